@@ -1,0 +1,1 @@
+"""Events, the catalog, usage, charges and invoices as models. No I/O."""

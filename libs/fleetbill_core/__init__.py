@@ -1,0 +1,1 @@
+"""Money, prices, the calendar and an account's terms. No I/O."""

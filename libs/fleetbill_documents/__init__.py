@@ -1,0 +1,1 @@
+"""Invoices as PDF, UBL, CSV and a journal."""

@@ -1,0 +1,1 @@
+"""What every service runs on: intake, settling, the outbox, the close barrier."""

@@ -1,0 +1,1 @@
+"""The fleetbill command, and the one place that wires services together."""

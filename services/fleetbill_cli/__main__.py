@@ -1,0 +1,3 @@
+from fleetbill_cli.main import main
+
+main()

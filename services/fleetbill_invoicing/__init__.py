@@ -1,0 +1,1 @@
+"""Closes months, and numbers and issues invoices."""

@@ -1,0 +1,1 @@
+"""The meter of device plans and their credit pools."""

@@ -1,0 +1,1 @@
+"""Prices what the meters count."""

@@ -1,0 +1,1 @@
+"""The meter of SIM states, terms and data pools."""

@@ -1,0 +1,1 @@
+"""The meter of named users and licences."""
