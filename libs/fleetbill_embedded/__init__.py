@@ -1,1 +1,1 @@
-"""Apache Kafka and PostgreSQL as child processes, for one machine."""
+"""Real Apache Kafka and PostgreSQL for one machine, as child processes on loopback."""

@@ -1,0 +1,29 @@
+import secrets
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tests.support.servers import running_servers
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=50,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def servers():
+    """Kafka and Postgres, shared by the tests of one pytest process. Never stop or kill these."""
+    with running_servers() as running:
+        yield running
+
+
+@pytest.fixture
+def namespace():
+    """A FLEETBILL_NAMESPACE that no other test has."""
+    return f"t{secrets.token_hex(6)}"
