@@ -88,7 +88,7 @@ def _download(jar: Jar, staging: Path) -> Path:
     remedy = f"Check the network, or set {MIRROR_SETTING} to the URL of a Maven mirror that has it."
     try:
         path = Path(maven.project(jar.group, jar.artifact).at_version(jar.version).artifact().resolve())
-    except (OSError, RuntimeError, ValueError) as error:
+    except (OSError, RuntimeError, ValueError, IndexError) as error:
         # Only the kind of error: its text holds the mirror's URL, which can hold a password.
         cause = "it did not give the file" if isinstance(error, RuntimeError) else type(error).__name__
         raise RefusedError(f"Could not download {jar.file_name} from {source}: {cause}. {remedy}") from None
