@@ -114,7 +114,7 @@ def _codec_and_start(raw: BinaryIO, place: str, asked: str | None) -> tuple[str,
     stated = _MARKS.get(mark) or asked or wide
 
     codec = stated or "utf-8"
-    if _CONTROL.search(head[start:].decode(codec, "replace").rstrip("\x00")):
+    if len(_CONTROL.findall(head[start:].decode(codec, "replace"))) > 1 + len(head) // 50:
         raise RefusedError(f"{place}: this is a binary file, not text.")
     line = _first_bad_line(raw, start, codec)
     if line and not stated:

@@ -1,0 +1,1 @@
+"""Exports from device managers, directories and carriers, turned into events."""

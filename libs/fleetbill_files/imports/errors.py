@@ -1,0 +1,17 @@
+"""The two ways in which a value cannot be read. Whoever knows the row and column adds them."""
+
+
+class BadValueError(Exception):
+    """Spoils one row, which --skip-bad-rows may leave out."""
+
+    def __init__(self, cause: str, field: str = "") -> None:
+        super().__init__(cause)
+        self.field = field
+
+
+class AmbiguousError(BadValueError):
+    """Stops the import: skipping would drop good rows, and an option settles it."""
+
+
+def shown(value: str) -> str:
+    return f'"{value}"' if len(value) <= 60 else f'"{value[:57]}..."'

@@ -1,0 +1,31 @@
+"""An imported event. Its id comes from the fact, never from the file, the row or the clock."""
+
+import hashlib
+from collections.abc import Mapping
+from typing import Any, Final
+
+from fleetbill_files.imports.times import rfc3339
+
+SOURCE: Final = "fleetbill-import"
+
+CloudEvent = dict[str, Any]
+
+
+def cloud_event(
+    kind: str, subject: str, at: int, data: Mapping[str, object], *distinction: str, sequence: str = ""
+) -> CloudEvent:
+    """`distinction` tells apart facts of one kind, subject and time.
+
+    Never change how the id is made: every file imported before would be billed again.
+    """
+    fact = "\x1f".join((kind, str(data["account"]), subject, str(at), sequence, *distinction))
+    event = {
+        "specversion": "1.0",
+        "id": hashlib.sha256(fact.encode()).hexdigest()[:32],
+        "source": SOURCE,
+        "type": f"fleetbill.{kind}",
+        "time": rfc3339(at),
+        "subject": subject,
+        "data": data,
+    }
+    return event | {"sequence": sequence} if sequence else event

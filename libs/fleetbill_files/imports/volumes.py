@@ -1,0 +1,118 @@
+"""A cell as a count of bytes: units, decimal commas and grouped digits."""
+
+import re
+import unicodedata
+from fractions import Fraction
+from typing import Final
+
+from fleetbill_files.imports.errors import AmbiguousError, BadValueError, shown
+from fleetbill_files.tables.table import Number
+
+MAX_BYTES: Final = 2**63 - 1
+
+_POWERS: Final = {"bytes": 0, "KB": 1, "MB": 2, "GB": 3, "TB": 4, "KiB": 1, "MiB": 2, "GiB": 3, "TiB": 4}
+UNITS: Final = (
+    {unit.casefold(): unit for unit in _POWERS}
+    | dict.fromkeys(("b", "byte", "octet", "octets"), "bytes")
+    | dict.fromkeys(("ko", "kbyte", "kbytes", "kilobyte", "kilobytes"), "KB")
+    | dict.fromkeys(("mo", "mbyte", "mbytes", "megabyte", "megabytes"), "MB")
+    | dict.fromkeys(("go", "gbyte", "gbytes", "gigabyte", "gigabytes"), "GB")
+)
+
+_CELL: Final = re.compile(r"\+?([\d.,][\d.,' ’]{0,40}?)(?:[eE]([+-]?\d\d?))? ?([A-Za-z]*)")
+_EITHER: Final = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_WITH_MARK: Final = {
+    mark: re.compile(rf"(\d*|[1-9]\d{{0,2}}(?:[{group}' ’]\d{{2,3}})*[{group}' ’]\d{{3}})(?:[{mark}](\d+))?")
+    for mark, group in (".,", ",.")
+}
+
+
+class DecimalMark:
+    """One for a whole file: any value that can only be read one way settles the others."""
+
+    def __init__(self, comma: bool | None) -> None:
+        self._stated = None if comma is None else ".,"[comma]
+        self._proofs: dict[str, str] = {}
+
+    def observe(self, cell: str, place: str) -> None:
+        if not isinstance(cell, Number) and (found := _CELL.fullmatch(_plain(cell))):
+            fitting = [mark for mark, pattern in _WITH_MARK.items() if pattern.fullmatch(found[1])]
+            if len(fitting) == 1:
+                self._proofs.setdefault(fitting[0], f"{cell} ({place})")
+
+    def of(self, digits: str, whole: bool) -> str:
+        if self._stated:
+            return self._stated
+        if len(self._proofs) > 1:
+            raise AmbiguousError(
+                f"{self._proofs['.']} needs a decimal point, but {self._proofs[',']} a decimal comma. "
+                "Pass --decimal-point or --decimal-comma."
+            )
+        if self._proofs or not _EITHER.fullmatch(digits):
+            return next(iter(self._proofs), ".")
+        if whole and not digits.endswith(".000"):  # Nobody counts thousandths of a byte.
+            return "." if "," in digits else ","
+        raise AmbiguousError(
+            f"{digits} could be {re.sub('[.,]', '', digits)} or {digits[:-4]} and {int(digits[-3:])} "
+            "thousandths. Pass --decimal-point or --decimal-comma."
+        )
+
+
+class VolumeReader:
+    """Reads one column, and remembers in `forms` what it met."""
+
+    def __init__(self, mark: DecimalMark, unit: str | None, si_units: bool) -> None:
+        self.forms: dict[str, None] = {}
+        self._mark = mark
+        self._unit = unit
+        self._sizes: dict[str, int] = {
+            name: (1000 if si_units and "i" not in name else 1024) ** power for name, power in _POWERS.items()
+        }
+        self._names = {
+            name: f"{name} of {size:,} bytes" if size > 1 else name for name, size in self._sizes.items()
+        }
+
+    def read(self, cell: str, row_unit: str = "") -> int:
+        found = _CELL.fullmatch(_plain(cell))
+        if not found:
+            raise BadValueError(f"{shown(cell)} is not a volume: a number, 0 or more.")
+        digits, exponent, written_unit = found.groups("")
+        unit = self._unit_of(written_unit or row_unit)
+        self.forms[self._names[unit]] = None
+        if digits.isdigit() and not exponent:
+            return int(digits) * self._sizes[unit]
+
+        exact = self._number(cell, digits, unit == "bytes")
+        if exponent:
+            if int(exponent) >= len(digits) - 1 and not isinstance(cell, Number):
+                raise BadValueError(
+                    f"a spreadsheet has rounded this volume to {cell}. Export the file again."
+                )
+            exact *= Fraction(10) ** int(exponent)
+        exact *= self._sizes[unit]
+        if exact.denominator > 1:
+            if unit == "bytes":
+                raise BadValueError(f"{shown(cell)} is not a whole number of bytes.")
+            self.forms["rounded to whole bytes"] = None
+        return int(exact + Fraction(1, 2))
+
+    def _unit_of(self, written: str) -> str:
+        if written and written.casefold() not in UNITS:
+            raise BadValueError(f"{shown(written)} is not a unit of data, such as bytes, KB, MB or GB.")
+        if unit := UNITS.get(written.casefold(), self._unit):
+            return unit
+        raise AmbiguousError("the header names no unit. Pass --unit bytes, KB, MB or GB.")
+
+    def _number(self, cell: str, digits: str, whole: bool) -> Fraction:
+        mark = "." if isinstance(cell, Number) else self._mark.of(digits, whole)
+        name = "decimal comma" if mark == "," else "decimal point"
+        parts = _WITH_MARK[mark].fullmatch(digits)
+        if not parts:
+            raise BadValueError(f"{shown(cell)} is not a number with a {name}.")
+        self.forms[name if parts[2] else "digits in groups"] = None
+        decimals = parts[2] or ""
+        return Fraction(int(re.sub(r"\D", "", parts[1]) + decimals), 10 ** len(decimals))
+
+
+def _plain(cell: str) -> str:
+    return cell if cell.isascii() else unicodedata.normalize("NFKC", cell)

@@ -1,0 +1,1 @@
+"""Rows of text from CSV, workbooks and JSON, whatever the rows mean."""

@@ -1,0 +1,195 @@
+"""`fleetbill import`: turns an export from a device manager, directory or carrier into events."""
+
+import json
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any, Final
+
+import typer
+
+from fleetbill_cli import output
+from fleetbill_files.imports.importing import Kind, Progress, imported, tracked
+from fleetbill_files.imports.options import Options
+from fleetbill_files.imports.summary import Summary, counted
+
+_LOG_EVERY_S: Final = 5
+
+
+def _option(name: str, panel: str, text: str, metavar: str | None = None) -> Any:
+    return typer.Option(name, help=text, metavar=metavar, rich_help_panel=panel, show_default=False)
+
+
+def command(
+    kind: Annotated[Kind, typer.Argument(help="What the file lists.", case_sensitive=False)],
+    file: Annotated[
+        str, typer.Argument(help="CSV, TSV, a workbook, JSON or JSON Lines; - for standard input.")
+    ],
+    account: Annotated[str | None, typer.Option(help="The account, unless a column names it.")] = None,
+    print_events: Annotated[
+        bool,
+        typer.Option("--print", help="Write the events as JSON Lines and send nothing. Needs no server."),
+    ] = False,
+    skip_bad_rows: Annotated[
+        bool, typer.Option("--skip-bad-rows", help="Import the good rows even if some are bad.")
+    ] = False,
+    as_json: output.JsonFlag = False,
+    columns: Annotated[
+        list[str] | None,
+        _option(
+            "--map", "The file", "Read a field from a column, by name or #N; none ignores it.", "FIELD=COLUMN"
+        ),
+    ] = None,
+    renames: Annotated[
+        list[str] | None,
+        _option("--rename", "The file", "Read a status, type, rate plan or group as another.", "OLD=NEW"),
+    ] = None,
+    encoding: Annotated[str | None, _option("--encoding", "The file", "Such as cp1250.", "NAME")] = None,
+    sheet: Annotated[str | None, _option("--sheet", "The file", "The workbook's sheet.", "NAME")] = None,
+    timezone: Annotated[
+        str | None, _option("--timezone", "Dates", "The zone of times that name none. Default: UTC.", "ZONE")
+    ] = None,
+    day_first: Annotated[
+        bool | None, _option("--day-first/--month-first", "Dates", "How to read 03/04/2026.")
+    ] = None,
+    as_of: Annotated[
+        str | None, _option("--as-of", "Dates", "When the export was made: dates what has no date.", "DATE")
+    ] = None,
+    rate_plan: Annotated[
+        str | None, _option("--rate-plan", "SIMs", "For SIMs whose row names none.", "NAME")
+    ] = None,
+    unit: Annotated[
+        str | None, _option("--unit", "Traffic", "bytes, KB, MB or GB, if the file does not say.", "UNIT")
+    ] = None,
+    si_units: Annotated[bool, _option("--si-units", "Traffic", "A KB is 1,000 bytes, not 1,024.")] = False,
+    decimal_comma: Annotated[
+        bool | None, _option("--decimal-comma/--decimal-point", "Traffic", "How to read 1,234.")
+    ] = None,
+    cumulative: Annotated[
+        bool | None,
+        _option("--cumulative/--per-record", "Traffic", "Whether volumes are running totals per session."),
+    ] = None,
+    previous: Annotated[
+        list[Path] | None,
+        _option(
+            "--previous", "Traffic", "An export imported before, whose running totals go on here.", "FILE"
+        ),
+    ] = None,
+    counters_restart: Annotated[
+        bool, _option("--counters-restart", "Traffic", "A running total that falls began again at 0.")
+    ] = False,
+) -> None:
+    """Turn an export from a device manager, directory or carrier into events."""
+    for name, given, fits, where in (
+        ("--as-of", as_of, kind is not Kind.TRAFFIC, "devices, sims and users"),
+        ("--rate-plan", rate_plan, kind is Kind.SIMS, "sims"),
+        ("--unit", unit, kind is Kind.TRAFFIC, "traffic"),
+        ("--si-units", si_units, kind is Kind.TRAFFIC, "traffic"),
+        ("--cumulative", cumulative, kind is Kind.TRAFFIC, "traffic"),
+        ("--previous", previous, cumulative, "traffic with --cumulative"),
+        ("--counters-restart", counters_restart, cumulative, "traffic with --cumulative"),
+    ):
+        if given and not fits:
+            raise typer.BadParameter(f"it applies only to {where}.", param_hint=name)
+    options = Options(
+        account=account,
+        columns={field.lower().replace("-", "_"): column for field, column in _pairs(columns, "--map")},
+        renames=dict(_pairs(renames, "--rename")),
+        encoding=encoding,
+        sheet=sheet,
+        timezone=timezone,
+        day_first=day_first,
+        as_of=as_of,
+        rate_plan=rate_plan,
+        decimal_comma=decimal_comma,
+        unit=unit,
+        si_units=si_units,
+        cumulative=cumulative,
+        counters_restart=counters_restart,
+        previous=previous or (),
+        skip_bad_rows=skip_bad_rows,
+    )
+    summary = _run(kind, file, options, print_events)
+    _report(summary, print_events, as_json)
+    if summary.bad_row_count:
+        raise typer.Exit(1)
+
+
+def _pairs(values: list[str] | None, option: str) -> Iterator[tuple[str, str]]:
+    for value in values or ():
+        left, equals, right = value.partition("=")
+        if not equals or not left.strip():
+            raise typer.BadParameter(f"{value!r} needs a name, then =, then a value.", param_hint=option)
+        yield left.strip(), right.strip()
+
+
+def _run(kind: Kind, file: str, options: Options, print_events: bool) -> Summary:
+    # A bar would be drawn in among events that are printed to the same terminal.
+    with (
+        _progress(bars=not (print_events and sys.stdout.isatty())) as progress,
+        imported(kind, file, options, progress) as (summary, events),
+    ):
+        events = tracked(events, "Writing" if print_events else "Sending", progress, summary.events.total())
+        if print_events:
+            sys.stdout.writelines(json.dumps(event) + "\n" for event in events)
+            sys.stdout.flush()
+        else:
+            from fleetbill_cli.sending import send_events  # Loads the Kafka client, which --print can spare.
+
+            send_events(events)
+    return summary
+
+
+@contextmanager
+def _progress(bars: bool) -> Iterator[Progress]:
+    """A bar in a terminal; elsewhere, a line every few seconds."""
+    if bars and output.stderr.is_terminal:
+        with output.progress() as display:
+            task = display.add_task("Reading", total=None)
+            yield lambda stage, done, total: display.update(
+                task, description=f"{stage}: {done:,}", completed=done, total=total or done + 10_000
+            )
+        return
+    logged_at = time.monotonic()
+
+    def log(stage: str, done: int, total: int | None) -> None:
+        nonlocal logged_at
+        if done and time.monotonic() - logged_at >= _LOG_EVERY_S:
+            logged_at = time.monotonic()
+            output.say(f"{stage}: {done:,}" + (f" of {total:,}" if total else ""))
+
+    yield log
+
+
+def _report(summary: Summary, printed: bool, as_json: bool) -> None:
+    if as_json:
+        value = summary.as_json() | {"sent": not printed}
+        if printed:
+            sys.stderr.write(json.dumps(value) + "\n")
+        else:
+            output.print_json(value)
+        return
+    write = output.say if printed else output.result
+    write(f"{summary.file}: {summary.format}", "bold")
+    read = [column for column in summary.columns if column.field]
+    width = max(len(column.column) for column in read)
+    field_width = max(len(column.field or "") for column in read)
+    for column in read:
+        write(f"  {column.column:{width}}  -> {column.field:{field_width}}  {column.read_as}")
+    if unread := [column.column for column in summary.columns if not column.field]:
+        write(f"  Not read: {', '.join(unread)}")
+    for warning in summary.warnings():
+        output.say(f"Warning: {warning}", "yellow")
+    for line in summary.bad_row_lines():
+        output.say(f"Skipped {line}", "red")
+    kinds = ", ".join(
+        f"{count:,} {name.removeprefix('fleetbill.')}" for name, count in summary.events.items()
+    )
+    volume = "" if summary.bytes is None else f", {summary.bytes:,} bytes"
+    skipped = f" ({summary.bad_row_count:,} skipped)" if summary.bad_row_count else ""
+    write(
+        f"{'Printed' if printed else 'Sent'} {counted(summary.events.total(), 'event')} from "
+        f"{counted(summary.rows, 'row')}{skipped}" + (f": {kinds}{volume}." if kinds else ".")
+    )
