@@ -15,12 +15,12 @@ _MAX_WORDS: Final = 5000
 _CHUNK_BYTES: Final = 1 << 20
 
 # Each pattern spells the words of one language, in lower case. Where a Western letter shares its byte with
-# a common Central European one (è and č, ì and ě, ø and ř, ê and ę, æ and ć), its usual neighbours count too.
+# a common Central European one (è č, ì ě, ø ř, ê ę, æ ć, ñ ń, õ ő, ã ă), its usual neighbours count too.
 _WESTERN: Final = (
-    r"[a-zäöüßé]+",
-    r"(?:[a-zàâçéëîïôûüœ]|(?<=o)ù|(?<![aeoy])ê(?=[a-z])|(?<![aeoy])è(?![aeiouáéík]))+",
-    r"[a-záéíóúüñ]+",
-    r"(?:[a-zàáâãçéíóôõú]|(?<![aeoy])ê)+",
+    r"[a-záâäçéëíîóôöúüß]+",
+    r"(?:[a-zàâçéëîïôüœ]|(?<=o)[ùû]|û(?=[lmrt])|(?<![aeijoyz])ê(?=[a-z])|(?<![aeoy])è(?![aeiouáéík]))+",
+    r"(?:[a-záéíóúü]|ñ(?=[aeiouáéíóú]))+",
+    r"(?:[a-zàáâçéíóôú]|ã(?=[eios]|$)|õ(?=e)|(?<![aejoyz])ê)+",
     r"(?:[a-zàéíóúïüç]|(?<![aeiou])ò|(?<![aeiou])ì$|(?<=[a-z])ù$)+",
     r"(?:[a-zåäöé]|(?<![aeiou])[øæ])+",
 )
@@ -45,7 +45,11 @@ _CODE_PAGES: Final = {
     "mac-roman": _WESTERN,
     "cp850": _WESTERN,
 }
-_SIGNS: Final = re.compile(r"[\xa0€–—‘’“”«»…•·°ºª®©™№§×]|(?<![^\W\d])[£¥„µ¿¡±]|[²³½¼](?![^\W\d])")
+# Some signs are letters elsewhere (£ Ł, ³ ł, º ş), so they count only where a sign would stand.
+_SIGNS: Final = re.compile(
+    r"[\xa0€–—‘’“”«»…•·°´™№§×]|(?<![^\W\d])[„µ¿¡±]"
+    r"|(?:[£¥®©]|(?<![a-z]{2})[ºª]|(?<![a-ln-z])[²³½¼])(?![^\W\d])"
+)
 _WORD: Final = re.compile(rb"(?<![A-Za-z])[A-Za-z]{0,40}[\x80-\xff][A-Za-z\x80-\xff]{0,60}")
 
 

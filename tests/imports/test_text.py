@@ -22,7 +22,7 @@ def test_unicode_is_read_with_or_without_a_mark_and_keeps_its_line_ends(tmp_path
     ("codec", "words"),
     [
         ("cp1252", "Kühlhaus Süd – Straße, 5 €"),
-        ("cp1252", "Genève, Château d’Œx, São João, Zoë, Muñoz, Ærø, Forlì, £5, 20 m², GRÖßE"),
+        ("cp1252", "Genève, Château d’Œx, São João, Zoë, Muñoz, Ærø, Forlì, £5, 20 m², nº 4, Camões, GRÖßE"),
         ("cp1250", "Łódź, Gdańsk, Wrocław, Świętokrzyska"),
         ("cp1251", "Москва, склад, Новосибирск"),
         ("cp1253", "Αθήνα, αποθήκη, Θεσσαλονίκη"),
@@ -44,7 +44,27 @@ def test_an_unclear_code_page_is_refused_until_it_is_named(tmp_path, codec, word
     assert read(tmp_path, content, codec) == f"site\n{words}\n"
 
 
-@pytest.mark.parametrize(("codec", "word"), [("cp1250", "Dvořák"), ("cp1254", "Işık"), ("cp1250", "Kočka")])
+@pytest.mark.parametrize(
+    ("codec", "word"),
+    [
+        ("cp1254", "Işık"),
+        *(
+            ("cp1250", word)
+            for word in (
+                "Dvořák",
+                "Kočka",
+                "Győr",
+                "Gdańsk",
+                "Michał",
+                "Łukasz",
+                "Braşov",
+                "Bacău",
+                "Petrović",
+                "Częstochowa",
+            )
+        ),
+    ],
+)
 def test_other_latin_text_is_never_taken_for_western(tmp_path, codec, word):
     try:
         outcome = read(tmp_path, word.encode(codec))

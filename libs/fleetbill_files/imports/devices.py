@@ -27,9 +27,9 @@ LAYOUT: Final = Layout(
         Field(
             "enrolled",
             Holds.TIME,
-            "enrollment date, enrolment date, enrolled, enrollment, enrolment, enroll, enrol, first enrolled, "
-            "last enrolled, last enrollment, registered, registration, first sync, first seen, activated, "
-            "activation, added, created, creation, start, registriert, registriert am",
+            "enrollment date, enrolment date, enrolled, enrollment, enrolment, enroll, enrol, "
+            "first enrolled, last enrolled, last enrollment, registered, registration, first sync, "
+            "first seen, activated, activation, added, created, creation, start, registriert, registriert am",
         ),
         Field(
             "deletion_queued",

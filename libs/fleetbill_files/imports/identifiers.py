@@ -15,7 +15,7 @@ _SHEET_DIGITS: Final = 15
 _SCIENTIFIC: Final = re.compile(r"\d(?:[.,]\d+)?[eE]\+\d+|\d[.,]\d+[eE]\d+")
 _SHEET_ERROR: Final = re.compile(r"#(?:N/A|NV|(?:REF|VALUE|NUM|NULL|DIV/0)!|NAME\?|#+)")
 _KEPT_AS_TEXT: Final = re.compile(r"=\"(.*)\"|'(\d[\dA-Fa-f]*)'?|(\d+)\.0")
-_ICCID: Final = re.compile(r"89[0-9A-F]{16,20}")
+_ICCID: Final = re.compile(r"89[0-9A-Z]{16,20}")
 ZEROED_ICCID: Final = re.compile(r"89\d{13}0{3,7}")
 
 LOST_DIGITS: Final = (
@@ -49,10 +49,9 @@ def read_id(cell: str) -> str:
 @lru_cache(maxsize=1 << 15)
 def read_iccid(text: str) -> tuple[str, str]:
     """The id without spacing or padding, and any doubt about it. An id of another shape stays as it is."""
-    compact = re.sub(r"[ -]", "", unicodedata.normalize("NFKC", text)).upper()
+    compact = re.sub(r"[ ,.'’-]", "", unicodedata.normalize("NFKC", text)).upper()
     if not _ICCID.fullmatch(compact):
-        lettered = compact.startswith("89") and len(compact) >= 18
-        return text, "the ICCID holds letters or is too long. It is kept as written." if lettered else ""
+        return text, "the SIM's id is not an ICCID of 18 to 22 digits. It is kept as written."
     iccid = compact.removesuffix("F")
     if not iccid.isdigit():
         return iccid, "the ICCID holds letters."

@@ -22,6 +22,8 @@ _ABSENT: Final = frozenset({"-", "--", "–", "—", "n/a", "null", "(null)", "n
 _TOTAL: Final = re.compile(r"(?i)(?:grand |sub)?(?:totals?|sum|summe|gesamt|totaal|totale):?")
 _UNCLEAR_ZONE: Final = re.compile(r"(?i:local)|[(\[][A-Z]{1,3}T[)\]]")
 _MAX_VALUES_LISTED: Final = 8
+_MAX_NAMES_COMPARED: Final = 10_000
+_NAMES_IN_EVENTS: Final = ("type", "rate_plan", "report_group")
 
 Cells = dict[str, str]
 """A row's filled cells, by field."""
@@ -42,7 +44,7 @@ class Reader:
         self._holds = {field.name: field.holds for field in layout.fields if field.name in indexes}
         self._order, self._mark = DateOrder(options.day_first), DecimalMark(options.decimal_comma)
         self._renames = {key_of(old): read_name(new) for old, new in options.renames.items()}
-        self._names: dict[str, dict[str, None]] = {name: {} for name in self._holding(Holds.NAME)}
+        self._names: dict[str, dict[str, str]] = {name: {} for name in self._holding(Holds.NAME)}
         self._times = {name: TimeReader(self._order, self._zone(name)) for name in self._holding(Holds.TIME)}
         self._volumes = {name: self._volume_reader(name) for name in self._holding(Holds.VOLUME)}
 
@@ -82,8 +84,10 @@ class Reader:
         name = self._value(field, read_name) or ""
         if name:
             name = self._renames.get(key_of(name), name) if self._renames else name
-            if len(self._names[field]) <= _MAX_VALUES_LISTED:
-                self._names[field][name] = None
+            known = self._names[field]
+            first = known.setdefault(key_of(name), name) if len(known) < _MAX_NAMES_COMPARED else name
+            if first != name and field in _NAMES_IN_EVENTS:
+                self.warn(f"one {field} is spelled in two ways, which count as two. --rename makes them one.")
         return name
 
     def time(self, field: str, zone: tzinfo | None = None) -> Moment | None:
@@ -182,7 +186,7 @@ class Reader:
     def _read_as(self, field: str) -> str:
         if reader := self._times.get(field) or self._volumes.get(field):
             return "; ".join(reader.forms) or "no values"
-        names = sorted(self._names.get(field, ()))
+        names = sorted(self._names.get(field, {}).values())
         more = ", ..." * (len(names) > _MAX_VALUES_LISTED)
         return f"text: {', '.join(names[:_MAX_VALUES_LISTED])}{more}" if names else "text"
 

@@ -39,7 +39,7 @@ def separate_records(records: Iterable[Record], reader: Reader) -> Iterator[Clou
             falls = falls or volume < last[5]
             rising_row = rising_row or (row if volume > last[5] > 0 else 0)
 
-        # A record or session id names the traffic whatever its volume, so a restated one is not billed again.
+        # With a record or session id, the volume stays out of the id: a restated one is not billed again.
         named = bool(record or session)
         occurrence = occurrence + 1 if each[: 5 if named else 6] == last[: 5 if named else 6] else 0
         distinction = (session, record, "" if named else str(volume), str(occurrence))

@@ -16,7 +16,7 @@ from fleetbill_files.tables.table import COMPLETE, MAX_COLUMNS, Line, Number, Sc
 
 _HEAD_CHARACTERS: Final = 1 << 16
 _MAX_NESTING: Final = 32
-_OPENING: Final = re.compile(r'\s*(?:```\w*\s*)?(?:\[\s*[{\]]|\{\s*["}])')
+_OPENING: Final = re.compile(r'\s*(?:(?:```|//)[^\r\n]*[\r\n]\s*){0,20}(?:\[\s*[{\]]|\{\s*["}])')
 _DECODER: Final = json.JSONDecoder(parse_float=Number, parse_int=Number, parse_constant=Number)
 
 _Record = tuple[int, object, str]
@@ -55,8 +55,12 @@ def _peek(text: TextIO) -> str:
     return head
 
 
+def _holds_json(line: str) -> bool:
+    return bool(line.strip()) and not line.lstrip().startswith(("```", "//"))
+
+
 def _has_a_record_a_line(head: str, score: Score) -> bool:
-    lines = [line.rstrip() for line in re.split(r"[\r\n]+", head) if line.strip() and "```" not in line[:3]]
+    lines = [line.rstrip() for line in re.split(r"[\r\n]+", head) if _holds_json(line)]
     if not lines[0].lstrip().startswith("{") or lines[0].strip() == "{":
         return False
     for line in lines[:2]:
@@ -70,9 +74,9 @@ def _has_a_record_a_line(head: str, score: Score) -> bool:
 
 def _line_records(text: TextIO, place: str) -> Iterator[_Record]:
     for number, line in enumerate(bounded_lines(text, place), 1):
-        if (content := line.strip().removesuffix(",")) and not content.startswith("```"):
+        if _holds_json(line):
             try:
-                yield number, _DECODER.decode(content), ""
+                yield number, _DECODER.decode(line.rstrip().removesuffix(",")), ""
             except json.JSONDecodeError as error:
                 yield number, None, f"not valid JSON at character {error.colno} ({error.msg})."
             except RecursionError:

@@ -11,7 +11,7 @@ MAX_COLUMNS: Final = 2000
 
 COMPLETE: Final = 1000
 Score = Callable[[Sequence[str]], int]
-"""How much these cells look like the header: 0 if no name is known; at least `COMPLETE` if no needed one is missing."""
+"""How well cells fit as the header: 0 if no name is known, `COMPLETE` or more if all needed ones are."""
 
 
 class Number(str):
