@@ -1,0 +1,81 @@
+"""The invoice. Money and quantities are decimal text."""
+
+from pydantic import Field
+
+from fleetbill_contracts.catalog import Address, Seller
+from fleetbill_contracts.fields import Name, Period
+from fleetbill_contracts.settings import TaxExemption
+from fleetbill_contracts.usage import Charge, Published
+
+
+class Buyer(Published):
+    name: str
+    address: Address | None = None
+    tax_id: str | None = None
+    email: str | None = None
+
+
+class Figures(Published):
+    quantity: str
+    amount: str
+
+
+class Line(Charge):
+    """On a late line, quantity and amount are `now` less `was`; the arithmetic is that of `now`."""
+
+    id: str
+    meter: str | None = Field(description="Null on a one-off line.")
+    month: Period = Field(description="The month whose invoice the line belongs to: earlier, if it is late.")
+    tax_rate: str
+    tax_exemption: TaxExemption | None = None
+    late: bool = False
+    corrects: str | None = Field(
+        default=None, description="The number of that month's invoice, if it had one."
+    )
+    was: Figures | None = None
+    now: Figures | None = None
+
+
+class Tax(Published):
+    rate: str
+    base: str
+    tax: str
+    exemption: TaxExemption | None = None
+
+
+class Invoice(Published):
+    number: str | None = Field(description="Null on a preview.")
+    account: Name
+    period: Period
+    currency: str
+    issued_at: str | None
+    due_date: str | None = None
+    seller: Seller | None = None
+    buyer: Buyer
+    lines: list[Line]
+    subtotal: str
+    taxes: list[Tax]
+    tax: str
+    total: str
+    credit_applied: str
+    amount_due: str
+    credit_carried: str
+    plan_credits: dict[str, int]
+    revisions: dict[str, int] = Field(
+        default_factory=dict, description="The revision of each meter's usage that the invoice was made from."
+    )
+    close: str | None = Field(default=None, description="The id of the close that issued it.")
+
+
+class InvoiceIssued(Invoice):
+    parts: int | None = Field(
+        default=None, description="How many invoice.part messages hold the first lines."
+    )
+
+
+class InvoicePart(Published):
+    number: str
+    account: Name
+    issued_at: str
+    part: int
+    lines: list[Line]

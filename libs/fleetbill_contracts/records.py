@@ -1,0 +1,96 @@
+"""From a Kafka record, in either CloudEvents mode, to an event."""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import Any, Final
+
+from pydantic import ValidationError
+
+from fleetbill_contracts import exact_json
+from fleetbill_contracts.events import (
+    MAX_EVENT_BYTES,
+    Event,
+    InvalidEventError,
+    adapter,
+    check_size,
+    from_checked,
+    parse_event,
+)
+from fleetbill_contracts.topics import ACCOUNTS, CATALOG, TOPIC_OF, TYPE_PREFIX
+from fleetbill_core.calendar import Instant
+
+Headers = Sequence[tuple[str, bytes | None]]
+
+_ATTRIBUTES: Final = ("specversion", "id", "source", "type", "time", "subject", "sequence")
+_TYPE_START: Final = f'"{TYPE_PREFIX}'.encode()
+
+
+def read_record(topic: str, value: bytes | None, headers: Headers, published: Instant | None) -> Event:
+    """Raises InvalidEventError, whatever is wrong with the record."""
+    if not value:
+        raise InvalidEventError((("value",), "is empty" if value is not None else "is null, a tombstone"))
+    binary = _is_binary(headers) if headers else False
+    if not binary and (event := _read_ordinary(topic, value, published)):
+        return event
+    check_size(CATALOG if topic == ACCOUNTS else "", len(value))
+    try:
+        body = exact_json.loads(value, exact_json.MAX_DEPTH - binary)
+    except ValueError as error:
+        raise InvalidEventError((("value",), str(error))) from None
+    if binary and not (isinstance(body, dict) and "specversion" in body and "data" in body):
+        body = {**_attributes(headers), "data": body}
+    event = parse_event(body, published)
+    check_size(event.type, len(value))
+    if event.topic != topic:
+        cause = f"{TYPE_PREFIX}{event.type} belongs on the topic {event.topic}, not {topic}"
+        raise InvalidEventError((("type",), cause))
+    return event
+
+
+@cache
+def _validators(topic: str) -> dict[bytes, tuple[str, str, Any]]:
+    return {
+        (TYPE_PREFIX + kind).encode(): (kind, TYPE_PREFIX + kind, adapter(kind).validator.validate_json)
+        for kind, home in TOPIC_OF.items()
+        if home == topic != ACCOUNTS
+    }
+
+
+def _read_ordinary(topic: str, value: bytes, published: Instant | None) -> Event | None:
+    """The same checks in one pass over the bytes. Anything unusual is left to the general path."""
+    start = value.find(_TYPE_START) + 1
+    found = _validators(topic).get(value[start : value.find(b'"', start)])
+    if found is None or len(value) > MAX_EVENT_BYTES or b"\\u0000" in value:
+        return None
+    if value.count(b"{") + value.count(b"[") > exact_json.MAX_DEPTH:
+        return None
+    kind, name, validate = found
+    try:
+        checked = validate(value)
+    except ValidationError:
+        return None
+    if checked["type"] != name or "identifiers" in checked["data"]:
+        return None
+    return from_checked(checked, kind, published)
+
+
+def _is_binary(headers: Headers) -> bool:
+    binary = False
+    for name, value in headers:
+        name = name.lower()
+        if name == "content-type" and value and value.lower().startswith(b"application/cloudevents"):
+            return False
+        binary = binary or name.startswith("ce_")
+    return binary
+
+
+def _attributes(headers: Headers) -> dict[str, str]:
+    attributes = {}
+    for header, value in headers:
+        name = header.lower()
+        if value is not None and name.startswith("ce_") and name[3:] in _ATTRIBUTES:
+            try:
+                attributes[name[3:]] = value.decode()
+            except UnicodeDecodeError:
+                raise InvalidEventError(((name,), "the header is not UTF-8")) from None
+    return attributes
