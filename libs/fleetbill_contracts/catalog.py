@@ -3,13 +3,14 @@
 from collections import Counter
 from collections.abc import Sequence
 from decimal import Decimal
+from fractions import Fraction
 from itertools import pairwise
 from typing import Annotated, Final, Literal, Self, TypeVar
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Discriminator, Field, Tag, model_validator
 
 from fleetbill_contracts.fields import Flag, Name, Period, Positive, Text, Unsigned, Whole
-from fleetbill_core.money import minor_digits
+from fleetbill_core.money import exact, minor_digits
 
 MAX_BANDS: Final = 200
 
@@ -171,3 +172,12 @@ class Catalog(Closed):
     plans: Plans | None = None
     users: Users | None = None
     sims: Sims | None = None
+
+
+def first_unit(price: Price) -> str:
+    """The list price, as a price in its own right."""
+    return price if isinstance(price, str) else price.bands[0].unit
+
+
+def list_price(price: Price) -> Fraction:
+    return exact(first_unit(price))

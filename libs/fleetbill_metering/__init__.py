@@ -1,0 +1,1 @@
+"""An account's terms, and the frame that the four meters' rules fit into. No I/O."""

@@ -1,0 +1,68 @@
+"""Walks an account's tally month by month, and applies what holds for every meter."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+
+from fleetbill_contracts.usage import Count
+from fleetbill_core.calendar import NEVER, Month, month_of, month_text
+from fleetbill_core.errors import HeldError
+from fleetbill_core.money import exact
+from fleetbill_core.tally import Key, MonthTally, Tally
+from fleetbill_metering.meter import Meter, MonthUsage
+from fleetbill_metering.terms import NOT_CONFIGURED, Terms
+
+
+@dataclass(slots=True)
+class Statement:
+    """A month's usage, and the checkpoint from which the next month can be walked."""
+
+    month: Month
+    levels: dict[Key, int] = field(default_factory=dict)
+    usage: MonthUsage = field(default_factory=MonthUsage)
+    currency: str | None = None
+    held: str | None = None
+
+    @property
+    def empty(self) -> bool:
+        return not (self.usage.counts or self.usage.plan_credits or self.held)
+
+
+def walk(
+    meter: Meter, terms: Terms, months: Mapping[Month, Tally], horizon: Month, after: Statement | None = None
+) -> Iterator[Statement]:
+    """Each month through the horizon: from the start, or from a checkpoint in a month that is billed."""
+    if terms.first == NEVER:
+        if seen := [month for month, tally in months.items() if tally]:
+            yield Statement(min(*seen, horizon), held=NOT_CONFIGURED)
+        return
+    if after is None:
+        after = Statement(min(*months, month_of(terms.events[0].time), terms.first - 1) - 1)
+    early_hold: str | None = None
+    advance: list[Count] = []
+    for month in range(after.month + 1, horizon + 1):
+        tally = MonthTally.after(after.levels, month, months.get(month, {}))
+        now = Statement(month, tally.levels)
+        try:
+            now.usage = meter.usage(tally, terms, after.usage.carried)
+            now.currency = terms.currency
+        except HeldError as hold:
+            now.held, now.usage = str(hold), MonthUsage(carried=after.usage.carried)
+        if month < terms.first:
+            early_hold, now.held = early_hold or now.held, None
+            advance = [count for count in now.usage.counts if count.period == month_text(terms.first)]
+            now.usage.counts, now.usage.plan_credits = [], {}
+        elif month == terms.first:
+            now.held = early_hold or now.held
+            now.usage.counts = _joined(advance + now.usage.counts)
+        yield (after := now)
+
+
+def _joined(counts: list[Count]) -> list[Count]:
+    """There is one line per item, SKU, report group and month of service."""
+    lines: dict[tuple[str, str, str | None, str], Count] = {}
+    for count in counts:
+        key = count.item, count.sku, count.group, count.period
+        if key in lines:
+            count.quantity = str(exact(count.quantity) + exact(lines[key].quantity))
+        lines[key] = count
+    return list(lines.values())

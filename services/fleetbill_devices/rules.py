@@ -1,0 +1,53 @@
+"""When a device is active."""
+
+from collections.abc import Sequence
+from typing import Final
+
+from fleetbill_contracts.events import Event
+from fleetbill_core.calendar import DAY, Day
+from fleetbill_core.tally import Key
+from fleetbill_metering.meter import Folded
+
+ACTIVE_DAYS: Final[Key] = ("active",)
+
+UNKNOWN, ACTIVE, QUEUED, REMOVED = "not enrolled", "active", "queued for deletion", "removed"
+
+TRANSITIONS: Final = {
+    (UNKNOWN, "device.enrolled"): ACTIVE,
+    (QUEUED, "device.enrolled"): ACTIVE,
+    (REMOVED, "device.enrolled"): ACTIVE,
+    (ACTIVE, "device.online"): ACTIVE,
+    (ACTIVE, "device.offline"): ACTIVE,
+    (QUEUED, "device.online"): QUEUED,
+    (QUEUED, "device.offline"): QUEUED,
+    (ACTIVE, "device.deletion_queued"): QUEUED,
+    (ACTIVE, "device.removed"): REMOVED,
+    (QUEUED, "device.removed"): REMOVED,
+}
+
+
+def fold(events: Sequence[Event]) -> Folded:
+    """One device's events, in order."""
+    folded = Folded()
+    state, offline = UNKNOWN, False
+    spans: list[tuple[Day, Day | None]] = []
+    for event in events:
+        if event.type.startswith("plan."):
+            continue
+        after = TRANSITIONS.get((state, event.type))
+        if after is None:
+            folded.ignore(event, f"the device is {'already ' * (state == ACTIVE)}{state}")
+            continue
+        day = event.time // DAY
+        if after == ACTIVE != state:
+            back_the_same_day = bool(spans) and spans[-1][1] == day
+            spans.append((spans.pop()[0] if back_the_same_day else day, None))
+        elif state == ACTIVE != after:
+            spans[-1] = (spans[-1][0], day)
+        state, offline = after, event.type == "device.offline"
+    for first, last in spans:
+        folded.tally.days(ACTIVE_DAYS, first, last)
+    if events:
+        folded.see(events[0].time)
+    folded.status = "offline" if offline and state == ACTIVE else state
+    return folded

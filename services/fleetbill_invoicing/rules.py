@@ -1,0 +1,117 @@
+"""Drafts an account's invoices, month by month: lines, tax and credit."""
+
+from dataclasses import dataclass, field
+
+from fleetbill_contracts.invoices import Buyer, Invoice, Line, Tax
+from fleetbill_contracts.settings import TaxExemption
+from fleetbill_core.calendar import DAY, SECOND, Instant, Month, day_text, instant_text, month_text
+from fleetbill_core.errors import HeldError
+from fleetbill_core.money import exact, minor_digits, to_units, units_text
+from fleetbill_invoicing.books import Books
+from fleetbill_invoicing.holds import Hold, first_hold, review_reason
+from fleetbill_invoicing.lines import late_lines, should_cost
+
+_BUYER = ("name", "address", "tax_id", "email")
+
+
+@dataclass(slots=True)
+class Drafts:
+    """What closing would do for one account."""
+
+    invoices: list[Invoice] = field(default_factory=list)
+    hold: Hold | None = None
+    compared: bool = False  # whether the months closed before were compared with what was billed for them
+
+
+def draft_through(books: Books, through: Month, *, review: bool = True) -> Drafts:
+    """Drafts each open month in turn, and enters it in the books. A fault holds the account."""
+    terms, drafts = books.terms, Drafts()
+    first = terms.first if books.closed is None else books.closed + 1
+    month = first
+    try:
+        held = {
+            month: sheet.held for month, sheets in books.charges.items() for sheet in sheets if sheet.held
+        }
+        drafts.hold = first_hold(terms, held, books.currency, through)
+        for month in range(first, min(through + 1, drafts.hold.month) if drafts.hold else through + 1):
+            invoice = draft(books, month, compare=month == first)
+            if invoice.lines:
+                if review and (reason := review_reason(terms, month, invoice)):
+                    raise HeldError(reason)
+                drafts.invoices.append(invoice)
+                books.add_invoice(invoice)
+            books.closed, drafts.compared = month, True
+    except HeldError as hold:
+        drafts.hold = Hold(month, str(hold))
+    except Exception as error:
+        drafts.hold = Hold(month, f"invoicing failed on it: {error!r:.300}")
+    return drafts
+
+
+def draft(books: Books, month: Month, *, compare: bool = True) -> Invoice:
+    """The invoice for a month, with no number yet. It may have no lines."""
+    terms = books.terms
+    currency = books.currency or terms.currency
+    digits = minor_digits(currency)
+    lines = list(should_cost(books, month).values())
+    if compare and books.closed is not None:
+        for closed in range(max(books.since, min([terms.first, *books.billed])), month):
+            lines += late_lines(books, closed, digits)
+    for number, line in enumerate(lines, 1):
+        line.id = str(number)
+    subtotal, tax, taxes = _taxes(lines, digits)
+    total, credit = subtotal + tax, to_units(books.credit, digits)
+    applied = min(credit, max(total, 0))
+    edition, latest = terms.find_edition(month), terms.latest.fields
+    return Invoice(
+        number=None,
+        account=terms.account,
+        period=month_text(month),
+        currency=currency,
+        issued_at=None,
+        seller=edition.catalog.seller if edition else None,
+        buyer=Buyer(**{"name": terms.account} | {name: latest[name] for name in _BUYER if name in latest}),
+        lines=lines,
+        subtotal=units_text(subtotal, digits),
+        taxes=taxes,
+        tax=units_text(tax, digits),
+        total=units_text(total, digits),
+        credit_applied=units_text(applied, digits),
+        amount_due=units_text(max(total, 0) - applied, digits),
+        credit_carried=units_text(credit - applied + max(-total, 0), digits),
+        plan_credits={
+            plan: left for one in books.charges.get(month, ()) for plan, left in one.plan_credits.items()
+        },
+        revisions=books.revisions,
+    )
+
+
+def _taxes(lines: list[Line], digits: int) -> tuple[int, int, list[Tax]]:
+    """Subtotal and tax in minor units. Tax is on the sum of the lines at a rate, rounded once per rate."""
+    bases: dict[tuple[str, TaxExemption | None], int] = {}
+    for line in lines:
+        key = line.tax_rate, line.tax_exemption
+        bases[key] = bases.get(key, 0) + to_units(exact(line.amount), digits)
+    due = {key: to_units(base * exact(key[0]) / 100, 0) for key, base in bases.items()}
+    taxes = [
+        Tax(
+            rate=key[0],
+            exemption=key[1],
+            base=units_text(bases[key], digits),
+            tax=units_text(due[key], digits),
+        )
+        for key in sorted(bases, key=lambda key: (exact(key[0]), key[1] or ""))
+    ]
+    return sum(bases.values()), sum(due.values()), taxes
+
+
+def stamp(invoice: Invoice, year: int, serial: int, at: Instant) -> None:
+    """Makes a draft an invoice."""
+    invoice.number, invoice.issued_at = f"{year}-{serial:06}", instant_text(at // SECOND * SECOND)
+    if invoice.seller:
+        invoice.due_date = day_text(at // DAY + invoice.seller.payment_days)
+
+
+def closed_for_newcomer(closed_through: Month | None, closing: Month) -> Month | None:
+    """An account that no close has seen gets closed months as late lines, unless one is closed again."""
+    return closed_through if closed_through is not None and closing > closed_through else None
