@@ -1,0 +1,69 @@
+"""Invoices as a beancount journal."""
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Final
+
+from fleetbill_contracts.invoices import Invoice
+from fleetbill_core.calendar import day_text, last_day
+from fleetbill_core.errors import RefusedError
+from fleetbill_core.money import minor_digits, units_text
+from fleetbill_documents.characters import printable
+from fleetbill_documents.postings import Entry, Posting, entries
+
+_OPENED: Final = "2000-01-01"  # No event is earlier.
+# beancount reckons in 28 digits; this leaves it room for sums.
+_EXACT_BELOW: Final = 10**24
+
+
+def journal_text(invoices: Iterable[Invoice]) -> Iterator[str]:
+    """An entry at a time. Accounts are opened where they are first used."""
+    yield 'option "title" "fleetbill invoices"\n'
+    opened: set[str] = set()
+    for invoice in invoices:
+        if invoice.number is None:
+            raise RefusedError(f"The preview for {invoice.account!r} is not issued, so it cannot be booked.")
+        for entry in entries(invoice):
+            if new := sorted({posting.account for posting in entry.postings} - opened):
+                opened.update(new)
+                yield "\n" + "".join(f"{_OPENED} open {account}\n" for account in new)
+            for postings in _checkable(entry.postings):
+                yield _transaction(invoice, replace(entry, postings=postings))
+
+
+def _checkable(postings: list[Posting], scale: int = 1) -> Iterator[list[Posting]]:
+    """Splits vast amounts into their high and low digits, each part in balance, so that none is rounded."""
+    step = scale * _EXACT_BELOW
+    if all(abs(posting.units) < step for posting in postings):
+        yield postings
+        return
+    high = [abs(posting.units) // step * step * (1 if posting.units > 0 else -1) for posting in postings]
+    high[-1] -= sum(high)
+    pairs = list(zip(postings, high, strict=True))
+    yield from _checkable([replace(posting, units=units) for posting, units in pairs], step)
+    yield [replace(posting, units=posting.units - units) for posting, units in pairs]
+
+
+def _quoted(text: str) -> str:
+    one_line = " ".join(printable(text).splitlines())
+    return '"' + one_line.replace("\\", "\\\\").replace('"', '\\"') + '"'
+
+
+def _transaction(invoice: Invoice, entry: Entry) -> str:
+    digits = minor_digits(invoice.currency)
+    link = re.sub(r"[^A-Za-z0-9_.-]", "_", str(invoice.number))
+    booked = day_text(last_day(entry.month))
+    lines = [
+        f"{booked} * {_quoted(invoice.buyer.name)} {_quoted(entry.narration)} ^{link}",
+        f"  invoice: {_quoted(str(invoice.number))}",
+        f"  account: {_quoted(invoice.account)}",
+    ]
+    for key, day in (("issued", invoice.issued_at), ("due", invoice.due_date)):
+        if day:
+            lines.append(f"  {key}: {day[:10]}")
+    for posting in entry.postings:
+        lines.append(f"  {posting.account:40} {units_text(posting.units, digits):>16} {invoice.currency}")
+        if posting.tax_rate is not None:
+            lines.append(f"    rate: {_quoted(posting.tax_rate)}")
+    return "\n" + "\n".join(lines) + "\n"
