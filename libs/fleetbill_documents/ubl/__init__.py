@@ -1,0 +1,5 @@
+"""Invoices as UBL 2.1 that keeps to EN 16931."""
+
+from fleetbill_documents.ubl.document import render_ubl
+
+__all__ = ["render_ubl"]

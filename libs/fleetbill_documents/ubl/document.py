@@ -1,0 +1,204 @@
+"""The document, in the order of UBL's schema. A credit note states every amount with its sign turned."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import Final
+from xml.etree.ElementTree import Element, indent, tostring
+
+from fleetbill_contracts.catalog import Seller
+from fleetbill_contracts.invoices import Invoice, Line
+from fleetbill_core.calendar import day_text, first_day, last_day, parse_month
+from fleetbill_core.errors import RefusedError
+from fleetbill_core.money import amount_text, exact, minor_digits, number_text, price_text, to_units
+from fleetbill_documents import wording
+from fleetbill_documents.ubl import parties
+from fleetbill_documents.ubl.codes import NOT_SUBJECT, Category, category, given
+from fleetbill_documents.ubl.elements import group, tax_scheme, value
+from fleetbill_documents.ubl.obstacles import obstacles
+
+_SCHEMAS: Final = "urn:oasis:names:specification:ubl:schema:xsd"
+_CREDIT_TRANSFER: Final = "30"
+_SET_OFF: Final = "97"
+_ONE: Final = "C62"
+_MEBIBYTE: Final = "E63"
+_UNITS: Final = dict.fromkeys(("sim_overage", "sim_provisioned_traffic", "sim_suspended_traffic"), _MEBIBYTE)
+
+
+def render_ubl(invoice: Invoice) -> bytes:
+    """Raises RefusedError, with every reason, where EN 16931 cannot hold the invoice."""
+    reasons = list(obstacles(invoice))
+    if reasons or invoice.seller is None:
+        name = f"{wording.title(invoice)} {invoice.number or ''}".strip()
+        raise RefusedError(f"{name} cannot be written as EN 16931 UBL: {'; '.join(reasons)}.")
+    root = _Document(invoice, invoice.seller).root()
+    indent(root)
+    return f'<?xml version="1.0" encoding="UTF-8"?>\n{tostring(root, encoding="unicode")}\n'.encode()
+
+
+class _Document:
+    def __init__(self, invoice: Invoice, seller: Seller) -> None:
+        self.invoice = invoice
+        self.seller = seller
+        self.digits = minor_digits(invoice.currency)
+        self.credit = wording.is_credit_note(invoice)
+        self.kind = "CreditNote" if self.credit else "Invoice"
+        self.sign = -1 if self.credit else 1
+
+    def root(self) -> Element:
+        namespaces = {
+            "xmlns": f"{_SCHEMAS}:{self.kind}-2",
+            "xmlns:cac": f"{_SCHEMAS}:CommonAggregateComponents-2",
+            "xmlns:cbc": f"{_SCHEMAS}:CommonBasicComponents-2",
+        }
+        root = Element(self.kind, namespaces)
+        root.extend([part for part in self._parts() if part is not None])
+        return root
+
+    def _parts(self) -> Iterator[Element | None]:
+        invoice = self.invoice
+        month = parse_month(invoice.period)
+        breakdown = self._breakdown()
+        yield value("CustomizationID", "urn:cen.eu:en16931:2017")
+        yield value("ID", invoice.number)
+        yield value("IssueDate", given(invoice.issued_at)[:10])
+        yield None if self.credit else value("DueDate", invoice.due_date)
+        yield value(f"{self.kind}TypeCode", "381" if self.credit else "380")
+        # Three letters between two # would be read as the note's subject code, so one is given first.
+        yield from (value("Note", f"#AAI#{note}" if "#" in note else note) for note in self._notes())
+        yield value("DocumentCurrencyCode", invoice.currency)
+        yield value("BuyerReference", invoice.account)
+        # The standard wants every line's service within this period, months billed late or in advance too.
+        yield _period(
+            min(day_text(first_day(month)), *(line.first_day for line in invoice.lines)),
+            max(day_text(last_day(month)), *(line.last_day for line in invoice.lines)),
+        )
+        for number in sorted({line.corrects for line in invoice.lines if line.corrects}):
+            yield group("BillingReference", group("InvoiceDocumentReference", value("ID", number)))
+        yield parties.supplier(self.seller)
+        yield parties.customer(invoice, subject_to_vat=NOT_SUBJECT not in breakdown)
+        yield from self._payment()
+        yield self._taxes(breakdown)
+        yield self._totals()
+        yield from map(self._line, invoice.lines)
+
+    def _notes(self) -> Iterator[str]:
+        invoice = self.invoice
+        yield f"{wording.title(invoice)} for {wording.period_name(invoice.period)}."
+        if exact(invoice.credit_carried):
+            yield f"Credit carried to later invoices: {invoice.credit_carried} {invoice.currency}."
+        if left := ", ".join(f"{plan} {count}" for plan, count in invoice.plan_credits.items()):
+            yield f"Plan credits left: {left}."
+        yield given(self.seller.note)
+
+    def _payment(self) -> Iterator[Element | None]:
+        invoice = self.invoice
+        if self.credit:
+            yield group("PaymentMeans", value("PaymentMeansCode", _SET_OFF))
+            yield group("PaymentTerms", value("Note", wording.CREDIT_TERMS))
+            return
+        if iban := "".join(given(self.seller.iban).split()):
+            bank = group("FinancialInstitutionBranch", value("ID", self.seller.bic))
+            yield group(
+                "PaymentMeans",
+                value("PaymentMeansCode", _CREDIT_TRANSFER),
+                value("PaymentID", invoice.number),
+                group("PayeeFinancialAccount", value("ID", iban), value("Name", self.seller.name), bank),
+            )
+        terms = f"Payable within {self.seller.payment_days} days." if exact(invoice.amount_due) else None
+        yield group("PaymentTerms", value("Note", terms or "Nothing to pay."))
+
+    def _amount(self, name: str, amount: Fraction) -> Element | None:
+        return value(name, amount_text(self.sign * amount, self.digits), currencyID=self.invoice.currency)
+
+    def _breakdown(self) -> dict[Category, Fraction]:
+        """From the lines, since a category whose lines cancel out must be listed all the same."""
+        bases: defaultdict[Category, Fraction] = defaultdict(Fraction)
+        for line in self.invoice.lines:
+            bases[category(self.invoice, line.tax_rate, line.tax_exemption)] += exact(line.amount)
+        return bases
+
+    def _taxes(self, breakdown: dict[Category, Fraction]) -> Element | None:
+        taxes: defaultdict[Category, Fraction] = defaultdict(Fraction)
+        for tax in self.invoice.taxes:
+            taxes[category(self.invoice, tax.rate, tax.exemption)] += exact(tax.tax)
+        subtotals = (
+            group(
+                "TaxSubtotal",
+                self._amount("TaxableAmount", base),
+                self._amount("TaxAmount", taxes[kind]),
+                group(
+                    "TaxCategory",
+                    value("ID", kind.code),
+                    value("Percent", kind.rate),
+                    value("TaxExemptionReasonCode", kind.reason_code),
+                    value("TaxExemptionReason", kind.reason),
+                    tax_scheme(),
+                ),
+            )
+            for kind, base in breakdown.items()
+        )
+        return group("TaxTotal", self._amount("TaxAmount", exact(self.invoice.tax)), *subtotals)
+
+    def _totals(self) -> Element | None:
+        invoice = self.invoice
+        total, applied = exact(invoice.total), exact(invoice.credit_applied)
+        return group(
+            "LegalMonetaryTotal",
+            self._amount("LineExtensionAmount", exact(invoice.subtotal)),
+            self._amount("TaxExclusiveAmount", exact(invoice.subtotal)),
+            self._amount("TaxInclusiveAmount", total),
+            self._amount("PrepaidAmount", applied) if applied else None,
+            self._amount("PayableAmount", total - applied),
+        )
+
+    def _line(self, line: Line) -> Element | None:
+        kind = category(self.invoice, line.tax_rate, line.tax_exemption)
+        quantity, price, per, unit = self._pricing(line)
+        facts = {"Item": line.item, "Meter": line.meter, "Report group": line.group}
+        notes = (wording.correction(line), "; ".join(wording.arithmetic(line)))
+        return group(
+            f"{self.kind}Line",
+            value("ID", line.id),
+            value("Note", " ".join(filter(None, notes))),
+            value("CreditedQuantity" if self.credit else "InvoicedQuantity", quantity, unitCode=unit),
+            self._amount("LineExtensionAmount", exact(line.amount)),
+            _period(line.first_day, line.last_day),
+            group(
+                "Item",
+                value("Name", given(line.description) or given(line.sku) or line.item),
+                group("SellersItemIdentification", value("ID", line.sku)),
+                group(
+                    "ClassifiedTaxCategory", value("ID", kind.code), value("Percent", kind.rate), tax_scheme()
+                ),
+                *(
+                    group("AdditionalItemProperty", value("Name", name), value("Value", fact))
+                    for name, fact in facts.items()
+                    if given(fact)
+                ),
+            ),
+            group(
+                "Price",
+                value("PriceAmount", price_text(price, self.digits), currencyID=self.invoice.currency),
+                value("BaseQuantity", per, unitCode=unit),
+            ),
+        )
+
+    def _pricing(self, line: Line) -> tuple[str, Fraction, str | None, str]:
+        """Quantity, price, the quantity that the price is for, and unit: together they give the amount.
+
+        A price may not be negative (BR-27), so the quantity carries the sign.
+        """
+        amount, size = self.sign * exact(line.amount), abs(exact(line.quantity))
+        sign = -1 if amount < 0 else 1
+        if not size:
+            return str(sign), abs(amount), None, _ONE
+        quantity, unit = number_text(sign * size), _UNITS.get(line.item, _ONE)
+        price = abs(exact(line.unit_price or "0"))
+        if to_units(size * price, self.digits) == to_units(abs(amount), self.digits):
+            return quantity, price, None, unit
+        return quantity, abs(amount), number_text(size), unit
+
+
+def _period(first: str, last: str) -> Element | None:
+    return group("InvoicePeriod", value("StartDate", first), value("EndDate", last))
