@@ -1,6 +1,6 @@
 import json
 import zipfile
-from datetime import date, datetime
+from datetime import date, datetime, time
 
 import openpyxl
 import pytest
@@ -96,6 +96,7 @@ def test_two_sheets_that_fit_are_refused_until_one_is_named(run):
         ([8900100000000000107, "2026-04-01"], 'row 2, "device": .* digits are lost'),
         (["d1", "2026-04-01", "#REF!"], 'row 2, "removed": "#REF!" is not a date'),
         (["#N/A", "2026-04-01"], "a spreadsheet's error"),
+        (["d1", "2026-04-01", "=B2+1"], "is not a date"),
     ],
 )
 def test_what_a_spreadsheet_has_spoilt_is_a_bad_row(run, row, cause):
@@ -131,3 +132,38 @@ def test_a_long_number_in_json_keeps_every_digit(run):
 def test_a_broken_file_is_refused_with_place_and_cause(run, content, cause):
     with pytest.raises(RefusedError, match=cause):
         run("devices", content)
+
+
+def test_a_workbook_may_count_days_from_1904_hide_sheets_and_leave_gaps(run):
+    header = ["device", None, None, "enrolled"]
+    book = workbook(Fleet=[header, [], ["d1", None, None, date(2026, 4, 13)]], Old=[header])
+    book.epoch = openpyxl.utils.datetime.CALENDAR_MAC_1904
+    book["Old"].sheet_state = "hidden"
+    assert run("devices", book).facts == [("d1", "device.enrolled", "2026-04-13T00:00:00Z")]
+
+
+def test_a_workbooks_date_and_time_columns_are_joined(run):
+    book = workbook(Usage=[["SIM", "Date", "Time", "Bytes"], ["s1", date(2026, 4, 13), time(10, 5, 7), 1e12]])
+    outcome = run("traffic", book)
+    assert (outcome.facts[0][2], outcome.volumes) == ("2026-04-13T10:05:07Z", [10**12])
+
+
+def test_shared_strings_are_read_with_their_runs_and_without_phonetic_guides(run, tmp_path):
+    strings = [
+        "<t>device</t>",
+        "<t>enrolled</t>",
+        "<r><t>Bü</t></r><r><t>ro_x0020_2</t></r><rPh><t>x</t></rPh>",
+    ]
+    shared = '<c t="s"><v>{}</v></c>'.format
+    parts = {
+        "workbook.xml": '<workbook xmlns:r="r"><sheets><sheet name="A" r:id="1"/></sheets></workbook>',
+        "_rels/workbook.xml.rels": '<Relationships><Relationship Id="1" Type="/worksheet" Target="/xl/a"/>'
+        '<Relationship Id="2" Type="/sharedStrings" Target="s.xml"/></Relationships>',
+        "s.xml": f"<sst>{''.join(f'<si>{each}</si>' for each in strings)}</sst>",
+        "a": f"<worksheet><sheetData><row>{shared(0)}{shared(1)}</row>"
+        f"<row>{shared(2)}<c><v>46114</v></c></row></sheetData></worksheet>",
+    }
+    with zipfile.ZipFile(tmp_path / "fleet.xlsx", "w") as archive:
+        for name, xml in parts.items():
+            archive.writestr(f"xl/{name}", xml)
+    assert run("devices", (tmp_path / "fleet.xlsx").read_bytes()).facts == [FLEET[1]]

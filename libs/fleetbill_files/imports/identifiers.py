@@ -46,7 +46,7 @@ def read_id(cell: str) -> str:
     return read_name(cell)
 
 
-@lru_cache(maxsize=1 << 15)
+@lru_cache(maxsize=1 << 16)
 def read_iccid(text: str) -> tuple[str, str]:
     """The id without spacing or padding, and any doubt about it. An id of another shape stays as it is."""
     compact = re.sub(r"[ ,.'’-]", "", unicodedata.normalize("NFKC", text)).upper()

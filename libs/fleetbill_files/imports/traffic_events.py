@@ -50,8 +50,8 @@ def separate_records(records: Iterable[Record], reader: Reader) -> Iterator[Clou
     counters = _COUNTER_HEADER.search(column) or (not falls and "record" not in reader.headers)
     if reader.options.cumulative is None and rising_row and counters:
         raise RefusedError(
-            f"{summary.place(rising_row, column)}: the volume rises from row to row of a session, so it may be "
-            "a running total. Pass --cumulative if it is, or --per-record if each row counts in full."
+            f"{summary.place(rising_row, column)}: the volume rises from row to row of a session, "
+            "so it may be a running total. Pass --cumulative if it is, or --per-record if it is not."
         )
 
 

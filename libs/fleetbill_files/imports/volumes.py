@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-from fractions import Fraction
 from typing import Final
 
 from fleetbill_files.imports.errors import AmbiguousError, BadValueError, shown
@@ -10,6 +9,7 @@ from fleetbill_files.tables.table import Number
 
 MAX_BYTES: Final = 2**63 - 1
 
+_SHEET_PLAIN_DIGITS: Final = 11  # A spreadsheet writes longer numbers like 1.23457E+11.
 _POWERS: Final = {"bytes": 0, "KB": 1, "MB": 2, "GB": 3, "TB": 4, "KiB": 1, "MiB": 2, "GiB": 3, "TiB": 4}
 UNITS: Final = (
     {unit.casefold(): unit for unit in _POWERS}
@@ -82,19 +82,19 @@ class VolumeReader:
         if digits.isdigit() and not exponent:
             return int(digits) * self._sizes[unit]
 
-        exact = self._number(cell, digits, unit == "bytes")
-        if exponent:
-            if int(exponent) >= len(digits) - 1 and not isinstance(cell, Number):
-                raise BadValueError(
-                    f"a spreadsheet has rounded this volume to {cell}. Export the file again."
-                )
-            exact *= Fraction(10) ** int(exponent)
-        exact *= self._sizes[unit]
-        if exact.denominator > 1:
-            if unit == "bytes":
-                raise BadValueError(f"{shown(cell)} is not a whole number of bytes.")
+        figures, places = self._number(cell, digits, unit == "bytes")
+        if exponent and int(exponent) > max(places, _SHEET_PLAIN_DIGITS - 1) and not isinstance(cell, Number):
+            raise BadValueError(f"a spreadsheet has rounded this volume to {cell}. Export the file again.")
+        places -= int(exponent or 0)
+        scale: int = 10 ** abs(places)
+        if places <= 0:
+            return figures * scale * self._sizes[unit]
+        whole, rest = divmod(figures * self._sizes[unit], scale)
+        if rest and unit == "bytes":
+            raise BadValueError(f"{shown(cell)} is not a whole number of bytes.")
+        if rest:
             self.forms["rounded to whole bytes"] = None
-        return int(exact + Fraction(1, 2))
+        return whole + (2 * rest >= scale)
 
     def _unit_of(self, written: str) -> str:
         if written and written.casefold() not in UNITS:
@@ -103,15 +103,15 @@ class VolumeReader:
             return unit
         raise AmbiguousError("the header names no unit. Pass --unit bytes, KB, MB or GB.")
 
-    def _number(self, cell: str, digits: str, whole: bool) -> Fraction:
+    def _number(self, cell: str, digits: str, whole: bool) -> tuple[int, int]:
+        """Its figures, and how many of them are decimals."""
         mark = "." if isinstance(cell, Number) else self._mark.of(digits, whole)
         name = "decimal comma" if mark == "," else "decimal point"
         parts = _WITH_MARK[mark].fullmatch(digits)
         if not parts:
             raise BadValueError(f"{shown(cell)} is not a number with a {name}.")
         self.forms[name if parts[2] else "digits in groups"] = None
-        decimals = parts[2] or ""
-        return Fraction(int(re.sub(r"\D", "", parts[1]) + decimals), 10 ** len(decimals))
+        return int("".join(filter(str.isdigit, digits))), len(parts[2] or "")
 
 
 def _plain(cell: str) -> str:

@@ -9,6 +9,7 @@ from fleetbill_core.errors import RefusedError
 from fleetbill_files.tables.delimited import read_delimited
 from fleetbill_files.tables.json_records import is_json, read_json
 from fleetbill_files.tables.table import Score, Table
+from fleetbill_files.tables.workbook import read_workbook
 from fleetbill_files.text import decoded, open_bytes, place_of
 
 _WORKBOOK_SIGNATURES: Final = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -19,9 +20,6 @@ def open_table(path: Path | str, score: Score, encoding: str | None, sheet: str 
     place = place_of(path)
     with open_bytes(path) as raw, ExitStack() as stack:
         if raw.read(4) in _WORKBOOK_SIGNATURES:
-            # Imported here because openpyxl takes longer to load than most CSV files take to read.
-            from fleetbill_files.tables.workbook import read_workbook
-
             yield read_workbook(raw, place, sheet, score, stack)
             return
         if sheet is not None:

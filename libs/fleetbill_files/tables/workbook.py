@@ -1,17 +1,12 @@
-"""Workbooks. openpyxl streams xlsx, with its formats and errors; calamine reads xls, xlsb and ods whole."""
+"""Workbooks, and which of their sheets is meant. xlsx is streamed; calamine reads xls, xlsb and ods whole."""
 
-import re
-import warnings
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
-from datetime import date, datetime, time, timedelta
-from decimal import Decimal
 from functools import partial
 from itertools import islice
-from typing import Any, BinaryIO, Final
+from typing import BinaryIO
 
-import openpyxl
 from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
 from fleetbill_core.errors import RefusedError
@@ -25,20 +20,15 @@ from fleetbill_files.tables.table import (
     find_header,
     header_place,
 )
+from fleetbill_files.tables.xlsx import WORKBOOK, Xlsx, plain_number
 
-_Sheets = dict[str, Callable[[], Iterator[list[str]]]]
-
-_ZERO_PADDED: Final = re.compile(r"0{2,}")
+_Rows = Callable[[], Iterator[tuple[int, list[str]]]]
 
 
 def read_workbook(raw: BinaryIO, place: str, wanted: str | None, score: Score, stack: ExitStack) -> Table:
-    stack.enter_context(warnings.catch_warnings())
-    warnings.filterwarnings("ignore", module="openpyxl")
     try:
         sheets = (_xlsx_sheets if _is_xlsx(raw) else _other_sheets)(raw, wanted is not None, stack)
-    except (
-        Exception
-    ) as error:  # A damaged archive fails in zipfile, zlib, XML or the reader, each its own way.
+    except Exception as error:  # Damage shows in zipfile, zlib, XML or calamine, in each its own way.
         raise _unreadable(place, error) from None
 
     names = [name for name in sheets if wanted is None or name.casefold() == wanted.casefold()]
@@ -50,7 +40,7 @@ def read_workbook(raw: BinaryIO, place: str, wanted: str | None, score: Score, s
         raise RefusedError(f"{place}: the sheets {', '.join(fitting)} could each be meant. Pass --sheet.")
     name = max(names, key=lambda name: headers[name][0])
     header = headers[name][1]
-    lines = islice(_lines(sheets[name], place), header.number, None)
+    lines = (line for line in _lines(sheets[name], place) if line.number > header.number)
     return Table(f'workbook, sheet "{name}"{header_place(header)}', header.cells, lines)
 
 
@@ -58,29 +48,24 @@ def _is_xlsx(raw: BinaryIO) -> bool:
     if not zipfile.is_zipfile(raw):
         return False
     with zipfile.ZipFile(raw) as archive:
-        return "xl/workbook.xml" in archive.namelist()
+        return WORKBOOK in archive.namelist()
 
 
-def _xlsx_sheets(raw: BinaryIO, hidden_too: bool, stack: ExitStack) -> _Sheets:
-    book = openpyxl.load_workbook(raw, read_only=True, data_only=True, keep_links=False)
-    stack.callback(book.close)
-    shown = [sheet for sheet in book.worksheets if hidden_too or sheet.sheet_state == "visible"]
-    return {sheet.title: partial(_xlsx_rows, sheet) for sheet in shown}
+def _xlsx_sheets(raw: BinaryIO, hidden_too: bool, stack: ExitStack) -> dict[str, _Rows]:
+    book = Xlsx(stack.enter_context(zipfile.ZipFile(raw)), stack)
+    return {name: partial(book.rows, name) for name in book.sheets if hidden_too or name not in book.hidden}
 
 
-def _xlsx_rows(sheet: Any) -> Iterator[list[str]]:
-    sheet.reset_dimensions()  # Some exporters declare one cell, which would hide all the others.
-    for row in sheet.iter_rows():
-        yield [_text(cell.value, cell.number_format if cell.data_type in "nd" else "") for cell in row]
-
-
-def _other_sheets(raw: BinaryIO, hidden_too: bool, stack: ExitStack) -> _Sheets:
+def _other_sheets(raw: BinaryIO, hidden_too: bool, stack: ExitStack) -> dict[str, _Rows]:
     raw.seek(0)
     book = stack.enter_context(CalamineWorkbook.from_filelike(raw))
 
-    def rows(name: str) -> Iterator[list[str]]:
-        for row in book.get_sheet_by_name(name).to_python(skip_empty_area=False):
-            yield [_text(value, "h") for value in row]
+    def rows(name: str) -> Iterator[tuple[int, list[str]]]:
+        for number, row in enumerate(book.get_sheet_by_name(name).to_python(skip_empty_area=False), 1):
+            yield (
+                number,
+                [SheetNumber(plain_number(each)) if isinstance(each, float) else str(each) for each in row],
+            )
 
     shown = [
         sheet for sheet in book.sheets_metadata if hidden_too or sheet.visible == SheetVisibleEnum.Visible
@@ -88,24 +73,12 @@ def _other_sheets(raw: BinaryIO, hidden_too: bool, stack: ExitStack) -> _Sheets:
     return {sheet.name: partial(rows, sheet.name) for sheet in shown}
 
 
-def _lines(rows: Callable[[], Iterator[list[str]]], place: str) -> Iterator[Line]:
+def _lines(rows: _Rows, place: str) -> Iterator[Line]:
     try:
-        for number, cells in enumerate(rows(), 1):
+        for number, cells in rows():
             yield Line(number, cells)
     except Exception as error:
         raise _unreadable(place, error) from None
-
-
-def _text(value: object, number_format: str) -> str:
-    if value is None or isinstance(value, str | bool):
-        return "" if value is None else str(value)
-    if isinstance(value, datetime):
-        whole_day = value.time() == time() and "h" not in number_format.lower()
-        return value.date().isoformat() if whole_day else value.isoformat(" ")
-    if isinstance(value, date | time | timedelta):
-        return str(value)
-    digits = format(Decimal(str(value)).normalize(), "f")
-    return SheetNumber(digits.zfill(len(number_format)) if _ZERO_PADDED.fullmatch(number_format) else digits)
 
 
 def _unreadable(place: str, error: Exception) -> RefusedError:

@@ -1,0 +1,146 @@
+"""Streams the rows of an xlsx workbook.
+
+The libraries hold a sheet's strings, or all its cells, in memory: several hundred MB for a million rows.
+"""
+
+import posixpath
+import re
+import tempfile
+from array import array
+from collections.abc import Iterator
+from contextlib import ExitStack
+from datetime import datetime, timedelta
+from decimal import Decimal
+from functools import lru_cache
+from typing import Final
+from xml.etree.ElementTree import Element, iterparse
+from zipfile import ZipFile
+
+from fleetbill_files.tables.table import SheetNumber
+
+WORKBOOK: Final = "xl/workbook.xml"
+
+_MAX_COLUMNS: Final = 16_384
+_DAY_MS: Final = 86_400_000
+_BUILT_IN_FORMATS: Final = {
+    **dict.fromkeys((*range(14, 18), *range(27, 32), 36, *range(50, 59)), "ymd"),
+    **dict.fromkeys((*range(18, 23), *range(32, 36), 45, 46, 47), "ymd h"),
+}
+_LITERALS: Final = re.compile(r'"[^"]*"|\\.|_.|\[[^\]]*\]')
+_ESCAPE: Final = re.compile(r"_x([0-9A-Fa-f]{4})_")
+
+
+class Xlsx:
+    def __init__(self, archive: ZipFile, stack: ExitStack) -> None:
+        self._archive, names = archive, archive.namelist()
+        links = [each.attrib for each in self._children("xl/_rels/workbook.xml.rels", "Relationships")]
+        parts = {link["Id"]: posixpath.normpath(posixpath.join("/xl", link["Target"]))[1:] for link in links}
+        by_type = {name: part for name in ("styles", "sharedStrings") if (part := f"xl/{name}.xml") in names}
+        by_type |= {link["Type"].rpartition("/")[2]: parts[link["Id"]] for link in links}
+
+        self.sheets: dict[str, str] = {}
+        self.hidden: set[str] = set()
+        for sheet in self._children(WORKBOOK, "sheets"):
+            (link,) = (value for key, value in sheet.items() if key.endswith("}id"))
+            self.sheets[sheet.attrib["name"]] = parts[link]
+            if sheet.get("state", "visible") != "visible":
+                self.hidden.add(sheet.attrib["name"])
+        from_1904 = any(
+            each.get("date1904") in ("1", "true") for each in self._children(WORKBOOK, "workbook")
+        )
+        self._epoch = datetime.fromisoformat("1904-01-01" if from_1904 else "1899-12-30")
+        self._formats = self._number_formats(by_type["styles"]) if "styles" in by_type else []
+
+        self._strings = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+        self._string_ends = array("Q", [0])
+        if "sharedStrings" in by_type:
+            for string in self._children(by_type["sharedStrings"], "sst"):
+                self._string_ends.append(self._string_ends[-1] + self._strings.write(_runs(string).encode()))
+        self._shared = lru_cache(maxsize=4096)(self._shared_string)
+
+    def rows(self, sheet: str) -> Iterator[tuple[int, list[str]]]:
+        number = 0
+        for row in self._children(self.sheets[sheet], "sheetData"):
+            number = int(row.get("r", number + 1))
+            cells: list[str] = []
+            for cell in row:
+                if reference := cell.get("r"):
+                    cells += [""] * (_column_index(reference.rstrip("0123456789")) - len(cells))
+                cells.append(self._text(cell))
+            yield number, cells
+
+    def _children(self, part: str, parent_name: str) -> Iterator[Element]:
+        """Each child of the first element of that name, forgotten once it has been given out."""
+        with self._archive.open(part) as xml:
+            events = iterparse(xml, ("start", "end"))
+            parent = next((each for _, each in events if _name(each.tag) == parent_name), None)
+            depth = 0
+            for event, element in events:
+                depth += 1 if event == "start" else -1
+                if depth < 0 or parent is None:
+                    return
+                if depth == 0:
+                    yield element
+                    parent.remove(element)
+
+    def _number_formats(self, part: str) -> list[str]:
+        codes = _BUILT_IN_FORMATS | {
+            int(each.attrib["numFmtId"]): _LITERALS.sub("", each.attrib["formatCode"]).lower()
+            for each in self._children(part, "numFmts")
+        }
+        return [codes.get(int(each.get("numFmtId", 0)), "") for each in self._children(part, "cellXfs")]
+
+    def _shared_string(self, index: int) -> str:
+        self._strings.seek(self._string_ends[index])
+        return self._strings.read(self._string_ends[index + 1] - self._string_ends[index]).decode()
+
+    def _text(self, cell: Element) -> str:
+        kind, parts = cell.get("t", "n"), {_name(part.tag): part for part in cell}
+        if "is" in parts:
+            return _runs(parts["is"])
+        value = parts["v"].text if "v" in parts else None
+        if not value:
+            # A formula that no spreadsheet has calculated yet is not an empty cell.
+            return "#VALUE!" if "f" in parts and kind != "str" else ""
+        if kind == "s":
+            return self._shared(int(value))
+        if kind == "b":
+            return str(value == "1")
+        if kind != "n":
+            return value
+        style = int(cell.get("s", 0))
+        return self._number(value, self._formats[style] if style < len(self._formats) else "")
+
+    def _number(self, value: str, code: str) -> str:
+        if re.search("[ymdhs]", code) and 0 <= float(value) < 2_958_466:  # Up to the year 9999.
+            moment = self._epoch + timedelta(milliseconds=round(Decimal(value) * _DAY_MS))
+            if float(value) < 1 and "h" in code:
+                return moment.time().isoformat()
+            return moment.date().isoformat() if "h" not in code and float(value).is_integer() else str(moment)
+        digits = value if value.isdigit() else plain_number(float(value))
+        return SheetNumber(digits.zfill(len(code)) if set(code) == {"0"} else digits)
+
+
+def plain_number(value: float) -> str:
+    """The digits that a spreadsheet shows for a number, without an exponent."""
+    return format(Decimal(str(value)).normalize(), "f")
+
+
+@lru_cache(maxsize=256)
+def _name(tag: str) -> str:
+    return tag.rpartition("}")[2]
+
+
+@lru_cache(maxsize=_MAX_COLUMNS)
+def _column_index(letters: str) -> int:
+    index = sum((ord(letter) - 64) * 26**place for place, letter in enumerate(reversed(letters))) - 1
+    if not 0 <= index < _MAX_COLUMNS:
+        raise ValueError(f"there is no column {letters[:10]}")
+    return index
+
+
+def _runs(string: Element) -> str:
+    """A string's text, without its phonetic guides."""
+    runs = (part for part in string if _name(part.tag) != "rPh")
+    text = "".join(each.text or "" for run in runs for each in run.iter() if _name(each.tag) == "t")
+    return _ESCAPE.sub(lambda found: chr(int(found[1], 16)), text) if "_x" in text else text
