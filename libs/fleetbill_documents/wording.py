@@ -1,13 +1,13 @@
 """What an invoice says in words, the same in every format."""
 
-from collections.abc import Iterator
+from collections import defaultdict
 from datetime import date
 from typing import Final
 
-from fleetbill_contracts.invoices import Invoice, Line
+from fleetbill_contracts.invoices import Figures, Invoice, Line
 from fleetbill_contracts.usage import Step
 from fleetbill_core.calendar import month_name, parse_month
-from fleetbill_core.money import exact
+from fleetbill_core.money import QUANTITY_DIGITS, exact, number_text
 
 METER_TITLES: Final = {
     "devices": "Devices",
@@ -62,30 +62,44 @@ def service(line: Line) -> list[str]:
     return [period_name(line.period)]
 
 
-def correction(line: Line) -> str | None:
-    """What a late line corrects, and from what to what."""
-    if not line.late:
-        return None
+def corrections(invoice: Invoice) -> dict[str, str]:
+    """What each late line corrects, by the line's id."""
+    alike: defaultdict[tuple[str | None, ...], list[Line]] = defaultdict(list)
+    for line in invoice.lines:
+        if line.late:
+            alike[line.item, line.sku, line.group, line.period, line.month].append(line)
+    # A service has two late lines only when its tax rate changed.
+    return {line.id: _correction(line, len(lines) > 1) for lines in alike.values() for line in lines}
+
+
+def _correction(line: Line, retaxed: bool) -> str:
     month = period_name(line.month)
     text = f"Corrects invoice {line.corrects} ({month})" if line.corrects else f"Belongs to {month}"
-    if line.was and line.now:
-        was, now = (
-            f"{grouped(figures.quantity)} for {grouped(figures.amount)}"
-            if exact(figures.amount) or exact(figures.quantity)
-            else "nothing"
-            for figures in (line.was, line.now)
-        )
-        text += f": was {was}, now {now}"
-    return f"Late. {text}."
+    if line.was is None or line.now is None:
+        return f"Late. {text}."
+    if retaxed:
+        change = "billed again at the new" if exact(line.now.amount) else "taken back at the old"
+        return f"Late. {text}: {change} tax rate."
+    return f"Late. {text}: was {_figures(line.was)}, now {_figures(line.now)}."
 
 
-def arithmetic(line: Line) -> Iterator[str]:
-    """One sentence for each band. On a late line they add up to what the month costs now."""
-    return (f"{'Now ' if line.late else ''}{_step(step)}" for step in line.bands)
-
-
-def _step(step: Step) -> str:
-    flat = f" + {grouped(step.flat)}" if exact(step.flat) else ""
+def _figures(figures: Figures) -> str:
     return (
-        f"{step.label}: {grouped(step.quantity)} × {grouped(step.unit_price)}{flat} = {grouped(step.amount)}"
+        f"{grouped(figures.quantity)} for {grouped(figures.amount)}" if exact(figures.amount) else "nothing"
     )
+
+
+def arithmetic(line: Line) -> list[str]:
+    """The steps of a line that no one unit price explains. On a late line they give what it costs now."""
+    if line.unit_price is not None:
+        return []
+    return [_step(step, line.late) for step in line.bands]
+
+
+def _step(step: Step, late: bool) -> str:
+    label = f"now {step.label}".strip() if late and not step.label.endswith("now") else step.label
+    flat = f" + {grouped(step.flat)}" if exact(step.flat) else ""
+    decimals = len(step.amount.partition(".")[2])
+    amount = number_text(exact(step.amount)) if decimals > QUANTITY_DIGITS else step.amount
+    sums = f"{grouped(step.quantity)} × {grouped(step.unit_price)}{flat} = {grouped(amount)}"
+    return f"{label[0].upper()}{label[1:]}: {sums}" if label else sums

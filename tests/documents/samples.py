@@ -135,3 +135,12 @@ def of_every_kind():
         credit="100",
         plan_credits={"unlimited": 2, "lite": 1500},
     )
+
+
+def with_parties(events):
+    """The same events, with a seller in each catalog and an address for each account."""
+    more = {
+        "fleetbill.catalog.published": {"seller": SELLER.model_dump(exclude_none=True)},
+        "fleetbill.account.configured": BUYER.model_dump(exclude_none=True),
+    }
+    return [event | {"data": more.get(event["type"], {}) | event["data"]} for event in events]

@@ -56,6 +56,24 @@ def test_a_late_line_for_a_month_that_had_no_invoice_names_the_month():
     assert "Late. Belongs to March 2026: was nothing, now 1 for 12.00." in text
 
 
+def test_a_changed_tax_rate_is_told_as_such():
+    back = late("-12.00", ("1", "12.00"), ("0", "0.00"))
+    again = late("12.00", ("0", "0.00"), ("1", "12.00"), tax_rate="20")
+    text = text_of(invoice(back, again))
+    assert re.search(
+        "taken back at the old tax rate.* 0% -12.00 .*again at the new tax rate.* 20% 12.00", text
+    )
+
+
+@pytest.mark.parametrize(
+    ("label", "shown"), [("up to 10", "Now up to 10"), ("as it is now", "As it is now"), ("", "Now")]
+)
+def test_a_late_line_s_arithmetic_is_that_of_the_month_as_it_is_now(label, shown):
+    step = {"label": label, "quantity": "0.333333", "unit_price": "10.00", "amount": "3.333333333333"}
+    repriced = late("1.00", ("0.333333", "2.33"), ("0.333333", "3.33"), unit_price=None, bands=[step])
+    assert f"{shown}: 0.333333 × 10.00 = 3.333333 " in text_of(invoice(repriced))
+
+
 def test_a_negative_total_is_a_credit_note_that_asks_for_no_payment():
     text = text_of(invoice(line("-12.00", tax_exemption="reverse_charge")))
     assert text.startswith("Credit note")

@@ -25,7 +25,7 @@ def add_lines(flow: Flow, invoice: Invoice) -> None:
     for line in invoice.lines:
         meters.setdefault(line.meter, defaultdict(list))[line.group].append(line)
     order = {meter: place for place, meter in enumerate(wording.METER_TITLES)}
-    table = _Table(flow, invoice.currency)
+    table = _Table(flow, invoice)
     for meter in sorted(meters, key=lambda meter: order.get(meter, len(order))):
         table.add_meter(wording.METER_TITLES.get(meter, str(meter)), meters[meter])
     if not meters:
@@ -34,10 +34,11 @@ def add_lines(flow: Flow, invoice: Invoice) -> None:
 
 
 class _Table:
-    def __init__(self, flow: Flow, currency: str) -> None:
+    def __init__(self, flow: Flow, invoice: Invoice) -> None:
         self._flow = flow
-        self._digits = minor_digits(currency)
-        self._head = _head(currency)
+        self._digits = minor_digits(invoice.currency)
+        self._corrections = wording.corrections(invoice)
+        self._head = _head(invoice.currency)
         self._headings = [self._head]  # They wait for their first line, so none ends a page.
 
     def add_meter(self, title: str, groups: dict[str | None, list[Line]]) -> None:
@@ -54,7 +55,8 @@ class _Table:
             if name == names[-1] and len(every_line) > 1:
                 sums.append(self._sum(f"{title}, total", every_line, strong=True))
             for line in lines:
-                self._flow.add(*self._headings, _line(line), *(sums if line is lines[-1] else ()))
+                row = _line(line, self._corrections.get(line.id))
+                self._flow.add(*self._headings, row, *(sums if line is lines[-1] else ()))
                 self._headings, self._flow.repeated = [], continued + heading
             self._flow.repeated = continued
         self._flow.repeated = [self._head]
@@ -85,11 +87,11 @@ def _group_heading(name: str) -> Row:
     return Row([Cell(LEFT + 1.5, RIGHT, [(f"Report group {name}", theme.STRONG)])], 0.8, 0.8, fill=theme.TINT)
 
 
-def _line(line: Line) -> Row:
+def _line(line: Line, correction: str | None) -> Row:
     description: list[Paragraph] = [(line.description.strip() or line.item, theme.BODY)]
     if line.meter is None:
         description.append((f"Reference {line.sku}", theme.SMALL))
-    if correction := wording.correction(line):
+    if correction:
         description.append((correction, theme.LATE))
     description += [(step, theme.SMALL) for step in wording.arithmetic(line)]
     service: list[Paragraph] = [(text, theme.BODY) for text in wording.service(line)]

@@ -31,9 +31,7 @@ def render_ubl(invoice: Invoice) -> bytes:
     if reasons or invoice.seller is None:
         name = f"{wording.title(invoice)} {invoice.number or ''}".strip()
         raise RefusedError(f"{name} cannot be written as EN 16931 UBL: {'; '.join(reasons)}.")
-    root = _Document(invoice, invoice.seller).root()
-    indent(root)
-    return f'<?xml version="1.0" encoding="UTF-8"?>\n{tostring(root, encoding="unicode")}\n'.encode()
+    return b"".join(piece.encode() for piece in _Document(invoice, invoice.seller).text())
 
 
 class _Document:
@@ -41,19 +39,22 @@ class _Document:
         self.invoice = invoice
         self.seller = seller
         self.digits = minor_digits(invoice.currency)
+        self.corrections = wording.corrections(invoice)
         self.credit = wording.is_credit_note(invoice)
         self.kind = "CreditNote" if self.credit else "Invoice"
         self.sign = -1 if self.credit else 1
 
-    def root(self) -> Element:
-        namespaces = {
-            "xmlns": f"{_SCHEMAS}:{self.kind}-2",
-            "xmlns:cac": f"{_SCHEMAS}:CommonAggregateComponents-2",
-            "xmlns:cbc": f"{_SCHEMAS}:CommonBasicComponents-2",
-        }
-        root = Element(self.kind, namespaces)
-        root.extend([part for part in self._parts() if part is not None])
-        return root
+    def text(self) -> Iterator[str]:
+        """A part at a time, so that a long invoice is never one tree in memory."""
+        yield '<?xml version="1.0" encoding="UTF-8"?>\n'
+        yield f'<{self.kind} xmlns="{_SCHEMAS}:{self.kind}-2"\n'
+        yield f'    xmlns:cac="{_SCHEMAS}:CommonAggregateComponents-2"\n'
+        yield f'    xmlns:cbc="{_SCHEMAS}:CommonBasicComponents-2">\n'
+        for part in self._parts():
+            if part is not None:
+                indent(part, level=1)
+                yield f"  {tostring(part, encoding='unicode')}\n"
+        yield f"</{self.kind}>\n"
 
     def _parts(self) -> Iterator[Element | None]:
         invoice = self.invoice
@@ -156,7 +157,7 @@ class _Document:
         kind = category(self.invoice, line.tax_rate, line.tax_exemption)
         quantity, price, per, unit = self._pricing(line)
         facts = {"Item": line.item, "Meter": line.meter, "Report group": line.group}
-        notes = (wording.correction(line), "; ".join(wording.arithmetic(line)))
+        notes = (self.corrections.get(line.id), "; ".join(wording.arithmetic(line)))
         return group(
             f"{self.kind}Line",
             value("ID", line.id),
