@@ -1,0 +1,175 @@
+"""`fleetbill export`: writes issued invoices as PDF, UBL, CSV or a journal."""
+
+import os
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, field
+from enum import StrEnum
+from itertools import chain
+from pathlib import Path
+from typing import Annotated, Final
+
+import typer
+
+from fleetbill_cli import output
+from fleetbill_contracts.invoices import Invoice
+from fleetbill_core.calendar import parse_month
+from fleetbill_core.errors import RefusedError
+from fleetbill_documents.csv_rows import invoice_csv
+from fleetbill_documents.journal import journal_text
+
+_STANDARD_OUTPUT: Final = "-"
+
+
+class Format(StrEnum):
+    PDF = "pdf"
+    UBL = "ubl"
+    CSV = "csv"
+    JOURNAL = "journal"
+
+
+@dataclass
+class Report:
+    format: Format
+    out: str
+    invoices: int = 0
+    files: list[str] = field(default_factory=list)
+    refused: list[dict[str, str | None]] = field(default_factory=list)
+
+
+def command(
+    kind: Annotated[Format, typer.Option("--format", case_sensitive=False, help="What to write.")],
+    out: Annotated[
+        str,
+        typer.Option(
+            metavar="PATH", help="A folder for pdf and ubl; a file, or - for standard output, for the others."
+        ),
+    ],
+    account: Annotated[str | None, typer.Option(help="Only this account's invoices.")] = None,
+    period: Annotated[str | None, typer.Option(metavar="MONTH", help="Only this month's invoices.")] = None,
+    bom: Annotated[
+        bool, typer.Option("--bom", help="Begin the CSV with the byte-order mark that Excel needs for UTF-8.")
+    ] = False,
+    as_json: output.JsonFlag = False,
+) -> None:
+    """Write issued invoices as PDF, UBL (EN 16931), CSV or a beancount journal."""
+    to_folder = kind in (Format.PDF, Format.UBL)
+    if period is not None:
+        try:
+            parse_month(period)
+        except ValueError as error:
+            raise typer.BadParameter(str(error), param_hint="--period") from None
+    if bom and kind is not Format.CSV:
+        raise typer.BadParameter("it applies only to --format csv.", param_hint="--bom")
+    if not out or (out == _STANDARD_OUTPUT and (to_folder or as_json)):
+        wanted = "a folder" if to_folder else "a file"
+        raise typer.BadParameter(
+            f"name {wanted}; - is for csv and journal, without --json.", param_hint="--out"
+        )
+    if out != _STANDARD_OUTPUT and os.path.exists(out) and os.path.isdir(out) != to_folder:
+        found, wanted = ("a file", "a folder of files") if to_folder else ("a folder", "one file")
+        raise RefusedError(f"--out: {out} is {found}, but --format {kind} writes {wanted}.")
+
+    from fleetbill_cli.reading import issued_invoices  # Loads the database client.
+
+    report = Report(kind, out)
+    invoices = issued_invoices(account, period)
+    if to_folder:
+        _write_folder(invoices, report)
+    else:
+        _write_file(invoices, report, bom)
+    _tell(report, as_json, filtered=bool(account or period))
+    if report.refused:
+        raise typer.Exit(1)
+
+
+def _renderer(kind: Format) -> tuple[Callable[[Invoice], bytes], str]:
+    """Imported when needed, since fonts and code lists are slow to load."""
+    if kind is Format.PDF:
+        from fleetbill_documents.pdf import render_pdf
+
+        return render_pdf, "pdf"
+    from fleetbill_documents.ubl import render_ubl
+
+    return render_ubl, "xml"
+
+
+def _write_folder(invoices: Iterable[Invoice], report: Report) -> None:
+    """An invoice that is refused does not keep the others from being written."""
+    render, suffix = _renderer(report.format)
+    with _writing(Path(report.out)):
+        Path(report.out).mkdir(parents=True, exist_ok=True)
+    with output.progress() as bars:
+        task = bars.add_task("Writing", total=None)
+        for invoice in invoices:
+            bars.update(task, description=f"Writing {invoice.number}")
+            try:
+                document = render(invoice)
+            except RefusedError as refusal:
+                report.refused.append(
+                    {"number": invoice.number, "account": invoice.account, "reason": str(refusal)}
+                )
+                continue
+            path = Path(report.out, f"{invoice.number}.{suffix}")
+            _save(path, [document])
+            report.files.append(str(path))
+            report.invoices += 1
+
+
+def _write_file(invoices: Iterable[Invoice], report: Report, bom: bool) -> None:
+    def counted() -> Iterator[Invoice]:
+        for invoice in invoices:
+            report.invoices += 1
+            yield invoice
+
+    text = invoice_csv(counted()) if report.format is Format.CSV else journal_text(counted())
+    chunks = (piece.encode() for piece in chain(["\ufeff"] if bom else [], text))
+    if report.out == _STANDARD_OUTPUT:
+        sys.stdout.buffer.writelines(chunks)
+        sys.stdout.buffer.flush()
+    else:
+        _save(Path(report.out), chunks)
+        report.files.append(report.out)
+
+
+def _save(path: Path, chunks: Iterable[bytes]) -> None:
+    """A file appears whole or not at all, so a failed export leaves the last one as it was."""
+    with _writing(path):
+        if path.exists() and not path.is_file():  # A pipe or a device must not be replaced.
+            with path.open("wb") as stream:
+                stream.writelines(chunks)
+            return
+        target = path.resolve()
+        target.parent.mkdir(parents=True, exist_ok=True)
+        draft = target.with_name(f".export-{os.getpid()}.part")
+        try:
+            with draft.open("wb") as file:
+                file.writelines(chunks)
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise RefusedError(f"--out: {path} cannot be written: {error.strerror or error}.") from None
+
+
+def _tell(report: Report, as_json: bool, filtered: bool) -> None:
+    for refusal in report.refused:
+        output.say(f"{refusal['account']}: {refusal['reason']}", "red")
+    if report.refused and report.format is Format.UBL:
+        output.say("An issued invoice never changes: new settings apply to later invoices only.")
+    if not report.invoices and not report.refused:
+        hint = "matches; `fleetbill invoices` lists them" if filtered else "exists yet; close a month first"
+        output.say(f"No issued invoice {hint}.", "yellow")
+    if as_json:
+        output.print_json(asdict(report))
+    elif report.out != _STANDARD_OUTPUT:
+        refused = f"; {len(report.refused):,} refused" if report.refused else ""
+        plural = "" if report.invoices == 1 else "s"
+        output.result(f"Wrote {report.invoices:,} invoice{plural} to {report.out}{refused}.")
