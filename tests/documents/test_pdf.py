@@ -198,6 +198,12 @@ def test_a_fallback_font_that_cannot_be_read_is_refused_by_name(content, tmp_pat
         render_pdf(invoice(line()))
 
 
+def test_drawing_an_invoice_logs_nothing(caplog):
+    caplog.set_level("INFO")
+    render_pdf(invoice(line()))
+    assert caplog.messages == []
+
+
 def test_an_invoice_gives_the_same_bytes_each_time_and_is_dated_at_its_issue():
     pdf = render_pdf(of_every_kind())
     assert pdf == render_pdf(of_every_kind())

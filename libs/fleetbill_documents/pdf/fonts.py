@@ -1,5 +1,6 @@
 """The fonts, and which of them draws each character."""
 
+import logging
 import os
 import unicodedata
 from dataclasses import dataclass
@@ -15,6 +16,9 @@ from fleetbill_documents.characters import code_point, printable
 
 FALLBACK_SETTING: Final = "FLEETBILL_PDF_FONTS"
 _OWN: Final = files("font_source_sans_pro") / "files"
+
+# Embedding a font would otherwise add some seventy lines to a service's log for each invoice.
+logging.getLogger("fontTools.subset").setLevel(logging.ERROR)
 
 
 @dataclass(frozen=True, eq=False)
