@@ -34,6 +34,12 @@ def check_depth(text: str, limit: int = MAX_DEPTH) -> None:
             raise ValueError(f"its nesting is over the limit of {MAX_DEPTH} levels")
 
 
+def depth_at_end(text: str) -> int:
+    """How many objects and arrays are still open."""
+    starts = [text[found.start()] for found in _STRING_OR_BRACKET.finditer(text)]
+    return sum((start in "{[") - (start in "}]") for start in starts)
+
+
 def loads(raw: bytes, limit: int = MAX_DEPTH) -> Any:
     try:
         text = raw.decode("utf-8-sig")

@@ -25,14 +25,14 @@ _ATTRIBUTES: Final = ("specversion", "id", "source", "type", "time", "subject", 
 _TYPE_START: Final = f'"{TYPE_PREFIX}'.encode()
 
 
-def read_record(topic: str, value: bytes | None, headers: Headers, published: Instant | None) -> Event:
-    """Raises InvalidEventError, whatever is wrong with the record."""
+def read_record(topic: str | None, value: bytes | None, headers: Headers, published: Instant | None) -> Event:
+    """Raises InvalidEventError, whatever is wrong with the record. One that is not sent yet has no topic."""
     if not value:
         raise InvalidEventError((("value",), "is empty" if value is not None else "is null, a tombstone"))
     binary = _is_binary(headers) if headers else False
     if not binary and (event := _read_ordinary(topic, value, published)):
         return event
-    check_size(CATALOG if topic == ACCOUNTS else "", len(value))
+    check_size(CATALOG if topic in (ACCOUNTS, None) else "", len(value))
     try:
         body = exact_json.loads(value, exact_json.MAX_DEPTH - binary)
     except ValueError as error:
@@ -41,22 +41,22 @@ def read_record(topic: str, value: bytes | None, headers: Headers, published: In
         body = {**_attributes(headers), "data": body}
     event = parse_event(body, published)
     check_size(event.type, len(value))
-    if event.topic != topic:
+    if topic not in (event.topic, None):
         cause = f"{TYPE_PREFIX}{event.type} belongs on the topic {event.topic}, not {topic}"
         raise InvalidEventError((("type",), cause))
     return event
 
 
 @cache
-def _validators(topic: str) -> dict[bytes, tuple[str, str, Any]]:
+def _validators(topic: str | None) -> dict[bytes, tuple[str, str, Any]]:
     return {
         (TYPE_PREFIX + kind).encode(): (kind, TYPE_PREFIX + kind, adapter(kind).validator.validate_json)
         for kind, home in TOPIC_OF.items()
-        if home == topic != ACCOUNTS
+        if home != ACCOUNTS and topic in (home, None)
     }
 
 
-def _read_ordinary(topic: str, value: bytes, published: Instant | None) -> Event | None:
+def _read_ordinary(topic: str | None, value: bytes, published: Instant | None) -> Event | None:
     """The same checks in one pass over the bytes. Anything unusual is left to the general path."""
     start = value.find(_TYPE_START) + 1
     found = _validators(topic).get(value[start : value.find(b'"', start)])

@@ -1,0 +1,158 @@
+"""A TOML catalog, or TOML account settings, as events.
+
+Every reading makes new events, dated or sequenced by its own moment. Both kinds state how things stand, so
+a repeat bills nothing; and an id made of the content alone could never bring back an earlier version.
+"""
+
+import hashlib
+import re
+import tomllib
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from decimal import Decimal
+from typing import Any, Final, TextIO
+
+import msgspec
+
+from fleetbill_contracts.events import InvalidEventError
+from fleetbill_contracts.exact_json import MAX_DEPTH
+from fleetbill_contracts.fields import MAX_WHOLE_DIGITS, Mistake, place_text, suggestion
+from fleetbill_contracts.records import read_record
+from fleetbill_contracts.settings import AccountSettings
+from fleetbill_contracts.topics import CATALOG, TYPE_PREFIX
+from fleetbill_core.calendar import Instant, instant_text, parse_instant
+from fleetbill_files.flaws import Flaw, place
+from fleetbill_files.located import Located
+from fleetbill_files.toml_lines import Path, TomlLines
+
+SOURCE: Final = "fleetbill/toml"
+MAX_TOML_MIB: Final = 16
+
+_ENCODER: Final = msgspec.json.Encoder(decimal_format="number")
+_SYNTAX: Final = re.compile(r"(.*) \(at (?:line (\d+), column (\d+)|end of document)\)", re.DOTALL)
+_SETTINGS: Final = tuple(name for name in AccountSettings.model_fields if name != "account")
+_ONLY_OF_ACCOUNTS: Final = {"account", "accounts", *_SETTINGS} - {"name"}
+_START_FORMS: Final = (
+    'a month ("2026-04"), a date (2026-04-15) or a time with an offset (2026-04-15T09:00:00Z)'
+)
+
+
+@dataclass
+class _Draft:
+    """An event that is not checked yet, and where in the file its parts come from."""
+
+    type: str
+    attributes: dict[str, Any]
+    data: dict[str, Any]
+    table: Path = ()
+    origins: dict[str | int, Path] = field(default_factory=dict)  # by attribute
+    mistakes: list[Mistake] = field(default_factory=list)
+
+    def encode(self, moment: Instant) -> bytes:
+        event = {"time": instant_text(moment), **self.attributes, "data": self.data}
+        digest = hashlib.sha256(_ENCODER.encode(event)).hexdigest()[:12]
+        head = {"id": f"{moment}-{digest}", "source": SOURCE, "type": TYPE_PREFIX + self.type}
+        return _ENCODER.encode({"specversion": "1.0", **head, "sequence": str(moment), **event})
+
+    def origin(self, path: Path) -> Path:
+        return self.origins[path[0]] if path and path[0] in self.origins else (*self.table, *path[1:])
+
+
+def toml_events(
+    stream: TextIO, file: str, published: Instant | None, moments: Iterator[Instant]
+) -> Iterator[Located | Flaw]:
+    text = stream.read(MAX_TOML_MIB * 2**20 + 1)
+    document = _parse(text := text.rstrip("\x1a"), file)
+    if isinstance(document, Flaw):
+        yield document
+        return
+    lines = TomlLines(text)
+    mistakes: list[Mistake] = []
+    is_catalog = "currency" in document or not _ONLY_OF_ACCOUNTS & document.keys()
+    for draft in [_catalog(document)] if is_catalog else _accounts(document, mistakes):
+        mistakes += draft.mistakes
+        raw = draft.encode(next(moments))
+        try:
+            yield Located(read_record(None, raw, (), published), place(file, lines.line_of(draft.table)), raw)
+        except InvalidEventError as error:
+            mistakes += [(draft.origin(path), cause) for path, cause in error.mistakes]
+    for path, cause in sorted(dict.fromkeys(mistakes), key=lambda mistake: lines.line_of(mistake[0])):
+        cause = cause.replace("must be an object", "must be a table")
+        yield Flaw(file, lines.line_of(path), place_text(path) or None, cause)
+
+
+def _parse(text: str, file: str) -> dict[str, Any] | Flaw:
+    if len(text) > MAX_TOML_MIB * 2**20:
+        return Flaw(file, None, None, f"its size is over the limit of {MAX_TOML_MIB} MiB for a TOML file")
+    too_deep = Flaw(file, None, None, f"its nesting is over the limit of {MAX_DEPTH} levels")
+    try:
+        document = tomllib.loads(text, parse_float=Decimal)
+        return too_deep if _deeper(document, MAX_DEPTH) else document
+    except tomllib.TOMLDecodeError as error:
+        found = _SYNTAX.fullmatch(str(error))
+        cause, line, column = found.groups() if found else (str(error), None, None)
+        where = f"at column {column}" if column else "at the end of the file"
+        number = int(line) if line else text.rstrip().count("\n") + 1
+        return Flaw(file, number, None, f"is not TOML: {cause[:1].lower()}{cause[1:200]} {where}")
+    except RecursionError:
+        return too_deep
+    except (ValueError, ArithmeticError):
+        return Flaw(file, None, None, f"a number is over the limit of {MAX_WHOLE_DIGITS} digits")
+
+
+def _deeper(value: object, levels: int) -> bool:
+    if not isinstance(value, dict | list):
+        return False
+    items = value.values() if isinstance(value, dict) else value
+    return levels == 0 or any(_deeper(item, levels - 1) for item in items)
+
+
+def _catalog(document: dict[str, Any]) -> _Draft:
+    name = document.pop("name", "default")
+    return _Draft(CATALOG, {"subject": name}, document, origins={"subject": ("name",)})
+
+
+def _accounts(document: dict[str, Any], mistakes: list[Mistake]) -> Iterator[_Draft]:
+    if "accounts" not in document:
+        yield _account(document, (), None)
+        return
+    tables, start = document.pop("accounts"), document.pop("from", None)
+    mistakes += [
+        ((name,), "belongs in an [[accounts]] table; only from may stand above") for name in document
+    ]
+    if not isinstance(tables, list | dict):
+        mistakes.append((("accounts",), "must be [[accounts]] tables"))
+        return
+    for key, table in enumerate(tables) if isinstance(tables, list) else tables.items():
+        if not isinstance(table, dict):
+            mistakes.append((("accounts", key), "must be a table; start each account with [[accounts]]"))
+        elif isinstance(key, str) and table.setdefault("account", key) != key:
+            mistakes.append((("accounts", key, "account"), "differs from the name of its table"))
+        else:
+            yield _account(table, ("accounts", key), start)
+
+
+def _account(settings: dict[str, Any], table: Path, shared_start: object) -> _Draft:
+    origin = (*table, "from") if "from" in settings else ("from",)
+    start, reset = settings.pop("from", shared_start), settings.pop("reset", [])
+    draft = _Draft("account.configured", {}, settings, table, {"time": origin})
+    if start is not None:
+        try:
+            draft.attributes["time"] = instant_text(_instant(str(start)))
+        except (ValueError, OverflowError):
+            draft.mistakes.append((origin, f"must be {_START_FORMS}"))
+    if not isinstance(reset, list):
+        draft.mistakes.append(((*table, "reset"), 'must be a list of settings, such as ["tax_rate"]'))
+        return draft
+    for number, name in enumerate(reset):
+        if name not in _SETTINGS:
+            cause = f"{str(name)[:60]!r} is not a setting{suggestion(str(name), _SETTINGS)}"
+            draft.mistakes.append(((*table, "reset", number), cause))
+        elif settings.setdefault(name, None) is not None:
+            draft.mistakes.append(((*table, "reset", number), f"{name} is both set and reset"))
+    return draft
+
+
+def _instant(start: str) -> Instant:
+    """A month or a date means its first instant, in UTC."""
+    return parse_instant(start + {7: "-01T00:00:00Z", 10: "T00:00:00Z"}.get(len(start), ""))

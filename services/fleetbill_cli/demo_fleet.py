@@ -1,0 +1,203 @@
+"""A made-up fleet for the demo: three customers of one seller, and one customer's test environment."""
+
+import random
+from collections.abc import Iterator
+from datetime import UTC, date, datetime, time, timedelta
+from typing import Any, Final
+
+from fleetbill_contracts.topics import CATALOG, TYPE_PREFIX
+
+CloudEvent = dict[str, Any]
+
+KB: Final = 1024
+MB: Final = 1024 * KB
+
+_SELLER: Final = {
+    "name": "Example Connectivity GmbH",
+    "address": {"street": "Beispielweg 1", "city": "Hamburg", "postal_code": "20095", "country": "DE"},
+    "tax_id": "DE136695976",
+    "email": "billing@example.com",
+    "payment_days": 14,
+    "iban": "DE89370400440532013000",
+}
+
+
+def _bands(mode: str, up_to: str, below: str, above: str) -> dict[str, Any]:
+    return {"mode": mode, "bands": [{"up_to": up_to, "unit": below}, {"unit": above}]}
+
+
+_CATALOG: Final = {
+    "currency": "EUR",
+    "seller": _SELLER,
+    "devices": {"tiers": [{"name": "basic", "price": "0.08"}, {"name": "pro", "price": "0.20"}]},
+    "plans": {
+        "skus": [
+            {"name": "lite", "price": "5", "minimum_spend": "2"},
+            {"name": "standard", "price": _bands("volume", "10", "9", "8")},
+        ]
+    },
+    "users": {
+        "minimum": 5,
+        "types": [
+            {"name": "viewer", "price": "6"},
+            {"name": "admin", "price": "20", "licence_monthly": "18", "licence_annual": "192"},
+        ],
+    },
+    "sims": {
+        "rate_plans": [
+            {
+                "name": "iot-50",
+                "access_fee": "2.40",
+                "included_kb": 50 * KB,
+                "overage_per_mb": _bands("graduated", "100", "0.10", "0.06"),
+                "fees": {"provision": "1", "first_activation": "2", "suspension": "0.50"},
+                "provisioned": {"max_kb": 100, "max_days": 30},
+            },
+            {"name": "sensor-year", "access_fee": "11", "term_months": 12, "included_kb": 60 * KB},
+        ]
+    },
+}
+_ACCOUNTS: Final[dict[str, dict[str, Any]]] = {
+    "kestrel": {
+        "name": "Kestrel Freight GmbH",
+        "payment": "postpay",
+        "tax_rate": "19",
+        "address": {"street": "Musterkai 12", "city": "Bremen", "postal_code": "28195", "country": "DE"},
+    },
+    "kestrel-test": {"name": "Kestrel Freight, test environment", "environment_of": "kestrel"},
+    "polder": {
+        "name": "Polder Sensing B.V.",
+        "payment": "prepay_auto",
+        "tax_exemption": "reverse_charge",
+        "tax_id": "NL004495445B01",
+        "prices": {"sim_access": {"sensor-year": "9.50"}},
+        "address": {"street": "Voorbeelddijk 7", "city": "Delft", "postal_code": "2611 AA", "country": "NL"},
+    },
+    "linden": {
+        "name": "Linden Kiosks GmbH",
+        "payment": "prepay",
+        "tax_rate": "19",
+        "address": {"street": "Musterplatz 3", "city": "Köln", "postal_code": "50667", "country": "DE"},
+    },
+}
+_ROLES: Final = ("it", "operations", "dispatch", "workshop", "support", "finance", "security", "planning")
+
+
+def demo_events(today: date) -> tuple[list[CloudEvent], list[CloudEvent]]:
+    """Two whole months and the days before `today`; then the first month's events that come late."""
+    this_month = today.replace(day=1)
+    second = (this_month - timedelta(days=1)).replace(day=1)
+    first = (second - timedelta(days=1)).replace(day=1)
+    fleet = _Fleet(first, second, today)
+    catalog = fleet.event(CATALOG, None, "default", None, **_CATALOG, **{"from": f"{first:%Y-%m}"})
+    settings = [
+        fleet.event("account.configured", account, None, None, email=f"invoices@{account}.example.com", **own)
+        for account, own in _ACCOUNTS.items()
+    ]
+    late = list(fleet.late())
+    usage = [*fleet.kestrel(), *fleet.polder(), *fleet.linden()]
+    so_far = sorted((one for one in usage if one["time"] < today.isoformat()), key=lambda one: one["time"])
+    return [catalog, *settings, *so_far], late
+
+
+class _Fleet:
+    """Days are counted from the first month's 1st. Nothing depends on `today` but where the story stops."""
+
+    def __init__(self, first: date, second: date, today: date) -> None:
+        self.start = datetime.combine(first, time(), UTC)
+        self.second = (second - first).days
+        self.days = (today - first).days
+
+    def event(
+        self, kind: str, account: str | None, subject: str | None, day: int | None, /, **data: Any
+    ) -> CloudEvent:
+        """Some time in the working hours of that day; with no day, at the very start."""
+        name = "-".join(str(part) for part in (kind, subject or account, day) if part is not None)
+        at = self.start
+        if day is not None:
+            at += timedelta(days=day, hours=7, seconds=random.Random(name).randrange(11 * 3600))
+        return {
+            "specversion": "1.0",
+            "id": name,
+            "source": "demo",
+            "type": TYPE_PREFIX + kind,
+            "time": f"{at:%Y-%m-%dT%H:%M:%SZ}",
+            **({"subject": subject} if subject else {}),
+            "data": {"account": account, **data} if account else data,
+        }
+
+    def kestrel(self) -> Iterator[CloudEvent]:
+        """A haulier that pays afterwards: a tracker and a SIM in each lorry, pooled by depot."""
+        account = "kestrel"
+        for number in range(1, 25):
+            lorry, sim = f"lorry-{number:02}", _iccid(number)
+            day = None if number <= 16 else (number - 16) * 9
+            depot, daily_kb = ("bremen", 1300) if number % 3 else ("leipzig", 2900)
+            yield self.event("device.enrolled", account, lorry, day)
+            yield self.event("plan.activated", account, lorry, day, plan="standard" if number % 4 else "lite")
+            yield self.event("sim.activated", account, sim, day, rate_plan="iot-50", report_group=depot)
+            last = {5: 20, 7: self.second + 9}.get(number, self.days)
+            yield from self.traffic(account, sim, range((day or 0) + 1, last, 2), 2 * daily_kb)
+        yield self.event("sim.suspended", account, _iccid(5), 20)
+        yield self.event("device.offline", account, "lorry-05", 20)
+        yield self.event("device.removed", account, "lorry-07", self.second + 9)
+        yield self.event("sim.cancelled", account, _iccid(7), self.second + 9)
+        yield self.event("account.tier_changed", account, None, self.second + 14, tier="pro")
+        yield self.event(
+            "licences.ordered", account, "order-1041", None, type="admin", count=2, term="monthly"
+        )
+        yield self.event("licences.paid", account, "order-1041", 0)
+        yield from self.users(account, "kestrel", _ROLES, admins=3)
+        yield from self.users("kestrel-test", "kestrel", ("it", "qa"), admins=1)
+
+    def polder(self) -> Iterator[CloudEvent]:
+        """Water-level sensors on yearly SIMs. Credits for its gateways are bought as they are needed."""
+        account = "polder"
+        for number in range(1, 31):
+            sim, day = _iccid(100 + number), 2 * number
+            yield self.event(
+                "sim.activated", account, sim, day, rate_plan="sensor-year", report_group="dikes"
+            )
+            yield from self.traffic(account, sim, range(day + 1, self.days, 7), 900)
+        for number in range(1, 7):
+            gateway, day = f"gateway-{number}", 7 * number - 5
+            yield self.event("device.enrolled", account, gateway, day)
+            yield self.event("plan.activated", account, gateway, day, plan="lite")
+        yield self.event("plan.changed", account, "gateway-1", self.second + 11, plan="standard")
+        yield from self.users(account, account, _ROLES[:3], admins=1)
+
+    def linden(self) -> Iterator[CloudEvent]:
+        """Ticket kiosks on a bundle of credits that was bought ahead."""
+        account = "linden"
+        yield self.event("credits.added", account, None, None, plan="standard", quantity=60, amount="450")
+        for number in range(1, 13):
+            kiosk, day = f"kiosk-{number:02}", None if number <= 9 else (number - 9) * 13
+            yield self.event("device.enrolled", account, kiosk, day)
+            yield self.event("plan.activated", account, kiosk, day, plan="standard")
+        yield self.event("account.adjusted", account, "setup", 3, amount="120", description="On-site setup")
+        yield from self.users(account, account, _ROLES[:6], admins=2)
+
+    def late(self) -> Iterator[CloudEvent]:
+        """A roaming partner reports weeks afterwards, and a kiosk turns out to have been taken down."""
+        for number in (3, 6, 9):
+            yield self.event("sim.traffic", "kestrel", _iccid(number), 24, bytes=38 * MB)
+        yield self.event("device.removed", "linden", "kiosk-04", 11)
+
+    def traffic(self, account: str, sim: str, days: range, usual_kb: int) -> Iterator[CloudEvent]:
+        chance = random.Random(sim)
+        for day in days:
+            sent = chance.randrange(usual_kb * KB // 2, usual_kb * KB * 3 // 2)
+            yield self.event("sim.traffic", account, sim, day, bytes=sent)
+
+    def users(self, account: str, company: str, roles: tuple[str, ...], admins: int) -> Iterator[CloudEvent]:
+        for place, role in enumerate(roles):
+            day, kind = 1 + place * place, "admin" if place < admins else "viewer"
+            yield self.event(
+                "user.invited", account, role, day, email=f"{role}@{company}.example.com", type=kind
+            )
+            for login in range(day + 1, self.days, 9):
+                yield self.event("user.logged_in", account, role, login)
+
+
+def _iccid(number: int) -> str:
+    return f"8900100000000{number:06}"

@@ -1,0 +1,126 @@
+"""Invoices for people to read in a terminal."""
+
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from typing import Final
+
+from rich import box
+from rich.padding import Padding
+from rich.table import Table
+from rich.text import Text
+
+from fleetbill_cli import output
+from fleetbill_contracts.invoices import Invoice, Line
+from fleetbill_core.money import amount_text, exact, minor_digits
+from fleetbill_documents import wording
+from fleetbill_documents.wording import grouped
+
+MAX_WIDTH: Final = 100
+
+_METERS: Final = list(wording.METER_TITLES)
+
+
+def print_invoice(invoice: Invoice) -> None:
+    table = Table(
+        box=box.HORIZONTALS, show_edge=False, pad_edge=False, width=min(output.stdout.width, MAX_WIDTH)
+    )
+    table.add_column("Description", ratio=1, overflow="fold")
+    for name in ("Quantity", "Unit price", invoice.currency):
+        table.add_column(_text(name), justify="right", overflow="fold")
+    corrections = wording.corrections(invoice)
+    for meter, lines in groupby(sorted(invoice.lines, key=_section), key=lambda line: line.meter):
+        table.add_row(_text(wording.METER_TITLES.get(meter, meter), "bold cyan"))
+        for group, members in groupby(lines, key=lambda line: line.group):
+            if group is not None:
+                table.add_row(_indented(f"Report group {group}", 2, "cyan"))
+            for line in members:
+                _add_line(table, line, corrections.get(line.id), 2 if group is None else 4)
+    if not invoice.lines:
+        table.add_row(_text("Nothing to bill.", "dim"))
+    table.add_section()
+    for label, amount, style in _totals(invoice):
+        table.add_row(_text(label, style), "", "", _text(grouped(amount), style))
+
+    output.result(_heading(invoice), style="bold")
+    output.result(_dates(invoice), style="dim")
+    output.result("")
+    output.stdout.print(table)
+    if invoice.plan_credits:
+        credits = ", ".join(f"{left:,} {plan}" for plan, left in invoice.plan_credits.items())
+        output.result(f"Plan credits left: {credits}")
+    output.result("")
+
+
+def print_invoice_list(invoices: Sequence[Invoice]) -> None:
+    if not invoices:
+        output.result("No invoices.")
+        return
+    columns = "Number", "Account", "Month", ">Lines", ">Late", ">Total", ">Due", "Currency"
+    rows = (
+        (
+            invoice.number or "preview",
+            invoice.account,
+            invoice.period,
+            len(invoice.lines),
+            sum(line.late for line in invoice.lines) or "",
+            grouped(invoice.total),
+            grouped(invoice.amount_due),
+            invoice.currency,
+        )
+        for invoice in invoices
+    )
+    output.print_table(columns, rows)
+
+
+def _text(value: object, style: str = "") -> Text:
+    return Text(output.plain(value), style=style)
+
+
+def _indented(value: str, indent: int, style: str = "") -> Padding:
+    return Padding(_text(value, style), (0, 0, 0, indent))
+
+
+def _section(line: Line) -> tuple[int, str, bool]:
+    return _METERS.index(line.meter if line.meter in _METERS else None), line.group or "", line.late
+
+
+def _add_line(table: Table, line: Line, correction: str | None, indent: int) -> None:
+    style = "yellow" if line.late else ""
+    figures = line.quantity, line.unit_price, line.amount
+    table.add_row(
+        _indented(line.description, indent, style),
+        *(_text(figure and grouped(figure), style) for figure in figures),
+    )
+    term = " ".join(wording.service(line)) if wording.is_term(line) else None
+    for note in filter(None, (term, correction, *wording.arithmetic(line))):
+        table.add_row(_indented(note, indent + 2, "dim"))
+
+
+def _heading(invoice: Invoice) -> str:
+    title = " ".join(filter(None, (wording.title(invoice), invoice.number)))
+    name = invoice.buyer.name
+    buyer = name if name == invoice.account else f"{name} ({invoice.account})"
+    return f"{title} for {buyer}, {wording.period_name(invoice.period)}"
+
+
+def _dates(invoice: Invoice) -> str:
+    if invoice.issued_at is None:
+        return "Not issued: it changes as events arrive"
+    seller = f" by {invoice.seller.name}" if invoice.seller else ""
+    due = f", due {wording.day_name(invoice.due_date)}" if invoice.due_date else ""
+    return f"Issued {wording.day_name(invoice.issued_at)}{seller}{due if exact(invoice.amount_due) else ''}"
+
+
+def _totals(invoice: Invoice) -> Iterator[tuple[str, str, str]]:
+    taxes = [tax for tax in invoice.taxes if tax.exemption or exact(tax.rate)]
+    if taxes:
+        yield "Subtotal", invoice.subtotal, ""
+    for tax in taxes:
+        name = wording.EXEMPTIONS[tax.exemption] if tax.exemption else f"Tax at {tax.rate}%"
+        yield name if tax.exemption else f"{name} on {grouped(tax.base)}", tax.tax, ""
+    yield "Total", invoice.total, ""
+    if applied := exact(invoice.credit_applied):
+        yield "Credit applied", amount_text(-applied, minor_digits(invoice.currency)), ""
+    yield "Amount due", invoice.amount_due, "bold"
+    if exact(invoice.credit_carried):
+        yield "Credit left for later invoices", invoice.credit_carried, ""
