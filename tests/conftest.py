@@ -3,6 +3,7 @@ import secrets
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.support.installation import Installation
 from tests.support.servers import running_servers
 
 settings.register_profile(
@@ -27,3 +28,17 @@ def servers():
 def namespace():
     """A FLEETBILL_NAMESPACE that no other test has."""
     return f"t{secrets.token_hex(6)}"
+
+
+@pytest.fixture
+def unstarted(servers, namespace, tmp_path):
+    """An installation of its own, in which no service runs until the test starts it."""
+    with Installation(servers.env, namespace, tmp_path) as installation:
+        yield installation
+
+
+@pytest.fixture
+def installation(unstarted):
+    """An installation of its own, with the six billing services running."""
+    unstarted.start()
+    return unstarted

@@ -26,7 +26,7 @@ class Notice(Published):
     at: str
     kind: NoticeKind
     plan: str = Field(description="The device plan or rate plan.")
-    quantity: int = Field(default=1, description="Of credits, where a plan's renewals are reported together.")
+    quantity: int = Field(default=1, ge=1, lt=2**63, description="Of credits, where a plan's renewals are reported together.")
 
 
 class DeadLetter(Published):

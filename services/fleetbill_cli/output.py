@@ -18,7 +18,9 @@ JsonFlag = Annotated[bool, typer.Option("--json", help="Print the result as one 
 
 _CONTROL: Final = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 
-stdout: Final = Console(markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 160)
+stdout: Final = Console(
+    markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 160
+)
 stderr: Final = Console(markup=False, highlight=False, emoji=False, stderr=True)
 
 
@@ -37,6 +39,7 @@ def result(message: str, style: str | None = None) -> None:
 
 def print_json(value: object) -> None:
     sys.stdout.write(json.dumps(value, indent=2 if sys.stdout.isatty() else None) + "\n")
+    sys.stdout.flush()
 
 
 def print_table(columns: Sequence[str], rows: Iterable[Sequence[object]], title: str | None = None) -> None:
@@ -54,7 +57,12 @@ def print_table(columns: Sequence[str], rows: Iterable[Sequence[object]], title:
 @contextmanager
 def progress() -> Iterator[Progress]:
     """Bars that show only in a terminal, and vanish when the work is done."""
-    columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn()
+    columns = (
+        SpinnerColumn(),
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TimeElapsedColumn(),
+    )
     with Progress(
         *columns, console=stderr, transient=True, disable=not stderr.is_terminal, redirect_stdout=False
     ) as bars:

@@ -1,0 +1,76 @@
+"""Records that cannot be read are kept whole, and reported once."""
+
+import base64
+import json
+from collections.abc import Sequence
+from typing import Final
+
+from aiokafka import ConsumerRecord
+
+from fleetbill_contracts.messages import DeadLetter
+from fleetbill_contracts.topics import REPORTER_OF
+from fleetbill_runtime import outbox
+from fleetbill_runtime.node import Node
+from fleetbill_runtime.positions import SQL
+from fleetbill_runtime.sending import outgoing
+from fleetbill_runtime.store import Connection, columns
+
+# In base64, these three together stay under the broker's limit.
+_VALUE_BYTES: Final = 680 * 1024
+_KEY_BYTES: Final = 4096
+_HEADERS_BYTES: Final = 32 * 1024
+
+
+def _base64(raw: bytes | None) -> str | None:
+    return None if raw is None else base64.b64encode(raw).decode()
+
+
+def _headers(record: ConsumerRecord) -> list[tuple[str, str | None]]:
+    return [(name.encode(errors="replace").decode(), _base64(value)) for name, value in record.headers]
+
+
+def _printable(reason: str) -> str:
+    return reason.encode(errors="backslashreplace").decode().replace("\0", "\\0")[:2000]
+
+
+async def report(
+    node: Node, connection: Connection, rejected: Sequence[tuple[str, ConsumerRecord, str]]
+) -> None:
+    own = [
+        (topic, record, _printable(why)) for topic, record, why in rejected if REPORTER_OF[topic] == node.name
+    ]
+    if not own:
+        return
+    rows = [
+        (
+            topic,
+            one.partition,
+            one.offset,
+            one.timestamp,
+            reason,
+            one.key,
+            one.value,
+            json.dumps(_headers(one)),
+        )
+        for topic, one, reason in own
+    ]
+    await connection.execute(SQL.keep_dead_letters, *columns(rows))
+    messages = []
+    for (_, record, reason), row in zip(own, rows, strict=True):
+        key, value, short_headers = record.key, record.value, len(row[-1]) <= _HEADERS_BYTES
+        letter = DeadLetter(
+            topic=record.topic,
+            partition=record.partition,
+            offset=record.offset,
+            reason=reason,
+            value=_base64(value and value[:_VALUE_BYTES]),
+            key=_base64(key and key[:_KEY_BYTES]),
+            headers=_headers(record) if short_headers else [],
+            truncated=not short_headers or len(value or b"") > _VALUE_BYTES or len(key or b"") > _KEY_BYTES,
+        )
+        place = f"{record.topic}:{record.partition}:{record.offset}"
+        messages.append(outgoing("event.rejected", node.source, place, record.topic, node.clock(), letter))
+    await outbox.queue(connection, messages)
+    node.log.warning(
+        "dead letters", count=len(own), first=own[0][2], topic=own[0][1].topic, offset=own[0][1].offset
+    )

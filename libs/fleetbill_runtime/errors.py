@@ -1,0 +1,24 @@
+"""Which failures pass, and which end a service."""
+
+import asyncpg
+from aiokafka.errors import KafkaError
+
+from fleetbill_core.errors import RefusedError
+
+
+class CannotContinueError(RefusedError):
+    """Going on would bill wrongly. The service stops and says why."""
+
+
+def is_outage(error: BaseException) -> bool:
+    """True of a server that is away or busy; false of a fault in our own data or code."""
+    ours = asyncpg.DataError | asyncpg.IntegrityConstraintViolationError | asyncpg.ProgramLimitExceededError
+    if isinstance(error, ours | ValueError):
+        return False
+    theirs = asyncpg.PostgresError | asyncpg.InterfaceError | asyncpg.InternalClientError
+    return isinstance(error, theirs | OSError | KafkaError)
+
+
+def describe(error: BaseException) -> str:
+    name, text = type(error).__name__, str(error)
+    return (text if text.startswith(name) else f"{name}: {text}" if text else name)[:400]

@@ -1,0 +1,91 @@
+"""How an event is laid out in the events table."""
+
+from functools import lru_cache
+from hashlib import blake2b
+from typing import Any, Final, NamedTuple
+from zlib import crc32
+
+import msgspec
+from aiokafka import ConsumerRecord
+from asyncpg import Record
+
+from fleetbill_contracts.events import Event
+from fleetbill_contracts.topics import ACCOUNTS, TRAFFIC, VOID
+from fleetbill_core.calendar import month_of
+from fleetbill_runtime.queries import Queries
+
+SQL: Final = Queries("fleetbill_runtime", "sql/events.sql")
+
+SUBJECT_SHELF: Final = 0
+TERMS_SHELF: Final = -1
+VOID_SHELF: Final = -2
+
+_PREFIX_BYTES: Final = 12
+_encode: Final = msgspec.json.Encoder().encode
+from_json: Final = msgspec.json.Decoder().decode
+
+
+def to_json(value: Any) -> str:
+    return _encode(value).decode()
+
+
+class Row(NamedTuple):
+    """In the order of the insert's arrays."""
+
+    key: bytes
+    place: int
+    shelf: int
+    at: int
+    published_ms: int
+    partition: int
+    log_offset: int
+    account: str
+    subject: str
+    type: str
+    sequence: str
+    source: str
+    data: str
+    target: bytes | None
+
+
+@lru_cache(maxsize=32_768)
+def _prefix(topic: str, account: str, source: str) -> bytes:
+    return blake2b(f"{topic}\0{account}\0{source}".encode(), digest_size=_PREFIX_BYTES).digest()
+
+
+@lru_cache(maxsize=32_768)
+def account_place(account: str) -> int:
+    """The lowest of the account's places; it holds its events of the accounts topic."""
+    return ((crc32(account.encode()) ^ 2**31) - 2**31) << 32
+
+
+def place_of(account: str, subject: str) -> int:
+    """Two subjects can share a place, so what is found there is checked by name."""
+    return account_place(account) + crc32(subject.encode())
+
+
+def key_of(topic: str, account: str, source: str, event_id: str) -> bytes:
+    return _prefix(topic, account, source) + event_id.encode()
+
+
+def to_row(topic: str, record: ConsumerRecord, event: Event) -> Row:
+    account, subject, kind, at, sequence, source, event_id, data = event
+    place, target = account_place(account), None
+    if kind == VOID:
+        shelf, target = VOID_SHELF, key_of(topic, account, data["source"], data["id"])
+        place += topic != ACCOUNTS
+    elif topic == ACCOUNTS:
+        shelf = TERMS_SHELF
+    else:
+        shelf = month_of(at) if kind == TRAFFIC else SUBJECT_SHELF
+        place += crc32(subject.encode())
+    key, text = _prefix(topic, account, source) + event_id.encode(), _encode(data).decode()
+    stamp = record.timestamp, record.partition, record.offset
+    return Row(key, place, shelf, at, *stamp, account, subject, kind, sequence, source, text, target)
+
+
+def to_event(row: Record) -> Event:
+    event_id, data = row["key"][_PREFIX_BYTES:].decode(), from_json(row["data"])
+    return Event(
+        row["account"], row["subject"], row["type"], row["at"], row["sequence"], row["source"], event_id, data
+    )

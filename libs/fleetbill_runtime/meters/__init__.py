@@ -1,0 +1,1 @@
+"""What the four meters run on: work, settling, revisions, notices and seals."""

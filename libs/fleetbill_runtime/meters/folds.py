@@ -1,0 +1,96 @@
+"""The stored folds, and the difference that new ones make to their accounts' tallies."""
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any, Final, NamedTuple
+
+import msgspec
+
+from fleetbill_core.tally import Entry, Tally
+from fleetbill_metering.meter import Cause, Folded, Ignored
+from fleetbill_runtime.event_rows import from_json, to_json
+from fleetbill_runtime.queries import Queries
+from fleetbill_runtime.store import Connection, Store, columns
+
+SQL: Final = Queries("fleetbill_runtime", "sql/folds.sql")
+
+read_entries: Final = msgspec.json.Decoder(list[tuple[Entry, int]]).decode
+read_causes: Final = msgspec.json.Decoder(list[Cause]).decode
+read_ignored: Final = msgspec.json.Decoder(list[Ignored]).decode
+
+
+class Unit(NamedTuple):
+    account: str
+    derived: bool
+    subject: str
+
+
+class StoredFold(NamedTuple):
+    status: str
+    tally: str
+    causes: str | None
+    ignored: str | None
+    memory: str | None
+
+    def remembered(self) -> Any:
+        return self.memory and from_json(self.memory)
+
+
+async def stored_folds(source: Store | Connection, units: Iterable[Unit]) -> dict[Unit, StoredFold]:
+    arrays = columns(units)
+    rows = await source.fetch(SQL.stored, *arrays) if arrays else []
+    return {Unit(*row[:3]): StoredFold(*row[3:]) for row in rows}
+
+
+class Folds:
+    """Within one round."""
+
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+        self._stored: dict[Unit, StoredFold] = {}
+        self._added: list[tuple[Any, ...]] = []
+        self._replaced: list[tuple[Any, ...]] = []
+        self.differences: dict[str, Tally] = {}
+        self.causes: Counter[tuple[str, Cause]] = Counter()
+
+    async def load(self, units: Iterable[Unit]) -> dict[Unit, StoredFold]:
+        """A unit must be loaded before it is put, and is put at most once."""
+        found = await stored_folds(self._connection, units)
+        self._stored |= found
+        return found
+
+    def put(self, unit: Unit, folded: Folded) -> None:
+        old = self._stored.pop(unit, None)
+        new = StoredFold(
+            folded.status,
+            to_json(list(folded.tally.items())),
+            to_json(folded.causes) if folded.causes else None,
+            to_json(folded.ignored) if folded.ignored else None,
+            None if folded.memory is None else to_json(folded.memory),
+        )
+        if new == old:
+            return
+        (self._replaced if old else self._added).append((*unit, *new))
+        if (difference := self.differences.get(unit.account)) is None:
+            difference = self.differences[unit.account] = Tally()
+        if old is None or old.tally != new.tally:
+            difference.merge(folded.tally.items())
+            if old is not None:
+                difference.merge(read_entries(old.tally), -1)
+        if new.causes != (old and old.causes):
+            self.change_causes(
+                unit.account, read_causes(old.causes) if old and old.causes else (), folded.causes
+            )
+
+    def change_causes(self, account: str, old: Iterable[Cause], new: Iterable[Cause]) -> None:
+        for cause in old:
+            self.causes[account, cause] -= 1
+        for cause in new:
+            self.causes[account, cause] += 1
+
+    async def save(self) -> None:
+        if self._added:
+            await self._connection.copy_records_to_table("folds", records=self._added)
+        if self._replaced:
+            await self._connection.execute(SQL.replace, *columns(self._replaced))
+        self._added, self._replaced = [], []

@@ -1,0 +1,143 @@
+"""Adds a round's differences to the accounts' months, and publishes the months that may have changed."""
+
+from dataclasses import dataclass, field
+from typing import Any, Final
+
+import msgspec
+from asyncpg import Record
+
+from fleetbill_core.calendar import BEGINNING, NEVER, Month
+from fleetbill_core.tally import Key, MonthTally, Tally
+from fleetbill_metering.meter import Cause, Meter, MonthUsage
+from fleetbill_metering.months import Statement, walk
+from fleetbill_metering.sheets import sheets
+from fleetbill_runtime import outbox
+from fleetbill_runtime.event_rows import to_json
+from fleetbill_runtime.meters.folds import SQL, read_causes, read_entries
+from fleetbill_runtime.meters.rounds import Account, Round, in_slices
+from fleetbill_runtime.node import Node
+from fleetbill_runtime.positions import SQL as COMMON
+from fleetbill_runtime.sending import Outgoing, outgoing
+from fleetbill_runtime.store import Connection, Store, columns
+
+_read_keys: Final = msgspec.json.Decoder(list[tuple[Key, int]]).decode
+
+
+@dataclass(slots=True)
+class StoredMonth:
+    published: bool = False
+    tally: Tally = field(default_factory=Tally)
+    levels: dict[Key, int] = field(default_factory=dict)
+    carried: dict[Key, int] = field(default_factory=dict)
+    causes: list[Cause] = field(default_factory=list)
+    changed: bool = False
+
+    @classmethod
+    def of(cls, row: Record) -> "StoredMonth":
+        levels, carried = dict(_read_keys(row["levels"])), dict(_read_keys(row["carried"]))
+        return cls(
+            row["published"], Tally(read_entries(row["tally"])), levels, carried, read_causes(row["causes"])
+        )
+
+    def values(self) -> tuple[Any, ...]:
+        lists = [list(part.items()) for part in (self.tally, self.levels, self.carried)]
+        return self.published, *map(to_json, lists), to_json(self.causes)
+
+
+async def stored_months(
+    source: Store | Connection, since: dict[str, Month]
+) -> dict[str, dict[Month, StoredMonth]]:
+    months: dict[str, dict[Month, StoredMonth]] = {account: {} for account in since}
+    for row in await source.fetch(SQL.months, list(since), list(since.values())):
+        months[row["account"]][row["month"]] = StoredMonth.of(row)
+    return months
+
+
+def month_tally(months: dict[Month, StoredMonth], month: Month) -> tuple[MonthTally, dict[Key, int]]:
+    """From all of an account's stored months: one month's tally, and what was carried into it."""
+    tally = MonthTally(month)
+    for one in sorted({month, *(one for one in months if one < month)}):
+        tally = MonthTally.after(tally.levels, one, months[one].tally if one in months else {})
+    return tally, months[month - 1].carried if month - 1 in months else {}
+
+
+async def restate(node: Node, meter: Meter, round_: Round) -> None:
+    differences = {name: tally.by_month() for name, tally in round_.folds.differences.items()}
+    for name, account in round_.accounts.items():
+        changed = min([account.stale_since, *differences.get(name, ())])
+        since = min(changed, BEGINNING if account.horizon is None else account.horizon + 1)
+        account.stale_since = BEGINNING if since <= round_.terms[name].first else since
+    stored = await stored_months(
+        round_.connection, {name: one.stale_since - 1 for name, one in round_.accounts.items()}
+    )
+    # Revisions follow the clock, so that they go on rising after the store is restored from a backup.
+    now = await round_.connection.fetchval(COMMON.microseconds)
+    async for accounts in in_slices(round_.accounts.values(), 200):
+        messages, rows = [], []
+        for account in accounts:
+            months = stored.pop(account.name)
+            for month, difference in differences.get(account.name, {}).items():
+                own = months.setdefault(month, StoredMonth())
+                own.tally.merge(difference.items())
+                own.changed = True
+            if not account.unfinished:
+                messages += _revise(node, meter, round_, account, months, now)
+                account.stale_since, account.owed = NEVER, None
+            rows += [(account.name, month, *own.values()) for month, own in months.items() if own.changed]
+        if rows:
+            await round_.connection.execute(SQL.save_months, *columns(rows))
+        await outbox.queue(round_.connection, messages)
+
+
+def _revise(
+    node: Node, meter: Meter, round_: Round, account: Account, months: dict[Month, StoredMonth], now: int
+) -> list[Outgoing]:
+    """Months are sent even if they come out as stored: after a restore, readers may hold later ones."""
+    terms, since, after = round_.terms[account.name], account.stale_since, None
+    horizon = account.horizon = max(round_.horizon, account.horizon or BEGINNING)
+    if since > horizon:
+        return []
+    if since != BEGINNING:
+        before = months.get(since - 1, StoredMonth())
+        after = Statement(since - 1, before.levels, MonthUsage(carried=before.carried))
+    tallies = {month: own.tally for month, own in months.items()}
+    walked = {statement.month: statement for statement in walk(meter, terms, tallies, horizon, after)}
+    statements = []
+    for month in sorted(month for month in walked.keys() | months.keys() if since <= month <= horizon):
+        statement, old = walked.get(month) or Statement(month), months.get(month) or StoredMonth()
+        if old.published or not statement.empty:
+            statements.append(statement)
+        usage = statement.usage
+        new = StoredMonth(
+            not statement.empty, old.tally, statement.levels, usage.carried, usage.causes, old.changed
+        )
+        if new != old:
+            round_.folds.change_causes(account.name, old.causes, new.causes)
+            months[month], new.changed = new, True
+    changes = account.changes
+    if not statements and (changes.subjects or changes.traffic or _may_have_published(round_, account)):
+        statements.append(Statement(horizon))
+    if not statements:
+        return []
+    whole = since == BEGINNING
+    previous, account.revision = account.revision, max(account.revision + 1, now)
+    revision = sheets(
+        meter.name,
+        account.name,
+        statements,
+        revision=account.revision,
+        previous=0 if whole else previous,
+        since=None if whole else since,
+    )
+    name, at = f"{account.name}:{account.revision}", node.clock()
+    return [
+        outgoing("usage.recorded", node.source, f"{name}:{one.index}", account.name, at, one)
+        for one in revision
+    ]
+
+
+def _may_have_published(round_: Round, account: Account) -> bool:
+    """An account that has only ever been configured has no usage to take back, and is spared a message."""
+    if account.has_relatives:
+        return True
+    return account.changes.since != NEVER and (account.revision > 0 or account.name in round_.with_voids)

@@ -1,0 +1,60 @@
+-- name: positions
+SELECT topic, partition, next_offset FROM positions;
+
+-- name: lock_positions
+INSERT INTO positions AS p (topic, partition) SELECT * FROM unnest($1::text[], $2::integer[])
+ON CONFLICT (topic, partition) DO UPDATE SET next_offset = p.next_offset
+RETURNING topic, partition, next_offset;
+
+-- name: move_positions
+UPDATE positions p
+SET next_offset = greatest(p.next_offset, n.next_offset), records = p.records + n.records,
+    duplicates = p.duplicates + n.duplicates, rejected = p.rejected + n.rejected
+FROM unnest($1::text[], $2::integer[], $3::bigint[], $4::bigint[], $5::bigint[], $6::bigint[])
+    AS n (topic, partition, next_offset, records, duplicates, rejected)
+WHERE (p.topic, p.partition) = (n.topic, n.partition);
+
+-- name: queue
+INSERT INTO outbox (topic, key, value) SELECT * FROM unnest($1::text[], $2::text[], $3::bytea[]);
+
+-- name: last_queued
+SELECT max(id) FROM outbox;
+
+-- name: any_queued_through
+SELECT min(id) <= $1 FROM outbox;
+
+-- name: try_lock_outbox
+SELECT pg_try_advisory_xact_lock(hashtext(current_schema()), 1);
+
+-- name: take_queued
+-- The rows are gone only if the transaction commits, which it does after the broker's acknowledgement.
+DELETE FROM outbox WHERE id = ANY (ARRAY(
+    SELECT id FROM (
+        SELECT id, sum(size) OVER (ORDER BY id) - size AS before
+        FROM (SELECT id, octet_length(value) AS size FROM outbox ORDER BY id LIMIT $1) oldest
+    ) sized WHERE before < $2
+)) RETURNING id, topic, key, value;
+
+-- name: keep_dead_letters
+INSERT INTO dead_letters (topic, partition, log_offset, published_ms, reason, key, value, headers)
+SELECT * FROM unnest(
+    $1::text[], $2::integer[], $3::bigint[], $4::bigint[], $5::text[], $6::bytea[], $7::bytea[], $8::text[]
+) ON CONFLICT DO NOTHING;
+
+-- name: say_alive
+WITH forgotten AS (DELETE FROM replicas WHERE seen_at < now() - interval '1 hour' AND id <> $1)
+INSERT INTO replicas VALUES ($1, now()) ON CONFLICT (id) DO UPDATE SET seen_at = now();
+
+-- name: say_gone
+DELETE FROM replicas WHERE id = $1;
+
+-- name: vitals
+SELECT
+    (SELECT count(*) FROM replicas WHERE seen_at > now() - interval '10 seconds') AS replicas,
+    (SELECT count(*) FROM outbox) AS outbox,
+    (SELECT extract(epoch FROM now() - queued_at)::float FROM outbox ORDER BY id LIMIT 1) AS outbox_age_s,
+    (SELECT count(*) FROM dead_letters WHERE replayed_at IS NULL) AS dead_letters,
+    (SELECT max(month) FROM close_finishes WHERE closed) AS closed_through;
+
+-- name: microseconds
+SELECT (extract(epoch FROM clock_timestamp()) * 1000000)::bigint;

@@ -1,0 +1,102 @@
+-- name: add_accounts
+-- The look first keeps intake from waiting for a settler that is updating the row.
+INSERT INTO accounts (account)
+SELECT n FROM unnest($1::text[]) n WHERE NOT EXISTS (SELECT FROM accounts WHERE account = n OFFSET 0)
+ON CONFLICT DO NOTHING;
+
+-- name: add
+INSERT INTO work (mark, account, batch, since, size, payload)
+SELECT $1, * FROM unnest($2::text[], $3::bigint[], $4::integer[], $5::integer[], $6::text[]);
+
+-- name: add_voids
+INSERT INTO open_voids (account, target) SELECT * FROM unnest($1::text[], $2::bytea[]);
+
+-- name: take_catalogs
+DELETE FROM work WHERE account = '' RETURNING mark, since;
+
+-- name: add_for_all
+INSERT INTO work (mark, since, account) SELECT $1, $2, account FROM accounts;
+
+-- name: add_new_month
+INSERT INTO work (mark, since, account)
+SELECT (SELECT nextval('marks')), $2, account FROM accounts a
+WHERE horizon < $1 AND NOT EXISTS (SELECT FROM work w WHERE w.account = a.account AND w.since = $2 OFFSET 0);
+
+-- name: any_short_of
+SELECT EXISTS (SELECT FROM accounts WHERE horizon < $1 AND fault IS NULL);
+
+-- name: add_all_subjects
+INSERT INTO work (mark, since, whole, account, size, payload)
+SELECT $2, $3, true, $1, count(*) * $5, json_build_object('subjects', json_object_agg(subject, $3::integer))
+FROM (SELECT subject, (row_number() OVER () - 1) / $4 AS chunk FROM folds WHERE account = $1 AND NOT derived) f
+GROUP BY chunk ORDER BY chunk;
+
+-- name: first_waiting
+SELECT min(account) FROM work;
+
+-- name: claim
+SELECT a.* FROM (SELECT DISTINCT account FROM work) w JOIN accounts a USING (account)
+WHERE (a.retry_at IS NULL OR a.retry_at <= now()) AND ($2::text IS NULL OR a.account = $2)
+ORDER BY a.settled_at, a.account LIMIT $1 FOR UPDATE OF a SKIP LOCKED;
+
+-- name: claim_relatives
+SELECT * FROM accounts WHERE account = ANY ($1::text[]) FOR UPDATE SKIP LOCKED;
+
+-- name: waiting
+SELECT w.* FROM unnest($1::text[]) AS a (account),
+LATERAL (SELECT account, id, mark, since, size, whole FROM work WHERE account = a.account OFFSET 0) w;
+
+-- name: take
+DELETE FROM work WHERE ctid = ANY (ARRAY(
+    SELECT w.ctid FROM unnest($1::text[], $2::bigint[]) AS t (account, id),
+    LATERAL (SELECT ctid FROM work WHERE account = t.account AND id <= t.id OFFSET 0) w
+)) RETURNING account, mark, since, payload;
+
+-- name: take_voids
+DELETE FROM open_voids o USING events e
+WHERE o.account = ANY ($1::text[]) AND e.key = o.target
+    AND NOT EXISTS (SELECT FROM work w WHERE w.account = o.account AND w.batch = e.batch OFFSET 0)
+RETURNING e.account, e.subject, e.shelf, e.at;
+
+-- name: save_accounts
+INSERT INTO accounts AS a (account, basis, horizon, revision, stale_since, owed, settled_at)
+SELECT *, now() FROM unnest($1::text[], $2::text[], $3::integer[], $4::bigint[], $5::integer[], $6::bigint[])
+ON CONFLICT (account) DO UPDATE
+SET basis = excluded.basis, horizon = excluded.horizon, revision = excluded.revision, stale_since = excluded.stale_since,
+    owed = excluded.owed, settled_at = excluded.settled_at, fault = NULL, retry_at = NULL;
+
+-- name: set_fault
+UPDATE accounts SET fault = $2, retry_at = now() + interval '1 minute' WHERE account = ANY ($1::text[]);
+
+-- name: retry_faults
+UPDATE accounts SET fault = NULL, retry_at = NULL WHERE fault IS NOT NULL;
+
+-- name: faults
+SELECT account, fault FROM accounts WHERE fault IS NOT NULL ORDER BY account;
+
+-- name: any_through
+SELECT EXISTS (
+    SELECT FROM work w
+    WHERE mark <= $1 AND NOT EXISTS (SELECT FROM accounts a WHERE a.account = w.account AND a.fault IS NOT NULL OFFSET 0)
+) OR EXISTS (SELECT FROM accounts WHERE owed <= $1 AND fault IS NULL);
+
+-- name: unsettled
+SELECT count(*) FROM work;
+
+-- name: lock_all
+SELECT count(*) FROM (SELECT FROM accounts ORDER BY account FOR UPDATE) a;
+
+-- name: forget_derived
+DELETE FROM folds;
+UPDATE months SET tally = '[]', levels = '[]', carried = '[]', causes = '[]';
+UPDATE notices SET causes = 0, mark = (SELECT nextval('marks')) WHERE causes <> 0;
+UPDATE accounts SET basis = NULL, stale_since = 0, fault = NULL, retry_at = NULL;
+
+-- name: add_from_events
+INSERT INTO work (mark, since, whole, account, size, payload)
+SELECT $1, 0, true, account, count(*) * $3, json_build_object('subjects', json_object_agg(subject, 0), 'reread', true)
+FROM (
+    SELECT account, subject, (row_number() OVER (PARTITION BY account ORDER BY subject) - 1) / $2 AS chunk
+    FROM (SELECT DISTINCT account, subject FROM events WHERE shelf >= 0) s
+) numbered
+GROUP BY account, chunk ORDER BY account, chunk;

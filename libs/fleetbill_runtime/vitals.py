@@ -1,0 +1,33 @@
+"""How a service is doing, as its store tells it. `status` and the metrics both show this."""
+
+from dataclasses import dataclass
+
+from fleetbill_core.calendar import Month
+from fleetbill_runtime.cluster import Cluster
+from fleetbill_runtime.node import Service
+from fleetbill_runtime.positions import SQL, lag
+from fleetbill_runtime.store import Store
+
+
+@dataclass(frozen=True)
+class Vitals:
+    replicas: int
+    lag: int
+    unsettled: int
+    outbox: int
+    outbox_age_s: float
+    dead_letters: int  # that have not been replayed
+    closed_through: Month | None
+
+
+async def vitals(service: Service, store: Store, cluster: Cluster) -> Vitals:
+    [row] = await store.fetch(SQL.vitals)
+    return Vitals(
+        replicas=row["replicas"],
+        lag=await lag(store, await cluster.ends(service.readers)) if service.readers else 0,
+        unsettled=await store.value(service.unsettled),
+        outbox=row["outbox"],
+        outbox_age_s=row["outbox_age_s"] or 0.0,
+        dead_letters=row["dead_letters"],
+        closed_through=row["closed_through"],
+    )

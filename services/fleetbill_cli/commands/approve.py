@@ -1,0 +1,75 @@
+"""fleetbill approve"""
+
+import time
+import uuid
+from typing import Annotated, Any
+
+import typer
+
+from fleetbill_cli import connecting, output
+from fleetbill_cli.closing import close
+from fleetbill_cli.options import month_value
+from fleetbill_cli.sending import message_of, send
+from fleetbill_contracts.events import Event
+from fleetbill_core.calendar import BEGINNING, Month, month_name
+from fleetbill_core.errors import RefusedError
+from fleetbill_invoicing.reading import late_total_text, preview
+from fleetbill_runtime import closes
+from fleetbill_runtime.node import source_of
+from fleetbill_runtime.settings import Settings, load_settings
+from fleetbill_runtime.store import Store
+
+
+async def _approve(settings: Settings, account: str, month: Month, timeout_s: float) -> dict[str, Any]:
+    async with Store(settings, "invoicing") as store:
+        invoice = await preview(store, account, month)
+        if invoice.number is None:
+            data = {"period": invoice.period, "late_total": late_total_text(invoice)}
+            event = Event(
+                account,
+                "",
+                "invoice.approved",
+                time.time_ns(),
+                "",
+                source_of(settings, "command"),
+                uuid.uuid4().hex,
+                data,
+            )
+            await send(settings, [message_of(event.as_cloudevent())])
+            closed = await store.value(closes.SQL.closed_through) or BEGINNING
+            if month <= closed:
+                held = (await close(settings, month, timeout_s=timeout_s)).held
+                if account in held:
+                    raise RefusedError(f"Approved, but {account!r} is still held: {held[account]}")
+                invoice = await preview(store, account, month)
+    return {
+        "account": account,
+        "period": invoice.period,
+        "late_total": late_total_text(invoice),
+        "currency": invoice.currency,
+        "number": invoice.number,
+    }
+
+
+def command(
+    account: str,
+    period: Annotated[str, typer.Option(metavar="MONTH", help="The month of the invoice that is held.")],
+    timeout: Annotated[
+        float, typer.Option(metavar="SECONDS", min=0, help="How long to wait for the services.")
+    ] = 600,
+    as_json: output.JsonFlag = False,
+) -> None:
+    """Approve an invoice's late lines as they stand, and issue it if its month is closed."""
+    month = month_value(period)
+    approved = connecting.run(_approve(load_settings(), account, month, timeout))
+    if as_json:
+        output.print_json(approved)
+        return
+    then = (
+        f"It is invoice {approved['number']}."
+        if approved["number"]
+        else f"It is issued when {month_name(month)} closes."
+    )
+    output.result(
+        f"Approved late lines of {approved['late_total']} {approved['currency']} for {account!r}. {then}"
+    )

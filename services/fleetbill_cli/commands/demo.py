@@ -1,0 +1,73 @@
+"""fleetbill demo"""
+
+import asyncio
+import logging
+import secrets
+import tempfile
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fleetbill_cli import output, tables
+from fleetbill_cli.closing import close
+from fleetbill_cli.demo_fleet import demo_events
+from fleetbill_cli.hosting import host
+from fleetbill_cli.one_machine import servers_in, write_env
+from fleetbill_cli.sending import message_of, send
+from fleetbill_cli.services import ALL_SERVICES
+from fleetbill_contracts.invoices import Invoice
+from fleetbill_core.calendar import DAY, date_of, month_name, month_of
+from fleetbill_core.errors import RefusedError
+from fleetbill_invoicing.store import issued
+from fleetbill_runtime.logs import configure_logs
+from fleetbill_runtime.node import Node
+from fleetbill_runtime.settings import Settings
+from fleetbill_runtime.store import Store
+
+
+async def _bill(settings: Settings) -> list[Invoice]:
+    now = time.time_ns()
+    for month, events in enumerate(demo_events(date_of(now // DAY)), month_of(now) - 2):
+        output.say(
+            f"Publishing {await send(settings, map(message_of, events))} events, and closing {month_name(month)}"
+        )
+        if held := (await close(settings, month, timeout_s=120)).held:
+            raise RefusedError(f"The demo's accounts are held: {held}")
+    async with Store(settings, "invoicing") as store:
+        return [invoice async for invoice in issued(store)]
+
+
+def command(
+    leave: Annotated[bool, typer.Option("--exit", help="Stop once the invoices are printed.")] = False,
+    port: Annotated[int, typer.Option(min=0, max=65535, help="For HTTP; 0 takes a free one.")] = 0,
+    as_json: output.JsonFlag = False,
+) -> None:
+    """Bill a made-up fleet on real Kafka and Postgres, in a folder that is thrown away."""
+    configure_logs(logging.WARNING)
+    with tempfile.TemporaryDirectory(prefix="fleetbill-demo-") as name, servers_in(Path(name)) as servers:
+        # On configured servers, made-up events must never reach real books.
+        settings = servers.model_copy(
+            update={"namespace": f"demo{secrets.token_hex(4)}", "close_grace": None}
+        )
+
+        async def show(nodes: Sequence[Node], stop: asyncio.Event) -> None:
+            invoices = await _bill(settings)
+            if as_json:
+                output.print_json([invoice.model_dump(mode="json") for invoice in invoices])
+            else:
+                for invoice in invoices:
+                    tables.print_invoice(invoice)
+                tables.print_invoice_list(invoices)
+            if leave:
+                stop.set()
+                return
+            write_env(Path(name), settings)
+            output.say(
+                f"Still running. For other commands: export $(cat {name}/env). Stop with Ctrl-C.",
+                style="green",
+            )
+
+        host(ALL_SERVICES, settings, port=port, when_ready=show)

@@ -1,0 +1,42 @@
+"""What `up` and `demo` share: servers for whatever is not configured, and a file that says how to reach them."""
+
+import signal
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from fleetbill_cli import output
+from fleetbill_embedded.backends import backends
+from fleetbill_embedded.files import write_private
+from fleetbill_runtime.settings import Settings, load_settings
+
+
+@contextmanager
+def servers_in(folder: Path) -> Iterator[Settings]:
+    """SIGINT and SIGTERM end the block quietly."""
+    settings = load_settings(beside_up=False)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
+    wanted = {"kafka": settings.kafka is None, "postgres": settings.postgres is None}
+    with suppress(KeyboardInterrupt), backends(folder, **wanted, report=output.say) as started:
+        (folder / "env").unlink(missing_ok=True)
+        try:
+            own = {name.removeprefix("FLEETBILL_").lower(): address for name, address in started.env.items()}
+            yield settings.model_copy(update=own)
+        finally:
+            for number in (signal.SIGINT, signal.SIGTERM):
+                signal.signal(number, signal.SIG_IGN)
+            (folder / "env").unlink(missing_ok=True)
+
+
+def write_env(folder: Path, settings: Settings, **more: str) -> None:
+    values = {
+        name: getattr(settings, name)
+        for name in Settings.model_fields
+        if name.endswith(("kafka", "postgres"))
+    }
+    values |= {"namespace": settings.namespace, **more}
+    write_private(
+        folder / "env",
+        "".join(f"FLEETBILL_{name.upper()}={value}\n" for name, value in values.items() if value),
+    )

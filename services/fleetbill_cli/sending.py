@@ -1,0 +1,51 @@
+"""Sends events to their topics."""
+
+import json
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, Final
+
+from fleetbill_cli import connecting
+from fleetbill_contracts.events import parse_event
+from fleetbill_runtime.cluster import Cluster
+from fleetbill_runtime.sending import Outgoing, connected_sender
+from fleetbill_runtime.settings import Settings, load_settings
+
+_CHUNK_BYTES: Final = 2 * 1024 * 1024
+
+
+def message_of(cloudevent: dict[str, Any]) -> Outgoing:
+    event = parse_event(cloudevent)
+    value = json.dumps(cloudevent, ensure_ascii=False, separators=(",", ":")).encode()
+    return Outgoing(event.topic, event.account or event.subject, value)
+
+
+def _chunks(messages: Iterable[Outgoing]) -> Iterator[list[Outgoing]]:
+    chunk: list[Outgoing] = []
+    size = 0
+    for message in messages:
+        chunk.append(message)
+        size += len(message.value)
+        if size >= _CHUNK_BYTES:
+            yield chunk
+            chunk, size = [], 0
+    yield chunk
+
+
+async def send(
+    settings: Settings, messages: Iterable[Outgoing], sent: Callable[[int], None] | None = None
+) -> int:
+    """Returns how many there were, once Kafka has them all. Sending them again is always safe."""
+    count = 0
+    async with Cluster(settings) as cluster:
+        await cluster.ensure_topics()
+        async with connected_sender(settings, cluster, f"{settings.namespace}.command") as sender:
+            for chunk in _chunks(messages):
+                await sender.send(chunk)
+                count += len(chunk)
+                if sent:
+                    sent(count)
+    return count
+
+
+def send_events(events: Iterable[dict[str, Any]]) -> int:
+    return connecting.run(send(load_settings(), map(message_of, events)))

@@ -1,0 +1,115 @@
+"""Folds the SIMs that changed. Their traffic is remembered as runs, so a new record is a sum, not a reread."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Final
+
+import msgspec
+
+from fleetbill_contracts.events import Event
+from fleetbill_core.calendar import NEVER, Instant, Month, month_of
+from fleetbill_runtime.event_rows import SQL as EVENTS
+from fleetbill_runtime.event_rows import from_json, place_of
+from fleetbill_runtime.meters.folds import Unit
+from fleetbill_runtime.meters.rounds import Round, in_slices
+from fleetbill_runtime.queries import Queries
+from fleetbill_runtime.store import columns
+from fleetbill_runtime.stored_events import histories
+from fleetbill_sims.life import Traffic
+from fleetbill_sims.rules import traffic_order
+from fleetbill_sims.tallying import fold
+
+SQL: Final = Queries("fleetbill_sims", "sql/traffic.sql")
+
+_REREAD_SIMS: Final = 50
+
+
+class Memory(msgspec.Struct, omit_defaults=True):
+    runs: list[Traffic] = []
+    crossings: list[tuple[Instant, str]] = []
+
+
+read_memory: Final = msgspec.json.Decoder(Memory).decode
+
+
+@dataclass(slots=True)
+class _Sim:
+    unit: Unit
+    since: Month = NEVER  # the first month in which its other events changed
+    reread: bool = False
+    new: list[Traffic] = field(default_factory=list)
+    events: Sequence[Event] = ()
+    memory: Memory = field(default_factory=Memory)
+
+
+def _changed(round_: Round) -> list[_Sim]:
+    changed: list[_Sim] = []
+    for name, account in round_.accounts.items():
+        changes = account.changes
+        sims = {
+            subject: _Sim(Unit(name, False, subject), since, subject in changes.reread)
+            for subject, since in changes.subjects.items()
+        }
+        for subject, at, sequence, size in changes.traffic:
+            sim = sims.get(subject) or sims.setdefault(subject, _Sim(Unit(name, False, subject)))
+            sim.new.append(Traffic(at, sequence, size))
+        changed += sims.values()
+    return changed
+
+
+async def refold(round_: Round) -> None:
+    doubtful: list[_Sim] = []
+    async for sims in in_slices(_changed(round_)):
+        stored = await round_.folds.load(sim.unit for sim in sims)
+        events = await histories(round_.connection, ((sim.unit.account, sim.unit.subject) for sim in sims))
+        for sim in sims:
+            sim.events = events[sim.unit.account, sim.unit.subject]
+            if (old := stored.get(sim.unit)) and old.memory:
+                sim.memory = read_memory(old.memory)
+            if not _add_to_runs(round_, sim):
+                doubtful.append(sim)
+    if doubtful:
+        await _reread(round_, doubtful)
+
+
+def _add_to_runs(round_: Round, sim: _Sim) -> bool:
+    """A run may stand for its records only while no stay begins inside it."""
+    runs, crossings = sim.memory.runs, sim.memory.crossings
+    if sim.reread or (runs and month_of(runs[-1].time) >= sim.since):
+        return False
+    if crossings and any(record.time <= crossings[-1][0] for record in sim.new):
+        return False
+    return _fold(round_, sim, sorted(runs + sim.new, key=traffic_order), crossings)
+
+
+def _fold(round_: Round, sim: _Sim, traffic: list[Traffic], crossings: object = None) -> bool:
+    """Given the crossings that are known, it refuses a fold that has others."""
+    folded, life = fold(sim.unit.subject, sim.events, traffic, round_.terms[sim.unit.account])
+    if crossings is not None and life.crossings != crossings:
+        return False
+    if traffic:
+        folded.memory = Memory([run for stay in life.stays for run in stay.traffic], life.crossings)
+    round_.folds.put(sim.unit, folded)
+    return True
+
+
+async def _reread(round_: Round, doubtful: list[_Sim]) -> None:
+    shelves = [row["shelf"] for row in await round_.connection.fetch(EVENTS.shelves) if row["shelf"] > 0]
+    async for sims in in_slices(doubtful, _REREAD_SIMS):
+        for sim in sims:
+            sim.since = min([sim.since, *(month_of(record.time) for record in sim.new)])
+        asked = (
+            (one.unit.account, one.unit.subject, place_of(one.unit.account, one.unit.subject), one.since)
+            for one in sims
+        )
+        for sim, row in zip(
+            sims, await round_.connection.fetch(SQL.settled, *columns(asked), shelves), strict=True
+        ):
+            # Within one source, keys sort as their ids do.
+            records = sorted(
+                from_json(row["records"] or "[]"), key=lambda one: (one[0], len(one[1]), *one[1:4])
+            )
+            earlier = [run for run in sim.memory.runs if month_of(run.time) < sim.since]
+            _fold(
+                round_, sim, earlier + [Traffic(at, sequence, size) for at, sequence, _, _, size in records]
+            )
