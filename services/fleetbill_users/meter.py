@@ -8,7 +8,7 @@ from fleetbill_contracts.events import Event
 from fleetbill_core.calendar import Month, month_of
 from fleetbill_metering.meter import Basis, Folded, Meter, by_subject, timeline
 from fleetbill_metering.terms import Terms
-from fleetbill_users.licences import payment_instants
+from fleetbill_users.licences import orders_of, payment_instants
 from fleetbill_users.rules import Context, Presence, fold, fold_person
 from fleetbill_users.usage import usage
 
@@ -36,6 +36,7 @@ def _fold_account(events: Mapping[str, Sequence[Event]], terms: Terms, horizon: 
                 if payer == terms.account:
                     people.setdefault(person, []).extend(presences)
     yield from map(fold_person, people.values())
+    yield Folded(ignored=orders_of(terms)[1])
 
 
 METER: Final = Meter(

@@ -2,7 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Iterable, Sequence
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import Final, NamedTuple
 
 from fleetbill_contracts.events import Event
@@ -79,13 +79,18 @@ def audit_trail(events: Iterable[Event], folded: Folded) -> list[Change]:
 
 def _active_spans(trail: list[Change]) -> list[tuple[Instant, Instant, str]]:
     """Each time Active at one type: its start, its last instant, and the type."""
-    steps = trail[:1] + [now for before, now in pairwise(trail) if before[1:3] != now[1:3]]
-    ends = [*(step.event.time for step in steps[1:]), END_OF_TIME]
-    return [
-        (step.event.time, max(step.event.time, end - 1), step.type)
-        for step, end in zip(steps, ends, strict=False)
-        if step.status == ACTIVE
+    steps = trail[:1] + [
+        now for old, now in pairwise(trail) if (old.status, old.type) != (now.status, now.type)
     ]
+    ends = [*(step.event.time for step in steps[1:]), END_OF_TIME]
+    spans: list[tuple[Instant, Instant, str]] = []
+    for status, group in groupby(zip(steps, ends, strict=False), key=lambda pair: pair[0].status):
+        if status == ACTIVE:
+            stay = [(step.event.time, end, step.type) for step, end in group]
+            # A type set at the midnight at which Active is left does not make Active count for the new month.
+            last_month = month_of(max(stay[0][0], stay[-1][1] - 1))
+            spans += [(at, max(at, end - 1), kind) for at, end, kind in stay if month_of(at) <= last_month]
+    return spans
 
 
 def fold(events: Sequence[Event], context: Context) -> tuple[Folded, Shares]:

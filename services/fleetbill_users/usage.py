@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
-from fleetbill_contracts.catalog import Band, Bands, Price, UserType, first_unit, list_price
+from fleetbill_contracts.catalog import Band, Bands, Price, Users, UserType, first_unit, list_price
 from fleetbill_core.calendar import Instant, Month, day_text, last_day, start_of
 from fleetbill_core.money import exact, price_text
 from fleetbill_core.tally import Key, MonthTally
@@ -68,10 +68,9 @@ def seats_of(tally: MonthTally, terms: Terms) -> dict[str, Seats]:
         name, payment = billed_type(terms, month, zip(key[::2], key[1::2], strict=True))
         seats[name].people[payment] += people
     for order, term in _licence_terms(terms, month):
-        in_time = month == terms.first or order.paid is None or order.paid <= start_of(month)
-        seats[_type(terms, order.type, month).name].licences[0 if in_time else order.paid or 0] += (
-            term.licences
-        )
+        paid = order.paid or 0
+        covers_all_month = month == terms.first or paid <= start_of(month)
+        seats[_type(terms, order.type, month).name].licences[0 if covers_all_month else paid] += term.licences
     return seats
 
 
@@ -83,6 +82,29 @@ def _times_twelve(price: Price) -> Price:
         return twelve(price)
     bands = [Band(up_to=band.up_to, unit=twelve(band.unit), flat=twelve(band.flat)) for band in price.bands]
     return Bands(mode=price.mode, bands=bands)
+
+
+def _bill_people(found: MonthUsage, terms: Terms, month: Month, seats: Mapping[str, Seats]) -> None:
+    for name in terms.edition(month).user_types:
+        if one := seats.get(name):
+            facts = {
+                "people": one.people.total(),
+                "licences": one.licences.total(),
+                "with_licence": one.covered,
+            }
+            shown = {fact: str(number) for fact, number in facts.items()}
+            found.count("user", name, month, one.uncovered, _price(terms, name, month), facts=shown)
+
+
+def _bill_minimum(
+    found: MonthUsage, terms: Terms, month: Month, seats: Mapping[str, Seats], section: Users
+) -> None:
+    counted = sum(one.licences.total() + one.uncovered for one in seats.values())
+    own = terms.settings(month).user_minimum
+    minimum = section.minimum if own is None else own
+    name = section.types[0].name
+    price, facts = first_unit(_price(terms, name, month)), {"minimum": str(minimum), "counted": str(counted)}
+    found.count("user_minimum", name, month, max(minimum - counted, 0), price, facts=facts)
 
 
 def _bill_renewals(found: MonthUsage, terms: Terms, period: Month) -> None:
@@ -115,25 +137,10 @@ def _check_unbilled(tally: MonthTally, terms: Terms) -> None:
 def usage(tally: MonthTally, terms: Terms, carried: Mapping[Key, int]) -> MonthUsage:
     month, found = tally.month, MonthUsage()
     _check_unbilled(tally, terms)
-    section = terms.edition(month).catalog.users
-    if section and terms.payer(month) == terms.account and (seats := seats_of(tally, terms)):
-        for name in (kind.name for kind in section.types if kind.name in seats):
-            one = seats[name]
-            facts = {
-                "people": one.people.total(),
-                "licences": one.licences.total(),
-                "with_licence": one.covered,
-            }
-            shown = {fact: str(number) for fact, number in facts.items()}
-            found.count("user", name, month, one.uncovered, _price(terms, name, month), facts=shown)
-        counted = sum(one.licences.total() + one.uncovered for one in seats.values())
-        own = terms.settings(month).user_minimum
-        minimum, name = section.minimum if own is None else own, section.types[0].name
-        price, shown = (
-            first_unit(_price(terms, name, month)),
-            {"minimum": str(minimum), "counted": str(counted)},
-        )
-        found.count("user_minimum", name, month, max(minimum - counted, 0), price, facts=shown)
+    section = terms.edition(month).catalog.users if terms.payer(month) == terms.account else None
+    if section and (seats := seats_of(tally, terms)):
+        _bill_people(found, terms, month, seats)
+        _bill_minimum(found, terms, month, seats, section)
     if terms.payer(month + 1) == terms.account:
         _bill_renewals(found, terms, month + 1)
     return found
