@@ -33,8 +33,10 @@ def daily_tiers(terms: Terms, month: Month) -> list[str]:
 
 def usage(tally: MonthTally, terms: Terms, carried: Mapping[Key, int]) -> MonthUsage:
     month, found = tally.month, MonthUsage()
-    edition = terms.edition(month)
-    if edition.catalog.devices is None:
+    # The month before billing starts is walked even if nothing happened in it, and needs no catalog then.
+    idle = month < terms.first and not (tally.counts or tally.levels)
+    edition = terms.find_edition(month) if idle else terms.edition(month)
+    if edition is None or edition.catalog.devices is None:
         return found
     days = days_in(month)
     device_days: Counter[str] = Counter()
