@@ -34,13 +34,16 @@ def draft_through(books: Books, through: Month, *, review: bool = True) -> Draft
         }
         drafts.hold = first_hold(terms, held, books.currency, through)
         for month in range(first, min(through + 1, drafts.hold.month) if drafts.hold else through + 1):
-            invoice = draft(books, month, compare=month == first)
-            if invoice.lines:
+            # Before billing starts there is nothing to draft, unless earlier invoices must be taken back.
+            due = month >= terms.first or books.currency is not None
+            if due and (invoice := draft(books, month, compare=month == first)).lines:
                 if review and (reason := review_reason(terms, month, invoice)):
                     raise HeldError(reason)
                 drafts.invoices.append(invoice)
                 books.add_invoice(invoice)
             books.closed, drafts.compared = month, True
+        if books.closed is None and drafts.hold is None:
+            books.closed = through  # Should its start be backdated, these months come as late lines.
     except HeldError as hold:
         drafts.hold = Hold(month, str(hold))
     except Exception as error:
