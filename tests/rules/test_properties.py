@@ -1,0 +1,162 @@
+"""What holds for any fleet, tried on seeded random ones."""
+
+import json
+import random
+from functools import cache
+
+import pytest
+
+from fleetbill_cli.simulation import METERS
+from fleetbill_contracts.events import Event
+from fleetbill_core.calendar import parse_month
+from fleetbill_metering.event_set import terms_of_all
+from fleetbill_metering.meter import by_subject
+from fleetbill_metering.months import walk
+from fleetbill_plans.pool import Lot, PoolRecord
+from fleetbill_plans.rules import Replay
+from fleetbill_sims.meter import fold_history
+from fleetbill_sims.tallying import fold
+from tests.support.billing import Books, line_sums
+from tests.support.fleets import months_of, random_fleet, setup_of
+from tests.support.reading import closed
+
+MONTHS = months_of()
+LAST = MONTHS[-1]
+SEEDS = range(5, 15)
+
+each_seed = pytest.mark.parametrize("seed", SEEDS)
+
+
+@cache
+def fleet(seed):
+    return random_fleet(seed, subjects=4)
+
+
+@cache
+def on_time(seed):
+    books = closed(fleet(seed), LAST)
+    assert books.held == {}
+    assert books.invoices
+    return books
+
+
+def accounts(seed):
+    """Each account's terms, and its standing events by topic."""
+    standing = on_time(seed).events.standing()
+    for account, terms in terms_of_all(standing).items():
+        yield terms, {topic: events.get(account, []) for topic, events in standing.items()}
+
+
+def test_the_fleets_reach_every_kind_of_line_and_notice():
+    books = [on_time(seed) for seed in SEEDS]
+    assert len({line.item for one in books for invoice in one.invoices for line in invoice.lines}) == 24
+    kinds = {cause.kind for one in books for metered in one.metered.values() for cause in metered.causes}
+    assert kinds == {"device_deactivated", "plan_change_refused", "credit_purchased", "sim_activated"}
+
+
+@each_seed
+def test_order_and_duplicates_change_nothing(seed):
+    rng = random.Random(seed)
+    events = fleet(seed) + rng.sample(fleet(seed), 100)
+    rng.shuffle(events)
+    assert closed(events, LAST).invoices == on_time(seed).invoices
+
+
+@each_seed
+@pytest.mark.parametrize("settings_too", [False, True])
+def test_lateness_changes_no_sum(seed, settings_too):
+    rng, books = random.Random(seed), Books()
+    setup, rest = ([], list(fleet(seed))) if settings_too else setup_of(fleet(seed))
+    rng.shuffle(rest)
+    books.publish(setup)
+    for part, month in enumerate((MONTHS[1], MONTHS[3], LAST)):
+        books.publish(rest[part::3])
+        books.close(month)
+    assert books.held == {}
+    assert line_sums(books.invoices) == line_sums(on_time(seed).invoices)
+
+
+@each_seed
+def test_closing_month_by_month_equals_closing_at_once(seed):
+    books = Books()
+    books.publish(fleet(seed))
+    for month in MONTHS:
+        books.close(month)
+    assert books.invoices == on_time(seed).invoices
+
+
+@each_seed
+def test_a_later_horizon_changes_no_earlier_month(seed):
+    later = closed(fleet(seed), "2026-09")
+    for key, metered in on_time(seed).metered.items():
+        assert later.metered[key].statements[: len(metered.statements)] == metered.statements
+
+
+@each_seed
+def test_walking_from_a_checkpoint_equals_walking_from_the_start(seed):
+    for terms, _ in accounts(seed):
+        for meter in METERS:
+            metered = on_time(seed).metered[terms.account, meter.name]
+            for place, checkpoint in enumerate(metered.statements):
+                if checkpoint.month >= terms.first:
+                    months = {
+                        month: one
+                        for month, one in metered.tally.by_month().items()
+                        if month > checkpoint.month
+                    }
+                    rest = walk(meter, terms, months, parse_month(LAST), after=checkpoint)
+                    assert list(rest) == metered.statements[place + 1 :]
+
+
+@each_seed
+def test_tallies_are_plain_json(seed):
+    for metered in on_time(seed).metered.values():
+        rows = [[month, level, list(key), number] for (month, level, key), number in metered.tally.items()]
+        assert json.loads(json.dumps(rows)) == rows
+
+
+def allocations(terms, events, pool):
+    seen = []
+    replay = Replay(terms, pool, seen.append)
+    replay.play(sorted(events, key=Event.order))
+    replay.finish(parse_month(LAST))
+    return seen
+
+
+class _Naming(Replay):
+    """Notes whose each allocation is, which the whole account's replay has no need to keep."""
+
+    def __init__(self, terms, events):
+        super().__init__(terms)
+        self.subjects, self.by_device = {one.id: one.subject for one in events}, {}
+
+    def _allocate(self, plan, since, at, turn, *, renewal):
+        made = super()._allocate(plan, since, at, turn, renewal=renewal)
+        if made:
+            self.by_device.setdefault(turn[-1] if renewal else self.subjects[turn[-1]], []).append(made)
+        return made
+
+
+@each_seed
+def test_one_device_replayed_against_the_record_of_the_pool_has_the_allocations_that_it_had(seed):
+    for terms, events in accounts(seed):
+        whole = _Naming(terms, events["devices"])
+        whole.play(sorted(events["devices"], key=Event.order))
+        whole.finish(parse_month(LAST))
+        kept = json.dumps([[lot.plan, lot.cost, lot.left, lot.first, lot.last] for lot in whole.pool.lots])
+        for device, history in by_subject(events["devices"]).items():
+            alone = allocations(terms, history, PoolRecord([Lot(*row) for row in json.loads(kept)]))
+            # The whole replay stops spelling out renewals once every month is like the last.
+            expected = whole.by_device.get(device, [])
+            assert alone[: len(expected)] == expected
+            assert all(one.renewal and one.paid != "credit" for one in alone[len(expected) :])
+
+
+@each_seed
+def test_a_sim_folded_from_its_runs_of_traffic_equals_one_folded_from_each_record(seed):
+    for terms, events in accounts(seed):
+        for subject, history in by_subject(events["sims"] + events["sim-traffic"]).items():
+            folded, life = fold_history(subject, history, terms)
+            runs = [run for stay in life.stays for run in stay.traffic]
+            again, _ = fold(subject, [one for one in history if one.type != "sim.traffic"], runs, terms)
+            assert (again.tally, again.causes) == (folded.tally, folded.causes)
