@@ -10,18 +10,19 @@ MAX_DEPTH: Final = 32
 _STRING_OR_BRACKET: Final = re.compile(r'"(?:[^"\\]|\\.)*+"?|[\[\]{}]', re.DOTALL)
 
 
-def _decimal(text: str) -> Decimal:
+def read_decimal(text: str) -> Decimal:
     try:
         return Decimal(text)
     except InvalidOperation:
-        return Decimal("Infinity")
+        # The exponent is past what Decimal holds. A stand-in is over the same limit, which then names it.
+        return Decimal("1e-999999" if "e-" in text.lower() else "1e999999")
 
 
 def _whole(text: str) -> int | Decimal:
     return int(text) if len(text) < 40 else Decimal(text)
 
 
-DECODER: Final = json.JSONDecoder(parse_float=_decimal, parse_int=_whole, parse_constant=Decimal)
+DECODER: Final = json.JSONDecoder(parse_float=read_decimal, parse_int=_whole, parse_constant=Decimal)
 
 
 def check_depth(text: str, limit: int = MAX_DEPTH) -> None:
@@ -49,7 +50,8 @@ def loads(raw: bytes, limit: int = MAX_DEPTH) -> Any:
     try:
         return DECODER.decode(text)
     except json.JSONDecodeError as error:
-        raise ValueError(f"is not JSON: {error.msg.lower()} at character {error.pos}") from None
+        cause = error.msg.lower().removesuffix(" at")
+        raise ValueError(f"is not JSON: {cause} at character {error.pos + 1}") from None
 
 
 def tidy(value: Any) -> Any:

@@ -3,7 +3,7 @@
 import difflib
 import re
 from collections.abc import Iterable, Sequence
-from decimal import Decimal, InvalidOperation
+from decimal import Decimal
 from typing import Annotated, Any, Final
 
 from pydantic import (
@@ -15,6 +15,7 @@ from pydantic import (
     WithJsonSchema,
 )
 
+from fleetbill_contracts.exact_json import read_decimal
 from fleetbill_core.calendar import MONTH_PATTERN, parse_month
 
 MAX_NAME: Final = 256
@@ -44,10 +45,7 @@ def _decimal(value: object) -> str:
         raise ValueError('must be a decimal number, such as "0.25"')
     if not _DECIMAL.fullmatch(text := str(value)):
         raise ValueError(f'{text[:40]!r} is not a decimal number, such as "0.25"')
-    try:
-        number = Decimal(text)
-    except InvalidOperation:
-        raise ValueError(f"is over the limit of {MAX_WHOLE_DIGITS} digits before the point") from None
+    number = read_decimal(text)
     if number.adjusted() >= MAX_WHOLE_DIGITS:
         raise ValueError(f"is over the limit of {MAX_WHOLE_DIGITS} digits before the point")
     if int(number.as_tuple().exponent) < -MAX_DECIMALS:
@@ -97,14 +95,24 @@ def suggestion(word: str, known: Iterable[str]) -> str:
 Mistake = tuple[tuple[str | int, ...], str]
 
 
+def _not_whole(value: object, cause: str) -> str:
+    """Numbers too long to be worth reading as integers arrive as decimals."""
+    if isinstance(value, Decimal) and value.is_finite() and value.adjusted() > MAX_WHOLE_DIGITS:
+        return f"is over the limit: it has more than {MAX_WHOLE_DIGITS + 1} digits"
+    return f"{cause}, without quotes" if isinstance(value, str) and value.isdecimal() else cause
+
+
 def mistakes(error: ValidationError, known_fields: Sequence[str] = ()) -> list[Mistake]:
     """Each mistake as its path and its cause."""
     found = []
-    for detail in error.errors(include_url=False, include_input=False):
+    for detail in error.errors(include_url=False):
         context: dict[str, Any] = detail.get("ctx", {})
         wording = _CAUSES.get(detail["type"])
         cause = wording.format(**context) if wording else detail["msg"].replace("Input should", "must", 1)
         if detail["type"] == "extra_forbidden":
-            cause += suggestion(str(detail["loc"][-1]), known_fields)
+            name = str(detail["loc"][-1])
+            cause += " here" if name in known_fields else suggestion(name, known_fields)
+        elif detail["type"] == "int_type":
+            cause = _not_whole(detail["input"], cause)
         found.append((tuple(step for step in detail["loc"] if not str(step).startswith("<")), cause))
     return found
