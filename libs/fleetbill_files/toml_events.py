@@ -5,18 +5,14 @@ a repeat bills nothing; and an id made of the content alone could never bring ba
 """
 
 import hashlib
-import re
-import tomllib
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from decimal import Decimal
 from typing import Any, Final, TextIO
 
 import msgspec
 
 from fleetbill_contracts.events import InvalidEventError
-from fleetbill_contracts.exact_json import MAX_DEPTH
-from fleetbill_contracts.fields import MAX_WHOLE_DIGITS, Mistake, place_text, suggestion
+from fleetbill_contracts.fields import Mistake, place_text, suggestion
 from fleetbill_contracts.records import read_record
 from fleetbill_contracts.settings import AccountSettings
 from fleetbill_contracts.topics import CATALOG, TYPE_PREFIX
@@ -24,14 +20,12 @@ from fleetbill_core.calendar import Instant, instant_text, parse_instant
 from fleetbill_files.flaws import Flaw, place
 from fleetbill_files.located import Located
 from fleetbill_files.toml_lines import Path, TomlLines
+from fleetbill_files.toml_text import MAX_CHARACTERS, parse_toml
 
 SOURCE: Final = "fleetbill/toml"
-MAX_TOML_MIB: Final = 16
 
 _ENCODER: Final = msgspec.json.Encoder(decimal_format="number")
-_SYNTAX: Final = re.compile(r"(.*) \(at (?:line (\d+), column (\d+)|end of document)\)", re.DOTALL)
 _SETTINGS: Final = tuple(name for name in AccountSettings.model_fields if name != "account")
-_ONLY_OF_ACCOUNTS: Final = {"account", "accounts", *_SETTINGS} - {"name"}
 _START_FORMS: Final = (
     'a month ("2026-04"), a date (2026-04-15) or a time with an offset (2026-04-15T09:00:00Z)'
 )
@@ -61,15 +55,14 @@ class _Draft:
 def toml_events(
     stream: TextIO, file: str, published: Instant | None, moments: Iterator[Instant]
 ) -> Iterator[Located | Flaw]:
-    text = stream.read(MAX_TOML_MIB * 2**20 + 1)
-    document = _parse(text := text.rstrip("\x1a"), file)
+    text = stream.read(MAX_CHARACTERS + 1).rstrip("\x1a")
+    document = parse_toml(text, file)
     if isinstance(document, Flaw):
         yield document
         return
     lines = TomlLines(text)
     mistakes: list[Mistake] = []
-    is_catalog = "currency" in document or not _ONLY_OF_ACCOUNTS & document.keys()
-    for draft in [_catalog(document)] if is_catalog else _accounts(document, mistakes):
+    for draft in [_catalog(document)] if _is_catalog(document) else _accounts(document, mistakes):
         mistakes += draft.mistakes
         raw = draft.encode(next(moments))
         try:
@@ -81,30 +74,10 @@ def toml_events(
         yield Flaw(file, lines.line_of(path), place_text(path) or None, cause)
 
 
-def _parse(text: str, file: str) -> dict[str, Any] | Flaw:
-    if len(text) > MAX_TOML_MIB * 2**20:
-        return Flaw(file, None, None, f"its size is over the limit of {MAX_TOML_MIB} MiB for a TOML file")
-    too_deep = Flaw(file, None, None, f"its nesting is over the limit of {MAX_DEPTH} levels")
-    try:
-        document = tomllib.loads(text, parse_float=Decimal)
-        return too_deep if _deeper(document, MAX_DEPTH) else document
-    except tomllib.TOMLDecodeError as error:
-        found = _SYNTAX.fullmatch(str(error))
-        cause, line, column = found.groups() if found else (str(error), None, None)
-        where = f"at column {column}" if column else "at the end of the file"
-        number = int(line) if line else text.rstrip().count("\n") + 1
-        return Flaw(file, number, None, f"is not TOML: {cause[:1].lower()}{cause[1:200]} {where}")
-    except RecursionError:
-        return too_deep
-    except (ValueError, ArithmeticError):
-        return Flaw(file, None, None, f"a number is over the limit of {MAX_WHOLE_DIGITS} digits")
-
-
-def _deeper(value: object, levels: int) -> bool:
-    if not isinstance(value, dict | list):
+def _is_catalog(document: dict[str, Any]) -> bool:
+    if "account" in document or "accounts" in document:
         return False
-    items = value.values() if isinstance(value, dict) else value
-    return levels == 0 or any(_deeper(item, levels - 1) for item in items)
+    return "currency" in document or not (document.keys() - {"name"}) & set(_SETTINGS)
 
 
 def _catalog(document: dict[str, Any]) -> _Draft:
@@ -113,6 +86,9 @@ def _catalog(document: dict[str, Any]) -> _Draft:
 
 
 def _accounts(document: dict[str, Any], mistakes: list[Mistake]) -> Iterator[_Draft]:
+    if isinstance(document.get("account"), list | dict):
+        mistakes.append((("account",), "is an account's id; start each account with [[accounts]]"))
+        return
     if "accounts" not in document:
         yield _account(document, (), None)
         return

@@ -9,10 +9,21 @@ from typing import Final
 Path = tuple[str | int, ...]
 
 _TOKEN: Final = re.compile(
-    r'''"""(?:[^"\\]|\\.|"(?!""))*+"{3,5}|"(?:[^"\\]|\\.)*+"'''
-    r"""|'{3}(?:[^']|'(?!''))*+'{3,5}|'[^']*'|#[^\n]*|[\n\[\]{},=.]|[^\s\[\]{},=.#"']+""",
+    r'''"""(?:[^"\\]|\\.|"(?!""))*+"{0,5}|"(?:[^"\\]|\\.)*+"?'''
+    r"""|'{3}(?:[^']|'(?!''))*+'{0,5}|'[^']*'?|#[^\n]*|[\n\[\]{},=.]|[^\s\[\]{},=.#"']+""",
     re.DOTALL,
 )
+
+
+def longest_key(text: str) -> int:
+    """In parts. Takes any text: tomllib needs memory by the square of this."""
+    longest = parts = 1
+    for found in _TOKEN.finditer(text):
+        if (token := found.group()) == ".":
+            longest = max(longest, parts := parts + 1)
+        elif token in "\n=,[]{}":
+            parts = 1
+    return longest
 
 
 class TomlLines:

@@ -112,7 +112,7 @@ class _Fleet:
         self, kind: str, account: str | None, subject: str | None, day: int | None, /, **data: Any
     ) -> CloudEvent:
         """Some time in the working hours of that day; with no day, at the very start."""
-        name = "-".join(str(part) for part in (kind, subject or account, day) if part is not None)
+        name = "-".join(str(part) for part in (kind, account, subject, day) if part is not None)
         at = self.start
         if day is not None:
             at += timedelta(days=day, hours=7, seconds=random.Random(name).randrange(11 * 3600))

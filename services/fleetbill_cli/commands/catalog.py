@@ -50,7 +50,9 @@ def _read(file: str, encoding: str | None) -> tuple[list[Flaw], list[Event]]:
             elif found.event.type == CATALOG:
                 catalogs.append(found.event)
     except RefusedError as unreadable:
-        flaws.append(Flaw(name, None, None, str(unreadable).removeprefix(name).lstrip(":, ")))
+        where, _, cause = str(unreadable).removeprefix(name).partition(": ")
+        line = where.removeprefix(", line ")
+        flaws.append(Flaw(name, int(line) if line.isdecimal() else None, None, cause))
     if not flaws and not catalogs:
         flaws.append(Flaw(name, None, None, "holds no catalog. `fleetbill simulate` checks other files."))
     return flaws, catalogs

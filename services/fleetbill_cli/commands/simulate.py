@@ -2,8 +2,8 @@
 
 import gc
 import time
-from collections import Counter
-from collections.abc import Iterator
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Annotated, Final
 
@@ -14,11 +14,15 @@ from fleetbill_cli.options import EncodingOption, month_value
 from fleetbill_cli.simulation import METERS, Simulation
 from fleetbill_cli.tables import print_invoice, print_invoice_list
 from fleetbill_contracts.fields import suggestion
+from fleetbill_contracts.invoices import Invoice
+from fleetbill_contracts.topics import TRAFFIC
 from fleetbill_core.calendar import NEVER, Month, instant_text, month_name, month_of, month_text, start_of
 from fleetbill_core.errors import RefusedError
-from fleetbill_files.events import read_events
+from fleetbill_core.tally import Key
+from fleetbill_files.events import Located, read_events
 from fleetbill_metering.event_set import terms_of_all
 from fleetbill_metering.meter import Ignored
+from fleetbill_sims.meter import METER as SIMS
 
 SHOWN: Final = 20
 MAX_IN_FULL: Final = 24
@@ -41,17 +45,14 @@ def command(
     as_json: output.JsonFlag = False,
 ) -> None:
     """Show the invoices that these files would give, with no Kafka or Postgres."""
-    simulation, repeats = Simulation(), []
-    published = max(time.time_ns(), start_of(through + 1))
+    simulation = Simulation()
+    repeats: list[Located] = []
+    events = read_events(files, published=max(time.time_ns(), start_of(through + 1)), encoding=encoding)
     with _no_collection(), output.progress() as bars:
         task = bars.add_task("Reading events", total=None)
-        for number, (event, place, _) in enumerate(
-            read_events(files, published=published, encoding=encoding)
-        ):
-            if not simulation.events.add(event) and account in (None, event.account or account):
-                repeats.append(
-                    f"{place}: {event.source!r} sent the id {event.id!r} before, with other content"
-                )
+        for number, found in enumerate(events):
+            if not simulation.events.add(found.event):
+                repeats.append(found)
             if not number % 10_000:
                 bars.update(task, description=f"Reading events: {number:,}")
         bars.update(task, description=f"Billing {len(simulation.events):,} events")
@@ -64,18 +65,16 @@ def command(
     if as_json:
         output.print_json([invoice.model_dump(mode="json") for invoice in invoices])
     else:
-        in_full = account is not None or len(invoices) <= MAX_IN_FULL
-        for invoice in invoices if in_full else ():
-            print_invoice(invoice)
-        if len(invoices) != 1:
-            print_invoice_list(invoices)
-        if not in_full:
-            output.say("Add --account to see an account's lines.")
+        _print(invoices, in_full=account is not None or len(invoices) <= MAX_IN_FULL)
 
     unbilled = accounts - {invoice.account for invoice in invoices} - simulation.held.keys()
-    _warn([f"{repeat}; the first stands." for repeat in repeats])
-    _warn(list(_ignored(simulation, accounts, through)))
-    _warn(list(_why_unbilled(simulation, unbilled, through)))
+    _warn(
+        f"{place}: {event.source!r} sent the id {event.id!r} before, with other content; the first stands."
+        for event, place, _ in repeats
+        if not event.account or event.account in accounts
+    )
+    _warn(warning for name in sorted(accounts) for warning in _ignored(simulation, name, through))
+    _warn(_why_unbilled(simulation, unbilled, through))
     held = sorted(accounts & simulation.held.keys())
     for name in held:
         output.say(f"{name} is held: {simulation.held[name]}.", style="red")
@@ -85,7 +84,7 @@ def command(
 
 @contextmanager
 def _no_collection() -> Iterator[None]:
-    """Events hold no cycles, and searching a million of them for some takes a third of the run."""
+    """Events hold no cycles, so the collector would walk millions of them for nothing."""
     gc.disable()
     try:
         yield
@@ -94,33 +93,43 @@ def _no_collection() -> Iterator[None]:
         gc.enable()
 
 
-def _warn(warnings: list[str]) -> None:
-    for warning in warnings[:SHOWN]:
-        output.say(warning, style="yellow")
-    if len(warnings) > SHOWN:
-        output.say(f"... and {len(warnings) - SHOWN:,} more of this kind.", style="yellow")
+def _print(invoices: list[Invoice], *, in_full: bool) -> None:
+    for invoice in invoices if in_full else ():
+        print_invoice(invoice)
+    if len(invoices) != 1:
+        print_invoice_list(invoices)
+    if not in_full:
+        output.say("Add --account to see an account's lines.")
 
 
-def _ignored(simulation: Simulation, accounts: set[str], through: Month) -> Iterator[str]:
-    counts: Counter[tuple[str, str, str]] = Counter()
-    firsts: dict[tuple[str, str, str], Ignored] = {}
-    for account in sorted(accounts):
-        # Two meters read a device's events, and may both find that one does not fit.
-        own = {
-            (one.time, one.type, one.source, one.id): one
-            for meter in METERS
-            for one in simulation.metered[account, meter.name].ignored
-            if month_of(one.time) <= through
-        }
-        for one in map(own.__getitem__, sorted(own)):
-            counts[key := (account, one.type, one.reason)] += 1
-            firsts.setdefault(key, one)
-    for key, count in counts.most_common():
-        first = firsts[key]
-        yield (
-            f"{key[0]}: {count:,} {first.type} ignored: {first.reason} "
-            f"({'first: ' if count > 1 else ''}{first.subject} at {instant_text(first.time)}, id {first.id})."
-        )
+def _warn(warnings: Iterable[str]) -> None:
+    count = 0
+    for count, warning in enumerate(warnings, 1):
+        if count <= SHOWN:
+            output.say(warning, style="yellow")
+    if count > SHOWN:
+        output.say(f"... and {count - SHOWN:,} more of this kind.", style="yellow")
+
+
+def _ignored(simulation: Simulation, account: str, through: Month) -> Iterator[str]:
+    alike: defaultdict[tuple[str, str], list[Ignored]] = defaultdict(list)
+    for meter in METERS:
+        for one in simulation.metered[account, meter.name].ignored:
+            if month_of(one.time) <= through:
+                alike[one.type, one.reason].append(one)
+    for (kind, reason), events in sorted(alike.items()):
+        first = min(events, key=lambda one: one.time)
+        example = f"{first.subject} at {instant_text(first.time)}, id {first.id}"
+        yield f"{account}: {len(events):,} {kind} ignored: {reason} (first: {example})."
+
+    # Traffic is too plentiful to be listed, so the SIMs meter only counts what did not fit.
+    strays: Counter[Key] = Counter()
+    for (month, _, key), number in simulation.metered[account, SIMS.name].tally.items():
+        if key[0] in ("unbilled_records", "unbilled_bytes") and month <= through:
+            strays[key] += number
+    for state in sorted({state for _, state in strays}):
+        records, size = strays["unbilled_records", state], strays["unbilled_bytes", state]
+        yield f"{account}: {records:,} {TRAFFIC} ignored: the SIM is {state} ({size:,} bytes not billed)."
 
 
 def _why_unbilled(simulation: Simulation, accounts: set[str], through: Month) -> Iterator[str]:
