@@ -41,6 +41,14 @@ class Settings(BaseSettings):
     close_grace: Annotated[int | None, BeforeValidator(_duration)] = 3600
     url: str | None = None
     token: str | None = Field(default=None, repr=False)
+    service_token: str | None = Field(default=None, repr=False)
+    advertise_url: str | None = None
+    devices_url: str | None = None
+    plans_url: str | None = None
+    sims_url: str | None = None
+    users_url: str | None = None
+    rating_url: str | None = None
+    invoicing_url: str | None = None
     topic_partitions: int = Field(default=4, ge=1)
     skip_lost_records: bool = False
 
