@@ -53,7 +53,8 @@ def walk(
             now.usage.counts, now.usage.plan_credits = [], {}
         elif month == terms.first:
             now.held = early_hold or now.held
-            now.usage.counts = _joined(advance + now.usage.counts)
+            # A held month has no currency, so it must leave nothing to be priced.
+            now.usage.counts = [] if now.held else _joined(advance + now.usage.counts)
         yield (after := now)
 
 

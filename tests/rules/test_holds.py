@@ -191,3 +191,10 @@ def test_an_account_is_not_held_for_a_catalog_before_its_billing_starts():
     books = closed([configured("2026-06-01")], MARCH)
     books.close(MAY)
     assert books.held == {}
+
+
+def test_a_first_month_that_has_lines_in_advance_is_held_for_its_real_reason():
+    running = event("sim.activated", "2026-03-10", "s1", rate_plan="iot")
+    unlisted = event("sim.activated", "2026-04-10", "s2", rate_plan="gold")
+    reason = hold_and_mend([CATALOG, SETTINGS, running, unlisted], [void(unlisted)])
+    assert reason == "it uses the rate plan 'gold', which catalog 'default' lacks in April 2026"
