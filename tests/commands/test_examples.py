@@ -91,4 +91,5 @@ def test_the_examples_published_twice_bill_what_simulate_shows(installation):
     installation.close("2026-04")
     totals = {invoice.account: invoice.total for invoice in installation.invoices}
     assert totals == {"acme": "162.44", "polder": "49.00"}
-    assert installation.records("dead-letters") == []
+    services = installation.json("status")["services"]
+    assert services["invoicing"]["dead_letters"] == 0

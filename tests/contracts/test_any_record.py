@@ -64,6 +64,10 @@ def near_events(draw, kinds):
     return written(head | {"data": data}).encode()
 
 
+def activation(**data):
+    return json.dumps(ATTRIBUTES | {"type": "fleetbill.sim.activated", "data": DATA | data}).encode()
+
+
 def outcome(read, *arguments):
     try:
         return read(*arguments)
@@ -76,6 +80,9 @@ def test_the_fast_path_gives_what_the_general_path_would():
 
     @settings(max_examples=400)
     @given(near_events(QUICK_TYPES))
+    @example(activation(module="\0"))
+    @example(activation(identifiers={"imsi": 1.5, "msisdn": None}))
+    @example(activation(note=json.loads("[" * 31 + "]" * 31)))
     def agree(value):
         if (fast := outcome(records._read_ordinary, None, value, NOW)) is not None:
             taken.append(value)
