@@ -26,7 +26,9 @@ class Notice(Published):
     at: str
     kind: NoticeKind
     plan: str = Field(description="The device plan or rate plan.")
-    quantity: int = Field(default=1, ge=1, lt=2**63, description="Of credits, where a plan's renewals are reported together.")
+    quantity: int = Field(
+        default=1, ge=1, lt=2**63, description="Of credits, where a plan's renewals are reported together."
+    )
 
 
 class DeadLetter(Published):
@@ -37,7 +39,9 @@ class DeadLetter(Published):
     value: str | None = Field(description="The original bytes in base64; null for a tombstone.")
     key: str | None = Field(description="In base64.")
     headers: list[tuple[str, str | None]] = Field(description="Names, and values in base64.")
-    truncated: bool = Field(description="The record was too large to repeat; the store has all of it.")
+    truncated: bool = Field(
+        description="The record was too large to repeat; the store has up to 1 MiB of it."
+    )
 
 
 class CloseRequested(Published):
@@ -57,6 +61,12 @@ class CloseSealed(Published):
     service: Name
     ends: Offsets
     held: dict[str, str] = Field(default_factory=dict, description="Accounts that it could not settle.")
+    part: int = Field(
+        default=0,
+        ge=0,
+        lt=2**31,
+        description="Many held accounts come in parts from 1. Part 0 is last, and seals.",
+    )
 
 
 class CloseFinished(Published):

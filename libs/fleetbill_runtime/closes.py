@@ -21,6 +21,8 @@ from fleetbill_runtime.store import Connection, Store
 
 SQL: Final = Queries("fleetbill_runtime", "sql/closes.sql")
 
+_HELD_PER_SEAL: Final = 400  # With the longest names and reasons, that stays under the broker's limit.
+
 Part = Callable[[Node, CloseRequested, list[CloseSealed]], Awaitable[None]]
 
 
@@ -57,7 +59,7 @@ class CloseReader:
                 await keep_request(connection, step)
             elif isinstance(step, CloseSealed):
                 await connection.execute(
-                    SQL.keep_seal, step.close, step.round, step.service, step.model_dump_json()
+                    SQL.keep_seal, step.close, step.round, step.service, step.part, step.model_dump_json()
                 )
             else:
                 await keep_finish(connection, step)
@@ -103,13 +105,17 @@ async def seal(node: Node, request: CloseRequested, topic: str, held: dict[str, 
     """Says that all which follows from the cut is on that topic."""
     await outbox.until_published(node)
     ends = await node.cluster.ends([topic])
-    sealed = CloseSealed(close=request.close, round=request.round, service=node.name, ends=ends, held=held)
-    name = f"{request.close}:{request.round}:{node.name}"
+    reasons, messages = list(held.items()), []
+    for part, start in reversed(list(enumerate(range(0, len(reasons) or 1, _HELD_PER_SEAL)))):
+        some = dict(reasons[start : start + _HELD_PER_SEAL])
+        sealed = CloseSealed(
+            close=request.close, round=request.round, service=node.name, ends=ends, held=some, part=part
+        )
+        name = f"{request.close}:{request.round}:{node.name}:{part}"
+        messages.append(outgoing("close.sealed", node.source, name, request.close, node.clock(), sealed))
     async with node.store.transaction() as connection:
         if await connection.fetchval(SQL.mark_done, request.close, request.round):
-            await outbox.queue(
-                connection, [outgoing("close.sealed", node.source, name, request.close, node.clock(), sealed)]
-            )
+            await outbox.queue(connection, messages)
     node.outbox_bell.ring()
 
 

@@ -1,7 +1,7 @@
 """Invoicing's part of a close: it issues, a batch of accounts in a transaction."""
 
 import asyncio
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import chain, count
 from typing import Final
@@ -11,9 +11,10 @@ from fleetbill_contracts.invoices import Invoice
 from fleetbill_contracts.messages import CloseFinished, CloseRequested, CloseSealed
 from fleetbill_core.calendar import BEGINNING, Month, month_of, month_text, parse_month
 from fleetbill_invoicing import store
+from fleetbill_invoicing.batching import in_batches, narrowing
 from fleetbill_invoicing.holds import Hold
 from fleetbill_invoicing.loading import Loaded, load_books
-from fleetbill_invoicing.rules import Drafts, draft_through, stamp
+from fleetbill_invoicing.rules import Drafts, closed_for_newcomer, draft_through, stamp
 from fleetbill_invoicing.steadiness import unsteady
 from fleetbill_invoicing.store import SQL
 from fleetbill_runtime import closes, outbox
@@ -21,23 +22,10 @@ from fleetbill_runtime.event_rows import to_json
 from fleetbill_runtime.node import Node
 from fleetbill_runtime.positions import until_stored
 from fleetbill_runtime.sending import Outgoing, outgoing
-from fleetbill_runtime.store import Connection, Store, columns
-from fleetbill_runtime.stored_events import families
+from fleetbill_runtime.store import Connection, columns
 
-BATCH_ACCOUNTS: Final = 500
 MOST_ROUNDS: Final = 5
 _CATCH_UP_TIMEOUT_S: Final = 25  # The lock is let go after this, and the batch begun again.
-
-
-async def in_batches(source: Store) -> AsyncIterator[list[str]]:
-    """All accounts, each family in one batch."""
-    names = [row["account"] for row in await source.fetch(SQL.account_names)]
-    done: set[str] = set()
-    for start in range(0, len(names), BATCH_ACCOUNTS):
-        async with source.transaction() as connection:
-            batch = sorted((await families(connection, names[start : start + BATCH_ACCOUNTS])).keys() - done)
-        done.update(batch)
-        yield batch
 
 
 @dataclass
@@ -73,6 +61,13 @@ class _Close:
                     await asyncio.sleep(0)
             await self._write(connection, drafted)
         node.outbox_bell.ring()
+
+    async def hold(self, reasons: dict[str, str]) -> None:
+        """For accounts whose books could not even be loaded, or whose invoices could not be written."""
+        source, through = self.node.store, parse_month(self.request.period)
+        newcomer = closed_for_newcomer(await source.value(closes.SQL.closed_through), through)
+        held = await source.fetch(SQL.hold, list(reasons), list(reasons.values()), newcomer, through)
+        self.held.update((row["account"], row["held"]) for row in held)
 
     async def _catch_up(self, connection: Connection, topic: str) -> None:
         async with asyncio.timeout(_CATCH_UP_TIMEOUT_S):
@@ -137,6 +132,8 @@ async def close(node: Node, request: CloseRequested, seals: list[CloseSealed]) -
     """Safe to repeat, and to run twice at once: an account's closed month moves with its invoices."""
     ends = request.cut | closes.furthest(seals) | await node.cluster.ends([topics.CLOSES, topics.INVOICES])
     await until_stored(node.store, ends, node.service.readers)
+    # Only now are the meters' seals sure to be stored, whichever partitions they are on.
+    seals = await closes.seals_of(node.store, request.close, request.round)
     work = _Close(node, request, {name: reason for sealed in seals for name, reason in sealed.held.items()})
     if request.issue:
         await node.store.execute(SQL.install, month_of(node.clock()))
@@ -144,7 +141,8 @@ async def close(node: Node, request: CloseRequested, seals: list[CloseSealed]) -
         async for names in in_batches(node.store):
             if await node.store.value(closes.SQL.is_done, request.close, request.round):
                 return
-            await work.issue(names)
+            if failed := await narrowing(work.issue, names):
+                await work.hold(failed)
         await outbox.until_published(node)
     if work.unsteady:
         await _go_round_again(node, request)

@@ -17,7 +17,7 @@ from fleetbill_runtime import closes
 from fleetbill_runtime.event_rows import to_json
 from fleetbill_runtime.sheet_store import read_sheet
 from fleetbill_runtime.store import Connection, columns
-from fleetbill_runtime.stored_events import load_terms
+from fleetbill_runtime.stored_events import families, load_terms
 
 
 @dataclass(slots=True)
@@ -36,8 +36,8 @@ def _digest(terms: Terms) -> bytes:
 
 
 async def load_books(connection: Connection, accounts: Collection[str], through: Month) -> dict[str, Loaded]:
-    """Pass whole families. Accounts that invoicing has never heard of are left out."""
-    everyone = await load_terms(connection, accounts)
+    """Accounts that invoicing has never heard of are left out."""
+    everyone = await load_terms(connection, await families(connection, accounts))
     newcomer = closed_for_newcomer(await connection.fetchval(closes.SQL.closed_through), through)
     rows = await connection.fetch(SQL.accounts, list(accounts))
     loaded: dict[str, Loaded] = {}

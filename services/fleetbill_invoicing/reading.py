@@ -8,8 +8,8 @@ from fleetbill_contracts.topics import SERVICES
 from fleetbill_core.calendar import BEGINNING, NEVER, Month, month_name, parse_month
 from fleetbill_core.errors import HeldError, RefusedError
 from fleetbill_core.money import amount_text, minor_digits
-from fleetbill_invoicing.closing import in_batches
-from fleetbill_invoicing.holds import first_hold, late_total
+from fleetbill_invoicing.batching import in_batches, narrowing
+from fleetbill_invoicing.holds import Hold, first_hold, late_total
 from fleetbill_invoicing.loading import load_books
 from fleetbill_invoicing.rules import Drafts, draft, draft_through
 from fleetbill_invoicing.store import SQL
@@ -17,7 +17,7 @@ from fleetbill_metering.terms import Terms
 from fleetbill_runtime import closes
 from fleetbill_runtime.event_rows import from_json
 from fleetbill_runtime.store import Store
-from fleetbill_runtime.stored_events import families, load_terms
+from fleetbill_runtime.stored_events import load_terms
 
 
 class UnknownAccountError(RefusedError):
@@ -30,7 +30,7 @@ async def preview(store: Store, account: str, month: Month) -> Invoice:
     if body := await store.value(SQL.by_month, account, month):
         return Invoice.model_validate_json(body)
     async with store.transaction("repeatable_read") as connection:
-        loaded = await load_books(connection, await families(connection, [account]), month)
+        loaded = await load_books(connection, [account], month)
     if account not in loaded:
         raise UnknownAccountError(account)
     books = loaded[account].books
@@ -55,12 +55,20 @@ def late_total_text(invoice: Invoice) -> str:
 
 async def rehearse(store: Store, through: Month) -> AsyncIterator[tuple[str, Drafts]]:
     """What closing would issue, and hold, for each account that has an open month."""
-    async for names in in_batches(store):
+    drafted: dict[str, Drafts] = {}
+
+    async def draft_some(names: list[str]) -> None:
         async with store.transaction("repeatable_read") as connection:
             loaded = await load_books(connection, names, through)
-        for name in sorted(loaded):
-            if (loaded[name].books.closed or BEGINNING) < through:
-                yield name, draft_through(loaded[name].books, through)
+        for name, one in loaded.items():
+            if (one.books.closed or BEGINNING) < through:
+                drafted[name] = draft_through(one.books, through)
+
+    async for names in in_batches(store):
+        for name, reason in (await narrowing(draft_some, names)).items():
+            drafted[name] = Drafts(hold=Hold(BEGINNING, reason))
+        for name in sorted(drafted):
+            yield name, drafted.pop(name)
 
 
 async def held_accounts(store: Store, through: Month) -> dict[str, str]:
@@ -102,6 +110,6 @@ async def waiting_for(store: Store, close: str) -> list[str]:
     number = await store.value(closes.SQL.last_round, close)
     if number is None:
         return ["invoicing"]
-    sealed = {seal.service for seal in await closes.seals_of(store, close, number)}
+    sealed = {seal.service for seal in await closes.seals_of(store, close, number) if not seal.part}
     missing = [name for name in SERVICES if name not in sealed]
     return missing[:-2] or missing[:1]

@@ -12,6 +12,7 @@ from fleetbill_metering.event_set import EventSet, terms_of_all
 from fleetbill_metering.terms import Terms
 from fleetbill_runtime.event_rows import SQL, account_place, to_event
 from fleetbill_runtime.store import Connection
+from fleetbill_runtime.stored_events import families
 
 _SHARED = (CATALOG, "account.configured", VOID)
 
@@ -30,13 +31,13 @@ def _in_effect(terms: Terms, through: Month) -> dict[tuple[str, Month], Any]:
 async def unsteady(
     connection: Connection, accounts: Collection[str], cut: Offsets, through: Month
 ) -> set[str]:
-    """Pass whole families, and store the accounts topic to its present end first."""
+    """Store the accounts topic to its present end first."""
     ends = cut.get(ACCOUNTS, [])
 
     def in_cut(row: Record) -> bool:
         return bool(row["partition"] < len(ends) and row["log_offset"] < ends[row["partition"]])
 
-    places = sorted({account_place(name) for name in ("", *accounts)})
+    places = sorted({account_place(name) for name in ("", *await families(connection, accounts))})
     if not await connection.fetchval(SQL.any_terms_beyond, places, _SHARED, ends):
         return set()
     rows = [row for row in await connection.fetch(SQL.terms_at_places, places) if row["type"] in _SHARED]

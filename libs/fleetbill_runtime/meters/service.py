@@ -14,7 +14,7 @@ from fleetbill_runtime.event_rows import SQL as EVENTS
 from fleetbill_runtime.meters.notices import NoticeReader, publish_notices
 from fleetbill_runtime.meters.rounds import Refold
 from fleetbill_runtime.meters.settling import Settler
-from fleetbill_runtime.meters.work import CHUNK_SUBJECTS, SQL, SUBJECT_SIZE, mark_work, until_settled
+from fleetbill_runtime.meters.work import CHUNK_SUBJECTS, SQL, SUBJECT_SIZE, faults_once_settled, mark_work
 from fleetbill_runtime.node import Loop, Node, Service
 from fleetbill_runtime.positions import until_stored
 from fleetbill_runtime.settings import Settings
@@ -44,23 +44,22 @@ async def _seal(node: Node, request: CloseRequested, _: list[CloseSealed]) -> No
     await until_stored(store, request.cut, node.service.readers)
     await store.execute(SQL.retry_faults)
     node.work_bell.ring()
-    await until_settled(store)
+    held = await faults_once_settled(store)
     while await store.value(SQL.any_short_of, month):
         await store.execute(SQL.add_new_month, month, NEVER)
         node.work_bell.ring()
-        await until_settled(store)
-    held = {row["account"]: row["fault"] for row in await store.fetch(SQL.faults)}
+        held = await faults_once_settled(store)
     await closes.seal(node, request, topics.USAGE, held)
 
 
 async def _rebuild(store: Store, settings: Settings) -> int:
     """Intake goes on meanwhile. No account's usage is published until all its subjects are folded again."""
     async with store.transaction() as connection:
-        accounts: int = await connection.fetchval(SQL.lock_all)
-        await connection.execute(SQL.forget_derived, timeout=_REBUILD_TIMEOUT_S)
+        accounts = [row["account"] for row in await connection.fetch(SQL.lock_all)]
         mark = await connection.fetchval(EVENTS.mark)
+        await connection.execute(SQL.forget_derived, accounts, mark, timeout=_REBUILD_TIMEOUT_S)
         await connection.execute(SQL.add_for_all, mark, BEGINNING)
         await connection.execute(
             SQL.add_from_events, mark, CHUNK_SUBJECTS, SUBJECT_SIZE, timeout=_REBUILD_TIMEOUT_S
         )
-    return accounts
+    return len(accounts)

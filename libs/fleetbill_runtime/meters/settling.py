@@ -57,7 +57,8 @@ class Settler:
             if is_outage(error) or not self._claimed:
                 raise
         for names in list(self._claimed):
-            await self._settle_alone(names)
+            if node.beat("settling"):
+                await self._settle_alone(names)
         return True
 
     async def _settle_alone(self, names: list[str]) -> None:

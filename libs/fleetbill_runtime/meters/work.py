@@ -117,3 +117,13 @@ async def until_settled(store: Store) -> None:
     """Waits for the work that exists now, not for an empty queue, which steady traffic never gives."""
     mark = await store.value(EVENTS.mark)
     await until_none(lambda: store.value(SQL.any_through, mark))
+
+
+async def faults_once_settled(store: Store) -> dict[str, str]:
+    """Both in one snapshot: a fault that is cleared for another try must not pass for settled work."""
+    mark = await store.value(EVENTS.mark)
+    while True:
+        await until_none(lambda: store.value(SQL.any_through, mark))
+        async with store.transaction("repeatable_read") as connection:
+            if not await connection.fetchval(SQL.any_through, mark):
+                return {row["account"]: row["fault"] for row in await connection.fetch(SQL.faults)}

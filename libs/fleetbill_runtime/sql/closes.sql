@@ -3,7 +3,7 @@ INSERT INTO close_requests (close, round, month, body, done)
 VALUES ($1, $2, $3, $4, EXISTS (SELECT FROM close_finishes WHERE close = $1)) ON CONFLICT DO NOTHING;
 
 -- name: keep_seal
-INSERT INTO close_seals VALUES ($1, $2, $3, $4) ON CONFLICT DO NOTHING;
+INSERT INTO close_seals VALUES ($1, $2, $3, $4, $5) ON CONFLICT DO NOTHING;
 
 -- name: keep_finish
 WITH done AS (UPDATE close_requests SET done = true WHERE close = $1 AND NOT done)
@@ -14,7 +14,9 @@ SELECT body FROM close_seals WHERE close = $1 AND round = $2;
 
 -- name: due
 SELECT close, round, body FROM close_requests r
-WHERE NOT done AND $1::text[] <@ ARRAY(SELECT service FROM close_seals s WHERE (s.close, s.round) = (r.close, r.round))
+WHERE NOT done AND $1::text[] <@ ARRAY(
+    SELECT service FROM close_seals s WHERE (s.close, s.round, s.part) = (r.close, r.round, 0)
+)
 ORDER BY seen_at DESC LIMIT 8;
 
 -- name: is_done

@@ -84,13 +84,20 @@ SELECT EXISTS (
 SELECT count(*) FROM work;
 
 -- name: lock_all
-SELECT count(*) FROM (SELECT FROM accounts ORDER BY account FOR UPDATE) a;
+SELECT account FROM accounts ORDER BY account FOR UPDATE;
 
 -- name: forget_derived
-DELETE FROM folds;
-UPDATE months SET tally = '[]', levels = '[]', carried = '[]', causes = '[]';
-UPDATE notices SET causes = 0, mark = (SELECT nextval('marks')) WHERE causes <> 0;
-UPDATE accounts SET basis = NULL, stale_since = 0, fault = NULL, retry_at = NULL;
+-- Only of the accounts that are locked: one that has appeared since may be in the middle of a round.
+-- While an account is owed, none of its notices is withdrawn.
+WITH unfolded AS (
+    DELETE FROM folds WHERE account = ANY ($1::text[])
+), untallied AS (
+    UPDATE months SET tally = '[]', levels = '[]', carried = '[]', causes = '[]' WHERE account = ANY ($1::text[])
+), uncaused AS (
+    UPDATE notices SET causes = 0, mark = $2 WHERE causes <> 0 AND account = ANY ($1::text[])
+)
+UPDATE accounts SET basis = NULL, stale_since = 0, owed = least(owed, $2), fault = NULL, retry_at = NULL
+WHERE account = ANY ($1::text[]);
 
 -- name: add_from_events
 INSERT INTO work (mark, since, whole, account, size, payload)

@@ -60,6 +60,12 @@ SELECT true, * FROM unnest($1::text[], $2::integer[], $3::bytea[], $4::text[])
 ON CONFLICT (account) DO UPDATE
 SET seen = true, closed = excluded.closed, terms = coalesce(excluded.terms, a.terms), held = excluded.held;
 
+-- name: hold
+UPDATE accounts a SET held = h.reason, seen = true, closed = CASE WHEN seen THEN closed ELSE $3 END
+FROM unnest($1::text[], $2::text[]) AS h (account, reason)
+WHERE a.account = h.account AND coalesce(a.closed, 0) < $4
+RETURNING a.account, a.held;
+
 -- name: compared
 -- A head that intake has locked is moving on, and so stays marked as changed.
 UPDATE heads SET changed_since = NULL WHERE ctid = ANY (ARRAY(

@@ -54,8 +54,9 @@ CREATE TABLE close_seals (
     close text NOT NULL,
     round integer NOT NULL,
     service text NOT NULL,
+    part integer NOT NULL,
     body text NOT NULL,
-    PRIMARY KEY (close, round, service)
+    PRIMARY KEY (close, round, service, part)
 );
 
 CREATE TABLE close_finishes (

@@ -1,0 +1,40 @@
+"""Goes through the accounts many at a time, and narrows a fault down to the account that has it."""
+
+from collections.abc import AsyncIterator, Awaitable, Callable
+from typing import Final
+
+import structlog
+
+from fleetbill_invoicing.store import SQL
+from fleetbill_runtime.errors import describe, is_outage
+from fleetbill_runtime.store import Store
+from fleetbill_runtime.stored_events import families
+
+BATCH_ACCOUNTS: Final = 500
+
+
+async def in_batches(source: Store) -> AsyncIterator[list[str]]:
+    """All accounts, each family in one batch."""
+    names = [row["account"] for row in await source.fetch(SQL.account_names)]
+    done: set[str] = set()
+    for start in range(0, len(names), BATCH_ACCOUNTS):
+        async with source.transaction() as connection:
+            batch = sorted((await families(connection, names[start : start + BATCH_ACCOUNTS])).keys() - done)
+        done.update(batch)
+        yield batch
+
+
+async def narrowing(attempt: Callable[[list[str]], Awaitable[None]], names: list[str]) -> dict[str, str]:
+    """Attempts all, then half by half if that raises. Returns the reason for each that raises on its own."""
+    try:
+        await attempt(names)
+        return {}
+    except Exception as error:
+        if is_outage(error) or not names:
+            raise
+        if len(names) == 1:
+            log = structlog.get_logger("fleetbill", service="invoicing")
+            log.exception("account held by a fault", accounts=names)
+            return {names[0]: f"invoicing failed on it: {describe(error)!a:.200}"}
+    middle = len(names) // 2
+    return await narrowing(attempt, names[:middle]) | await narrowing(attempt, names[middle:])
