@@ -19,6 +19,8 @@ from fleetbill_runtime.store import Connection, columns
 _VALUE_BYTES: Final = 680 * 1024
 _KEY_BYTES: Final = 4096
 _HEADERS_BYTES: Final = 32 * 1024
+# Compression lets a record of any size through the broker, and Postgres would refuse the largest.
+KEPT_BYTES: Final = 1024 * 1024
 
 
 def _base64(raw: bytes | None) -> str | None:
@@ -26,7 +28,12 @@ def _base64(raw: bytes | None) -> str | None:
 
 
 def _headers(record: ConsumerRecord) -> list[tuple[str, str | None]]:
-    return [(name.encode(errors="replace").decode(), _base64(value)) for name, value in record.headers]
+    kept, room = [], KEPT_BYTES
+    for name, value in record.headers:
+        if (room := room - len(name) - len(value or b"") - 1) < 0:
+            break
+        kept.append((name.encode(errors="replace").decode(), _base64(value)))
+    return kept
 
 
 def _printable(reason: str) -> str:
@@ -48,8 +55,8 @@ async def report(
             one.offset,
             one.timestamp,
             reason,
-            one.key,
-            one.value,
+            one.key and one.key[:KEPT_BYTES],
+            one.value and one.value[:KEPT_BYTES],
             json.dumps(_headers(one)),
         )
         for topic, one, reason in own
@@ -57,7 +64,8 @@ async def report(
     await connection.execute(SQL.keep_dead_letters, *columns(rows))
     messages = []
     for (_, record, reason), row in zip(own, rows, strict=True):
-        key, value, short_headers = record.key, record.value, len(row[-1]) <= _HEADERS_BYTES
+        key, value, headers = record.key, record.value, _headers(record)
+        short_headers = len(headers) == len(record.headers) and len(row[-1]) <= _HEADERS_BYTES
         letter = DeadLetter(
             topic=record.topic,
             partition=record.partition,
@@ -65,7 +73,7 @@ async def report(
             reason=reason,
             value=_base64(value and value[:_VALUE_BYTES]),
             key=_base64(key and key[:_KEY_BYTES]),
-            headers=_headers(record) if short_headers else [],
+            headers=headers if short_headers else [],
             truncated=not short_headers or len(value or b"") > _VALUE_BYTES or len(key or b"") > _KEY_BYTES,
         )
         place = f"{record.topic}:{record.partition}:{record.offset}"
