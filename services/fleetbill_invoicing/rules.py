@@ -32,8 +32,9 @@ def draft_through(books: Books, through: Month, *, review: bool = True) -> Draft
         held = {
             month: sheet.held for month, sheets in books.charges.items() for sheet in sheets if sheet.held
         }
-        drafts.hold = first_hold(terms, held, books.currency, through)
-        for month in range(first, min(through + 1, drafts.hold.month) if drafts.hold else through + 1):
+        if found := first_hold(terms, held, books.currency, through):
+            return Drafts(hold=found)
+        for month in range(first, through + 1):
             # Before billing starts there is nothing to draft, unless earlier invoices must be taken back.
             due = month >= terms.first or books.currency is not None
             if due and (invoice := draft(books, month, compare=month == first)).lines:
@@ -42,7 +43,7 @@ def draft_through(books: Books, through: Month, *, review: bool = True) -> Draft
                 drafts.invoices.append(invoice)
                 books.add_invoice(invoice)
             books.closed, drafts.compared = month, True
-        if books.closed is None and drafts.hold is None:
+        if books.closed is None:
             books.closed = through  # Should its start be backdated, these months come as late lines.
     except HeldError as hold:
         drafts.hold = Hold(month, str(hold))

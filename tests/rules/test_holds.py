@@ -166,15 +166,16 @@ def test_an_environments_unlisted_user_type_holds_the_account_that_its_users_are
     assert "user type 'gold'" in hold_and_mend(events, [void(login)])
 
 
-def test_a_hold_stops_the_month_that_it_arises_in_and_all_later_ones():
+def test_a_close_that_reaches_a_hold_issues_nothing_for_that_account_until_it_is_mended():
     use = event("account.tier_changed", "2026-05-10", tier="gold")
     fees = [fee(f"{month}-02") for month in (APRIL, MAY, JUNE)]
     books = closed(
         [CATALOG, SETTINGS, *fees, use, event("account.tier_changed", "2026-05-11", tier="basic")], JUNE
     )
-    assert [one.period for one in books.invoices] == [APRIL]
+    assert books.invoices == []
     books.publish([void(use)])
     assert [(one.period, shown(one)) for one in books.close(JUNE)] == [
+        (APRIL, {"one_off setup": "5.00"}),
         (MAY, {"one_off setup": "5.00"}),
         (JUNE, {"one_off setup": "5.00"}),
     ]
