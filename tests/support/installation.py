@@ -134,6 +134,8 @@ class Installation:
             async with Cluster(self.settings) as cluster:
                 ends = (await cluster.ends([topic]))[topic]
             found = []
+            if not any(ends):
+                return found
             options = {"auto_offset_reset": "earliest", "fetch_max_wait_ms": 20}
             async with AIOKafkaConsumer(bootstrap_servers=self.settings.kafka, **options) as consumer:
                 partitions = {
