@@ -111,8 +111,10 @@ def from_checked(checked: dict[str, Any], kind: str, published: Instant | None) 
         raise InvalidEventError((("time",), f"is over the limit of {MAX_DAYS_AHEAD} days after it was sent"))
     data, get = checked["data"], checked.get
     account = data.pop("account", "")
-    return Event(
-        account, get("subject", ""), kind, at, get("sequence", ""), checked["source"], checked["id"], data
+    # Twice as fast as calling the class, which counts at a million events.
+    return tuple.__new__(
+        Event,
+        (account, get("subject", ""), kind, at, get("sequence", ""), checked["source"], checked["id"], data),
     )
 
 

@@ -22,6 +22,7 @@ from fleetbill_core.calendar import Instant
 Headers = Sequence[tuple[str, bytes | None]]
 
 _ATTRIBUTES: Final = ("specversion", "id", "source", "type", "time", "subject", "sequence")
+_NOT_SPECIAL: Final = bytes(set(range(256)) - set(b"{[\\"))  # Special bytes can nest, or escape a NUL.
 _TYPE_START: Final = f'"{TYPE_PREFIX}'.encode()
 
 
@@ -60,9 +61,10 @@ def _read_ordinary(topic: str | None, value: bytes, published: Instant | None) -
     """The same checks in one pass over the bytes. Anything unusual is left to the general path."""
     start = value.find(_TYPE_START) + 1
     found = _validators(topic).get(value[start : value.find(b'"', start)])
-    if found is None or len(value) > MAX_EVENT_BYTES or b"\\u0000" in value:
+    if found is None or len(value) > MAX_EVENT_BYTES:
         return None
-    if value.count(b"{") + value.count(b"[") > exact_json.MAX_DEPTH:
+    specials = value.translate(None, _NOT_SPECIAL)
+    if specials != b"{{" and (len(specials) > exact_json.MAX_DEPTH or b"\\u0000" in value):
         return None
     kind, name, validate = found
     try:

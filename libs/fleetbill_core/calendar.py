@@ -97,6 +97,12 @@ def _hour(hour: str, offset: str) -> int:
 
 def parse_instant(text: str) -> Instant:
     """Reads RFC 3339. A leap second is the last nanosecond of its minute, so it stays in its day."""
+    if text[4::3] == "--T::Z" and len(text) == 20:  # By far the commonest form.
+        try:
+            since = datetime.fromisoformat(text) - _EPOCH
+            return since.days * DAY + since.seconds * SECOND
+        except ValueError:
+            pass
     found = _RFC_3339.fullmatch(text)
     if found is None:
         raise ValueError("must be RFC 3339 with an offset, such as 2026-04-03T09:12:00Z")

@@ -1,12 +1,13 @@
 """Stores upstream events, each identity once. A duplicate is recognised by the insert itself."""
 
 from collections.abc import Awaitable, Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from operator import attrgetter
 from typing import Final, TypeAlias
 
 from aiokafka import ConsumerRecord
-from asyncpg import Record
+from asyncpg import Record, UniqueViolationError
 
 from fleetbill_contracts.events import Event
 from fleetbill_contracts.records import read_record
@@ -15,6 +16,9 @@ from fleetbill_runtime.event_rows import SQL, Row, to_event, to_row
 from fleetbill_runtime.node import Node
 from fleetbill_runtime.originals import originals
 from fleetbill_runtime.store import Connection, columns
+
+_COPY_ROWS: Final = 500
+_CLEAN_BATCHES: Final = 10
 
 _stamp: Final = attrgetter("published_ms", "partition", "log_offset")
 
@@ -42,6 +46,7 @@ def _conflict(event: Event, partition: int, offset: int) -> str:
 class EventReader:
     def __init__(self, then: Callable[[Connection, Arrivals], Awaitable[None]]) -> None:
         self._then = then
+        self._clean_batches = _CLEAN_BATCHES
 
     def read(self, topic: str, record: ConsumerRecord) -> Stored:
         published = record.timestamp * 1_000_000 if record.timestamp > 0 else None
@@ -58,11 +63,9 @@ class EventReader:
                 if firsts.setdefault(read[2][0].key, read) is not read:
                     repeats.append(read)
         keys = sorted(firsts)  # In one order, or two replicas would deadlock.
-        status = await connection.execute(
-            SQL.insert, arrivals.batch, *columns(firsts[key][2][0] for key in keys)
-        )
+        inserted = await self._insert(connection, arrivals.batch, [firsts[key][2][0] for key in keys])
         earlier: dict[bytes, Record] = {}
-        if int(status.rpartition(" ")[2]) < len(keys):
+        if inserted < len(keys):
             earlier = {
                 row["key"]: row for row in await connection.fetch(SQL.lock_earlier, arrivals.batch, keys)
             }
@@ -79,6 +82,20 @@ class EventReader:
                 outcome.rejected.append((topic, record, _conflict(event, partition, offset)))
         await _relate(connection, [*arrivals.new, *(stored for _, stored in arrivals.displaced)])
         await self._then(connection, arrivals)
+
+    async def _insert(self, connection: Connection, batch: int, rows: list[Row]) -> int:
+        """Says how many were new. COPY costs half as much but fails on a duplicate, so it waits for a lull in those."""
+        if len(rows) >= _COPY_ROWS and self._clean_batches >= _CLEAN_BATCHES:
+            with suppress(UniqueViolationError):
+                async with connection.transaction():
+                    records = [(batch, *row) for row in rows]
+                    await connection.copy_records_to_table(
+                        "events", records=records, columns=["batch", *Row._fields]
+                    )
+                return len(rows)
+        inserted = int((await connection.execute(SQL.insert, batch, *columns(rows))).rpartition(" ")[2])
+        self._clean_batches = self._clean_batches + 1 if inserted == len(rows) else 0
+        return inserted
 
     async def _contest(
         self,

@@ -80,12 +80,36 @@ def to_row(topic: str, record: ConsumerRecord, event: Event) -> Row:
         shelf = month_of(at) if kind == TRAFFIC else SUBJECT_SHELF
         place += crc32(subject.encode())
     key, text = _prefix(topic, account, source) + event_id.encode(), _encode(data).decode()
-    stamp = record.timestamp, record.partition, record.offset
-    return Row(key, place, shelf, at, *stamp, account, subject, kind, sequence, source, text, target)
+    published, partition, offset = record.timestamp, record.partition, record.offset
+    row = (
+        key,
+        place,
+        shelf,
+        at,
+        published,
+        partition,
+        offset,
+        account,
+        subject,
+        kind,
+        sequence,
+        source,
+        text,
+        target,
+    )
+    return tuple.__new__(Row, row)
 
 
 def to_event(row: Record) -> Event:
     event_id, data = row["key"][_PREFIX_BYTES:].decode(), from_json(row["data"])
-    return Event(
-        row["account"], row["subject"], row["type"], row["at"], row["sequence"], row["source"], event_id, data
+    event = (
+        row["account"],
+        row["subject"],
+        row["type"],
+        row["at"],
+        row["sequence"],
+        row["source"],
+        event_id,
+        data,
     )
+    return tuple.__new__(Event, event)
