@@ -1,9 +1,12 @@
 """Which failures pass, and which end a service."""
 
+import ssl
+
 import asyncpg
 from aiokafka.errors import KafkaError
 
 from fleetbill_core.errors import RefusedError
+from fleetbill_runtime.redaction import redacted
 
 
 class CannotContinueError(RefusedError):
@@ -13,12 +16,13 @@ class CannotContinueError(RefusedError):
 def is_outage(error: BaseException) -> bool:
     """True of a server that is away or busy; false of a fault in our own data or code."""
     ours = asyncpg.DataError | asyncpg.IntegrityConstraintViolationError | asyncpg.ProgramLimitExceededError
-    if isinstance(error, ours | ValueError):
+    # A certificate that fails verification is a ValueError too.
+    if isinstance(error, ours | ValueError) and not isinstance(error, ssl.SSLError):
         return False
     theirs = asyncpg.PostgresError | asyncpg.InterfaceError | asyncpg.InternalClientError
     return isinstance(error, theirs | OSError | KafkaError)
 
 
 def describe(error: BaseException) -> str:
-    name, text = type(error).__name__, str(error)
+    name, text = type(error).__name__, redacted(str(error)[:4000])
     return (text if text.startswith(name) else f"{name}: {text}" if text else name)[:400]

@@ -1,9 +1,27 @@
-"""Logs go to standard error: readable in a terminal, JSON anywhere else."""
+"""Logs go to standard error: readable in a terminal, JSON anywhere else, and never with a secret."""
 
 import logging
 import sys
+import threading
+from types import TracebackType
 
 import structlog
+from structlog.typing import EventDict
+
+from fleetbill_runtime.redaction import redacted_value
+
+
+def _redact(_logger: object, _level: str, line: EventDict) -> EventDict:
+    return {
+        name: value if name in ("level", "timestamp") else redacted_value(value, name)
+        for name, value in line.items()
+    }
+
+
+def _log_uncaught(
+    kind: type[BaseException], error: BaseException | None, trace: TracebackType | None
+) -> None:
+    logging.getLogger("fleetbill").critical("crashed", exc_info=(kind, error or kind(), trace))
 
 
 def configure_logs(level: int = logging.INFO) -> None:
@@ -12,14 +30,17 @@ def configure_logs(level: int = logging.INFO) -> None:
         structlog.processors.TimeStamper(fmt="iso", utc=True),
         structlog.processors.format_exc_info,
     ]
-    terminal = sys.stderr.isatty()
-    renderer = (
+    renderer: structlog.typing.Processor = (
         structlog.dev.ConsoleRenderer(exception_formatter=structlog.dev.plain_traceback, repr_native_str=True)
-        if terminal
+        if sys.stderr.isatty()
         else structlog.processors.JSONRenderer()
     )
+    formatter = structlog.stdlib.ProcessorFormatter(
+        processors=[structlog.stdlib.ProcessorFormatter.remove_processors_meta, _redact, renderer],
+        foreign_pre_chain=shared,
+    )
     handler = logging.StreamHandler(sys.stderr)
-    handler.setFormatter(structlog.stdlib.ProcessorFormatter(processor=renderer, foreign_pre_chain=shared))
+    handler.setFormatter(formatter)
     logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
     logging.getLogger("fleetbill").setLevel(level)
     # The client logs each retry; the loops that use it say once what they wait for.
@@ -33,3 +54,8 @@ def configure_logs(level: int = logging.INFO) -> None:
         logger_factory=structlog.stdlib.LoggerFactory(),
         wrapper_class=structlog.stdlib.BoundLogger,
     )
+    # What Python would write to standard error by itself takes the same way.
+    logging.captureWarnings(True)
+    sys.excepthook = _log_uncaught
+    sys.unraisablehook = lambda at: logging.getLogger("fleetbill").warning("ignored", exc_info=at.exc_value)
+    threading.excepthook = lambda at: _log_uncaught(at.exc_type, at.exc_value, at.exc_traceback)
