@@ -1,22 +1,69 @@
 """How every Kafka client of fleetbill connects."""
 
 import asyncio
+import ssl
 from collections.abc import AsyncIterator, Awaitable
 from contextlib import asynccontextmanager, suppress
 from typing import Any, Final
 
+from aiokafka.conn import collect_hosts, create_conn
+from aiokafka.errors import KafkaConnectionError, KafkaError
 from faststream.kafka import KafkaBroker
 from faststream.kafka.security import parse_security
-from faststream.security import BaseSecurity
+from faststream.security import BaseSecurity, SASLPlaintext, SASLScram256, SASLScram512
 
+from fleetbill_runtime.errors import CannotContinueError, describe
 from fleetbill_runtime.settings import Settings
 
 MAX_MESSAGE_BYTES: Final = 1_000_000
 REQUEST_TIMEOUT_MS: Final = 15_000
 
+_MECHANISMS: Final = {"PLAIN": SASLPlaintext, "SCRAM-SHA-256": SASLScram256, "SCRAM-SHA-512": SASLScram512}
+
+
+def _tls(settings: Settings) -> ssl.SSLContext | None:
+    """The files are read for each new client, so that renewed certificates are picked up."""
+    if not (settings.kafka_tls or settings.kafka_ca_file or settings.kafka_cert_file):
+        return None
+    try:
+        context = ssl.create_default_context(cafile=settings.kafka_ca_file)
+    except OSError as error:
+        raise CannotContinueError(
+            f"FLEETBILL_KAFKA_CA_FILE: must hold certificates in PEM form ({describe(error)})"
+        ) from None
+    if settings.kafka_cert_file:
+        try:
+            # With no password at all, OpenSSL would ask for one at the terminal.
+            password = settings.kafka_key_password or ""
+            context.load_cert_chain(settings.kafka_cert_file, settings.kafka_key_file, password)
+        except OSError as error:
+            raise CannotContinueError(
+                "FLEETBILL_KAFKA_CERT_FILE: must be a PEM certificate that fits FLEETBILL_KAFKA_KEY_FILE, "
+                f"which needs FLEETBILL_KAFKA_KEY_PASSWORD if it is encrypted ({describe(error)})"
+            ) from None
+    return context
+
 
 def security(settings: Settings) -> BaseSecurity | None:
-    return None
+    context = _tls(settings)
+    if settings.kafka_sasl is None:
+        return None if context is None else BaseSecurity(context)
+    mechanism = _MECHANISMS[settings.kafka_sasl]
+    return mechanism(settings.kafka_username or "", settings.kafka_password or "", context)
+
+
+async def why_unreachable(settings: Settings) -> KafkaConnectionError:
+    """A client that cannot bootstrap keeps the cause to itself: a wrong password looks like a closed port."""
+    host, port, _ = collect_hosts(settings.kafka_servers(), randomize=False)[0]
+    cause = "it did not answer at first"
+    try:
+        async with asyncio.timeout(3):
+            (await create_conn(host, port, **parse_security(security(settings)))).close()
+    except (KafkaConnectionError, ConnectionResetError):
+        cause = "it closed the connection; check that the TLS and SASL settings fit its listener"
+    except (OSError, KafkaError) as error:
+        cause = describe(error)
+    return KafkaConnectionError(f"cannot connect to {host}:{port}: {cause}")
 
 
 def client_options(settings: Settings) -> dict[str, Any]:

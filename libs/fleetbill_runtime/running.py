@@ -7,6 +7,7 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 from typing import Final
 
+from fleetbill_contracts import topics
 from fleetbill_runtime.cluster import Cluster
 from fleetbill_runtime.errors import CannotContinueError, describe, is_outage
 from fleetbill_runtime.intake import take_in
@@ -16,6 +17,7 @@ from fleetbill_runtime.outbox import publish_queued
 from fleetbill_runtime.positions import SQL
 from fleetbill_runtime.settings import Settings
 from fleetbill_runtime.store import Store
+from fleetbill_runtime.topic_use import needed_by
 
 DRAIN_S: Final = 4
 _MOST_BACK_OFF_S: Final = 4
@@ -69,7 +71,9 @@ async def _work(node: Node) -> None:
 
 async def _start(node: Node) -> None:
     await migrate(node.store, node.service.migrations)
-    await node.cluster.ensure_topics()
+    await node.cluster.ensure_topics(needed_by(node.service))
+    for topic in await node.cluster.compacted(node.service.readers.keys() & topics.INPUTS):
+        node.log.warning("a compacted topic loses events; set its cleanup.policy to delete", topic=topic)
 
 
 async def _keep_trying(node: Node, name: str, loop: Loop) -> None:
