@@ -1,20 +1,29 @@
 """One HTTP server for all the services of a process."""
 
 import asyncio
+import ipaddress
 import socket
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from typing import Final
 
 import uvicorn
 from starlette.applications import Starlette
 from starlette.routing import BaseRoute, Mount
 
 from fleetbill_core.errors import RefusedError
+from fleetbill_runtime.monitoring import monitoring_routes
 from fleetbill_runtime.node import Node
 
+USUAL_PORT: Final = 8080
 
-def listen(host: str, port: int) -> tuple[socket.socket, str]:
-    """The socket, and the URL at which this machine reaches it."""
+
+def listen(host: str, port: int | None) -> tuple[socket.socket, str]:
+    """The socket, and the URL at which this machine reaches it. No port means the usual one, if that is free."""
+    if port is None:
+        with suppress(RefusedError):
+            return listen(host, USUAL_PORT)
+        return listen(host, 0)
     try:
         listener = socket.create_server(
             (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
@@ -27,9 +36,21 @@ def listen(host: str, port: int) -> tuple[socket.socket, str]:
     return listener, f"http://{reached}:{listener.getsockname()[1]}"
 
 
+def url_for_others(listener: socket.socket) -> str:
+    """Where other processes reach it. On all addresses, that is the address of this host's name, or the name."""
+    host, port, *_ = listener.getsockname()
+    if ipaddress.ip_address(host).is_unspecified:
+        host = socket.gethostname()
+        # The name of a pod or container may mean nothing outside it.
+        with suppress(OSError):
+            address = str(socket.getaddrinfo(host, None, listener.family)[0][4][0])
+            host = host if ipaddress.ip_address(address).is_loopback else address
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+
+
 def application(nodes: Sequence[Node]) -> Starlette:
     """Each service's routes are under /services/NAME; the portal has the root."""
-    routes: list[BaseRoute] = []
+    routes: list[BaseRoute] = [*monitoring_routes(nodes)]
     for node in sorted(nodes, key=lambda node: node.name == "portal"):
         if node.service.app is not None:
             routes.append(

@@ -142,6 +142,7 @@ class _Intake:
         node, assigned = self._node, self._consumer.assignment()
         self._next, self._committed = {}, {}
         if assigned:
+            node.assigned = frozenset((self._names[one.topic], one.partition) for one in assigned)
             stored = await stored_positions(node.store)
             beginnings = await node.cluster.beginnings(self._names.values())
             ends = await node.cluster.ends(self._names.values())

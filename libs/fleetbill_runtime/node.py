@@ -38,6 +38,8 @@ class Service:
     """A query that counts what is stored but not dealt with yet."""
     app: Callable[["Node"], "ASGIApp"] | None = None
     """Its own HTTP routes."""
+    gauges: Mapping[str, Callable[["Node"], Awaitable[float]]] = field(default_factory=dict)
+    """Its own metrics, by their names in `metrics.METRICS`."""
 
 
 class Bell:
@@ -68,6 +70,7 @@ class Node:
     running: bool = True
     started: asyncio.Event = field(default_factory=asyncio.Event)  # Its tables and topics exist.
     behind: bool = False  # Intake is working through a backlog.
+    assigned: frozenset[tuple[str, int]] = frozenset()  # the partitions that intake was last given
     failing: dict[str, str] = field(default_factory=dict)  # by loop, the error that it is backing off from
     beats: dict[str, float] = field(
         default_factory=dict

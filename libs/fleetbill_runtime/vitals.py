@@ -20,11 +20,12 @@ class Vitals:
     closed_through: Month | None
 
 
-async def vitals(service: Service, store: Store, cluster: Cluster) -> Vitals:
+async def vitals(service: Service, store: Store, cluster: Cluster | None) -> Vitals:
+    """With no cluster to ask, the lag is 0."""
     [row] = await store.fetch(SQL.vitals)
     return Vitals(
         replicas=row["replicas"],
-        lag=await lag(store, await cluster.ends(service.readers)) if service.readers else 0,
+        lag=await lag(store, await cluster.ends(service.readers)) if cluster and service.readers else 0,
         unsettled=await store.value(service.unsettled),
         outbox=row["outbox"],
         outbox_age_s=row["outbox_age_s"] or 0.0,

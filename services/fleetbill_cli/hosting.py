@@ -26,7 +26,7 @@ def host(
     settings: Settings,
     *,
     address: str = "127.0.0.1",
-    port: int = 0,
+    port: int | None = 0,
     when_ready: WhenReady | None = None,
     clock: Clock = time.time_ns,
 ) -> None:
@@ -57,19 +57,23 @@ def host(
 async def _serve(
     names: Sequence[str],
     settings: Settings,
-    where: tuple[str, int],
+    where: tuple[str, int | None],
     when_ready: WhenReady | None,
     clock: Clock,
     stop: asyncio.Event,
 ) -> None:
     async with AsyncExitStack() as stack:
+        listener, url = http.listen(*where)
+        stack.enter_context(listener)
+        if settings.advertise_url is None:
+            settings = settings.model_copy(update={"advertise_url": http.url_for_others(listener)})
         nodes = [
             await stack.enter_async_context(running.opened(service_named(name), settings, clock))
             for name in names
         ]
-        listener, url = http.listen(*where)
         for node in nodes:
             node.url = url
+        nodes[0].log.info("listening", services=names, at=url)
         parts = [asyncio.create_task(running.run(node, stop)) for node in nodes]
         parts.append(asyncio.create_task(http.serve(nodes, listener, stop)))
         ready = asyncio.create_task(_announce(nodes, when_ready, stop))

@@ -4,6 +4,7 @@ from typing import Final
 
 from fleetbill_contracts import topics
 from fleetbill_invoicing.closing import close
+from fleetbill_invoicing.gauges import GAUGES
 from fleetbill_invoicing.read_back import InvoiceReader
 from fleetbill_invoicing.schedule import close_when_due
 from fleetbill_invoicing.store import SQL
@@ -49,4 +50,5 @@ SERVICE: Final = Service(
     loops={"closes": closes.taking_part(("rating",), close), "schedule": close_when_due},
     rebuild=_rebuild,
     unsettled=sheet_store.SQL.unsettled,
+    gauges=GAUGES,
 )

@@ -36,7 +36,19 @@ def meter_service(meter: Meter, refold: Refold, *, notices: bool = False, by_fam
     loops: dict[str, Loop] = {"settling": settle, "closes": closes.taking_part((), _seal)}
     if notices:
         readers[topics.NOTICES], loops["notices"] = NoticeReader(meter.name), publish_notices
-    return Service(meter.name, _MIGRATIONS, readers, loops, _rebuild, SQL.unsettled)
+    return Service(
+        meter.name,
+        _MIGRATIONS,
+        readers,
+        loops,
+        _rebuild,
+        SQL.unsettled,
+        gauges={"held_accounts": _count_held},
+    )
+
+
+async def _count_held(node: Node) -> int:
+    return len(await node.store.fetch(SQL.faults))
 
 
 async def _seal(node: Node, request: CloseRequested, _: list[CloseSealed]) -> None:

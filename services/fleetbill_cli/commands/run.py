@@ -2,10 +2,12 @@
 
 from typing import Annotated
 
+import structlog
 import typer
 
 from fleetbill_cli.hosting import host
 from fleetbill_cli.services import ALL_SERVICES, service_names
+from fleetbill_core.errors import RefusedError
 from fleetbill_runtime.logs import configure_logs
 from fleetbill_runtime.settings import load_settings
 
@@ -14,10 +16,25 @@ def command(
     services: Annotated[
         list[str], typer.Argument(metavar="SERVICE...", help=f"Any of {', '.join(ALL_SERVICES)}.")
     ],
-    port: Annotated[int, typer.Option(min=0, max=65535, help="For HTTP; 0 takes a free one.")] = 8080,
+    port: Annotated[
+        int | None,
+        typer.Option(
+            min=0,
+            max=65535,
+            help="For HTTP; 0 takes a free one.",
+            show_default="a free one; with the portal, 8080 if that is free",
+        ),
+    ] = None,
     address: Annotated[str, typer.Option("--host", help="The address to listen on.")] = "127.0.0.1",
 ) -> None:
     """Run services until SIGINT or SIGTERM, on the configured Kafka and Postgres."""
-    names = service_names(services)
+    names, settings = service_names(services), load_settings()
     configure_logs()
-    host(names, load_settings(), address=address, port=port)
+    if port is None and "portal" not in names:
+        port = 0
+    try:
+        host(names, settings, address=address, port=port)
+    except RefusedError as refusal:
+        # From here on standard error is a log, and what reads it expects log lines only.
+        structlog.get_logger("fleetbill").error("stopped", reason=str(refusal))
+        raise typer.Exit(1) from None
