@@ -17,7 +17,7 @@ from faststream import AckPolicy
 
 from fleetbill_contracts.events import InvalidEventError
 from fleetbill_contracts.topics import CLOSES
-from fleetbill_runtime import dead_letters
+from fleetbill_runtime import dead_letters, odd_headers
 from fleetbill_runtime.batches import Outcome, Partition, Read, Reader
 from fleetbill_runtime.errors import CannotContinueError, describe
 from fleetbill_runtime.kafka import connected_broker
@@ -108,6 +108,9 @@ class _Intake:
                 wait_ms = 0 if batch.spans and not self._node.behind else 20 if batch.spans else 100
                 polled = await consumer.getmany(timeout_ms=wait_ms, max_records=_SLICE_RECORDS)
             except (NoOffsetForPartitionError, OffsetOutOfRangeError):
+                self._assigned = None
+            except UnicodeDecodeError:
+                odd_headers.tolerate()
                 self._assigned = None
             if consumer.assignment() is not self._assigned:
                 break

@@ -28,7 +28,7 @@ async def originals(node: Node, rows: list[Record]) -> list[ConsumerRecord]:
         consumer = AIOKafkaConsumer(
             auto_offset_reset="earliest", fetch_max_wait_ms=10, **client_options(node.settings)
         )
-        with suppress(KafkaError, TimeoutError):
+        with suppress(KafkaError, TimeoutError, UnicodeDecodeError):
             try:
                 async with asyncio.timeout(_PATIENCE_S):
                     await consumer.start()
