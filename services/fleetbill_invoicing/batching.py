@@ -3,7 +3,7 @@
 from collections.abc import AsyncIterator, Awaitable, Callable
 from typing import Final
 
-import structlog
+from structlog.stdlib import BoundLogger
 
 from fleetbill_invoicing.store import SQL
 from fleetbill_runtime.errors import describe, is_outage
@@ -24,7 +24,9 @@ async def in_batches(source: Store) -> AsyncIterator[list[str]]:
         yield batch
 
 
-async def narrowing(attempt: Callable[[list[str]], Awaitable[None]], names: list[str]) -> dict[str, str]:
+async def narrowing(
+    attempt: Callable[[list[str]], Awaitable[None]], names: list[str], log: BoundLogger | None = None
+) -> dict[str, str]:
     """Attempts all, then half by half if that raises. Returns the reason for each that raises on its own."""
     try:
         await attempt(names)
@@ -33,8 +35,8 @@ async def narrowing(attempt: Callable[[list[str]], Awaitable[None]], names: list
         if is_outage(error) or not names:
             raise
         if len(names) == 1:
-            log = structlog.get_logger("fleetbill", service="invoicing")
-            log.exception("account held by a fault", accounts=names)
+            if log is not None:
+                log.exception("account held by a fault", accounts=names)
             return {names[0]: f"invoicing failed on it: {describe(error)!a:.200}"}
     middle = len(names) // 2
-    return await narrowing(attempt, names[:middle]) | await narrowing(attempt, names[middle:])
+    return await narrowing(attempt, names[:middle], log) | await narrowing(attempt, names[middle:], log)

@@ -141,7 +141,7 @@ async def close(node: Node, request: CloseRequested, seals: list[CloseSealed]) -
         async for names in in_batches(node.store):
             if await node.store.value(closes.SQL.is_done, request.close, request.round):
                 return
-            if failed := await narrowing(work.issue, names):
+            if failed := await narrowing(work.issue, names, node.log):
                 await work.hold(failed)
         await outbox.until_published(node)
     if work.unsteady:

@@ -1,0 +1,1 @@
+"""The audit behind `fleetbill verify`. It reads every store, and writes nothing."""

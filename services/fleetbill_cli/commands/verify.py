@@ -1,0 +1,102 @@
+"""fleetbill verify"""
+
+from collections import Counter
+from typing import Annotated, Any, Final
+
+import typer
+
+from fleetbill_cli import connecting, output
+from fleetbill_cli.audit.auditing import audit
+from fleetbill_cli.audit.report import Fates, Report
+from fleetbill_contracts.topics import SERVICES
+from fleetbill_core.errors import RefusedError
+from fleetbill_runtime.settings import load_settings
+
+_FATES: Final = ("counted", "duplicate", "ignored", "voided", "waiting", "dead_letter")
+
+
+def _accounting(topic: str, service: str, fates: Fates) -> dict[str, Any]:
+    totals: Counter[str] = Counter()
+    for (fate, _), count in fates.items():
+        totals[fate] += count
+    return {
+        "topic": topic,
+        "service": service,
+        "read": fates.total(),
+        **{fate: totals[fate] for fate in _FATES},
+        "reasons": [
+            {"fate": fate, "reason": reason, "records": count}
+            for (fate, reason), count in sorted(fates.items())
+            if reason and count
+        ],
+    }
+
+
+def _as_json(report: Report) -> dict[str, Any]:
+    return {
+        "accounts": report.accounts,
+        "invoices": report.invoices,
+        "differences": [one._asdict() for one in report.differences],
+        "late": [one._asdict() for one in report.late],
+        "unchecked": [one._asdict() for one in report.unchecked],
+        "behind": report.behind,
+        "records": [_accounting(*key, fates) for key, fates in sorted(report.records.items())],
+    }
+
+
+def _show(report: Report, records: list[dict[str, Any]]) -> None:
+    counts = ("read", *_FATES)
+    output.print_table(
+        ["Topic", "Read by", *(f">{name.replace('_', ' ').capitalize()}" for name in counts)],
+        ((one["topic"], one["service"], *(f"{one[name]:,}" for name in counts)) for one in records),
+        title="Records",
+    )
+    reasons = [
+        (one["topic"], one["service"], f"{why['records']:,}", why["fate"], why["reason"])
+        for one in records
+        for why in one["reasons"]
+    ]
+    unchecked = [(one.account, one.meter, one.since or "the start") for one in report.unchecked]
+    differences = [(one.of, one.account, one.what) for one in report.differences]
+    tables: list[tuple[str, list[str], list[Any]]] = [
+        ("Ignored and waiting", ["Topic", "Read by", ">Records", "Are", "Because"], reasons),
+        ("To come as late lines", ["Account", ">Lines", ">Amount", "Currency"], report.late),
+        ("Not checked: a change is on its way", ["Account", "Meter", "From"], unchecked),
+        ("Differences", ["In", "Account", "What"], differences),
+    ]
+    for title, columns, rows in tables:
+        if rows:
+            output.print_table(columns, rows, title=title)
+    verdict = "" if report.differences else " No differences."
+    output.result(f"Checked {report.accounts:,} accounts and {report.invoices:,} invoices.{verdict}")
+
+
+def command(
+    account: Annotated[str | None, typer.Option(metavar="A", help="Only this account.")] = None,
+    as_json: output.JsonFlag = False,
+) -> None:
+    """Recompute from the stored events, and compare with usage, charges and invoices. Changes nothing."""
+    with output.progress() as progress:
+        task = progress.add_task("Verifying", total=None)
+        report = connecting.run(
+            audit(load_settings(), account, lambda done, of: progress.update(task, completed=done, total=of))
+        )
+    found = _as_json(report)
+    if as_json:
+        output.print_json(found)
+    else:
+        _show(report, found["records"])
+    if report.behind:
+        output.say(
+            f"Behind with reading: {', '.join(report.behind)}. What is unread is not audited.", "yellow"
+        )
+    if report.differences:
+        first = report.differences[0]
+        named = {one.mended_by for one in report.differences}
+        rebuilds = [f"`fleetbill rebuild {name}`" for name in SERVICES if name in named]
+        raise RefusedError(
+            f"Differences: {len(report.differences):,}. The first, in {first.of}"
+            + (f" of {first.account!r}" if first.account else "")
+            + f": {first.what}."
+            + (f" Run {', then '.join(rebuilds)}, and verify again." if rebuilds else "")
+        )
