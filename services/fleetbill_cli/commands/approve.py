@@ -23,7 +23,8 @@ from fleetbill_runtime.store import Store
 async def _approve(settings: Settings, account: str, month: Month, timeout_s: float) -> dict[str, Any]:
     async with Store(settings, "invoicing") as store:
         invoice = await preview(store, account, month)
-        if invoice.number is None:
+        before = invoice.number is not None
+        if not before:
             data = {"period": invoice.period, "late_total": late_total_text(invoice)}
             event = Event(
                 account,
@@ -38,7 +39,8 @@ async def _approve(settings: Settings, account: str, month: Month, timeout_s: fl
             await send(settings, [message_of(event.as_cloudevent())])
             closed = await store.value(closes.SQL.closed_through) or BEGINNING
             if month <= closed:
-                held = (await close(settings, month, timeout_s=timeout_s)).held
+                # Through the last closed month, since the account's later invoices have waited for this one.
+                held = (await close(settings, closed, timeout_s=timeout_s)).held
                 if account in held:
                     raise RefusedError(f"Approved, but {account!r} is still held: {held[account]}")
                 invoice = await preview(store, account, month)
@@ -48,6 +50,7 @@ async def _approve(settings: Settings, account: str, month: Month, timeout_s: fl
         "late_total": late_total_text(invoice),
         "currency": invoice.currency,
         "number": invoice.number,
+        "issued_before": before,
     }
 
 
@@ -64,6 +67,9 @@ def command(
     approved = connecting.run(_approve(load_settings(), account, month, timeout))
     if as_json:
         output.print_json(approved)
+        return
+    if approved["issued_before"]:
+        output.result(f"Nothing to approve: that is invoice {approved['number']}, which is issued.")
         return
     then = (
         f"It is invoice {approved['number']}."

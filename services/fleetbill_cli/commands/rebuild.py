@@ -1,8 +1,9 @@
 """fleetbill rebuild"""
 
 import time
-from typing import Annotated
+from typing import Annotated, Any
 
+import asyncpg
 import typer
 
 from fleetbill_cli import connecting, output
@@ -10,18 +11,29 @@ from fleetbill_cli.closing import close
 from fleetbill_cli.services import service_named, service_names
 from fleetbill_contracts.topics import SERVICES
 from fleetbill_core.calendar import month_of
+from fleetbill_core.errors import RefusedError
 from fleetbill_runtime.positions import SQL
 from fleetbill_runtime.settings import Settings, load_settings
 from fleetbill_runtime.store import Store
 
 
-async def _rebuild(settings: Settings, name: str, timeout_s: float) -> tuple[int, bool]:
+async def _is_running(settings: Settings, name: str) -> bool:
+    async with Store(settings, name) as store:
+        try:
+            return bool((await store.fetch(SQL.vitals))[0]["replicas"])
+        except asyncpg.UndefinedTableError:
+            return False
+
+
+async def _rebuild(settings: Settings, name: str, timeout_s: float) -> dict[str, Any]:
+    """Waits until the result has reached invoicing, which takes every service."""
     async with Store(settings, name) as store:
         accounts = await service_named(name).rebuild(store, settings)
-        running = (await store.fetch(SQL.vitals))[0]["replicas"] > 0
-    if running:
-        await close(settings, month_of(time.time_ns()), issue=False, timeout_s=timeout_s)
-    return accounts, running
+    stopped = [one for one in SERVICES if not await _is_running(settings, one)]
+    held = {}
+    if not stopped:
+        held = (await close(settings, month_of(time.time_ns()), issue=False, timeout_s=timeout_s)).held
+    return {"service": name, "accounts": accounts, "done": not stopped, "stopped": stopped, "held": held}
 
 
 def command(
@@ -35,13 +47,14 @@ def command(
     [name] = service_names([service], SERVICES)
     with output.progress() as progress:
         progress.add_task(f"Rebuilding {name}", total=None)
-        accounts, done = connecting.run(_rebuild(load_settings(), name, timeout))
+        rebuilt = connecting.run(_rebuild(load_settings(), name, timeout))
     if as_json:
-        output.print_json({"service": name, "accounts": accounts, "done": done})
+        output.print_json(rebuilt)
+    elif rebuilt["done"]:
+        then = "Any difference comes as late lines on the next invoices."
+        output.result(f"Rebuilt {name}. Accounts: {rebuilt['accounts']:,}. {then}")
     else:
-        then = (
-            "Any difference comes as late lines on the next invoices."
-            if done
-            else "It is finished when the service next runs."
-        )
-        output.result(f"Rebuilt {name}. Accounts: {accounts:,}. {then}")
+        then = f"It goes on by itself once these run: {', '.join(rebuilt['stopped'])}."
+        output.result(f"Began to rebuild {name}. Accounts: {rebuilt['accounts']:,}. {then}")
+    if held := rebuilt["held"]:
+        raise RefusedError("\n".join(f"{account!r} is held: {reason}" for account, reason in held.items()))
