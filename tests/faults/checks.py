@@ -1,0 +1,112 @@
+"""What must be true after any faults. Each check yields what it finds wrong."""
+
+import base64
+import json
+import time
+from collections import Counter, defaultdict
+
+from fleetbill_contracts import topics
+from fleetbill_contracts.invoices import Invoice
+from fleetbill_core.calendar import month_of, month_text, parse_instant
+from tests.faults.feed import GARBAGE
+from tests.support.billing import Books, line_sums, simulate
+
+
+def sums_as_simulated(invoices, events, through):
+    billed, expected = line_sums(invoices), line_sums(simulate(events, through))
+    for key in sorted(billed.keys() | expected.keys(), key=str):
+        if billed.get(key) != expected.get(key):
+            yield f"line {key} is billed {billed.get(key, 0)}, not {expected.get(key, 0)}"
+
+
+def one_per_account_and_month(invoices):
+    for key, count in Counter((one.account, one.period) for one in invoices).items():
+        if count > 1:
+            yield f"{key} has {count} invoices"
+
+
+def numbered_without_gaps(invoices):
+    serials = defaultdict(list)
+    for one in invoices:
+        serials[one.number[:4]].append(int(one.number[5:]))
+    for year, own in serials.items():
+        if sorted(own) != list(range(1, len(own) + 1)):
+            yield f"the numbers of {year} are not 1 to {len(own)}"
+
+
+def all_on_their_topic(invoices, records):
+    """And nothing else is on it."""
+    copies, parts, published = defaultdict(set), defaultdict(dict), {}
+    for record in records:
+        copies[json.loads(record.value)["id"]].add(record.value)
+    for name, values in copies.items():
+        if len(values) > 1:
+            yield f"the repeats of invoice {name} differ"
+        data = json.loads(min(values))["data"]
+        if "part" in data:
+            parts[data["number"]][data["part"]] = data["lines"]
+        else:
+            published[data["number"]] = data
+    for one in invoices:
+        if (data := published.pop(one.number, None)) is None:
+            yield f"invoice {one.number} is not on its topic"
+            continue
+        first = [line for part in range(data.get("parts") or 0) for line in parts[one.number][part + 1]]
+        if Invoice(**{**data, "lines": first + data["lines"]}) != one:
+            yield f"invoice {one.number} is not on its topic as it is in the store"
+    yield from (f"invoice {number} is on its topic but not in the store" for number in published)
+
+
+def books_right(installation, events, through):
+    invoices = installation.invoices
+    return [
+        *sums_as_simulated(invoices, events, through),
+        *one_per_account_and_month(invoices),
+        *numbered_without_gaps(invoices),
+        *all_on_their_topic(invoices, installation.records(topics.INVOICES)),
+    ]
+
+
+def causes_of_notices(events):
+    books, now = Books(), time.time_ns()
+    books.publish(events)
+    books.close(month_text(month_of(now)))
+    found = books.metered.items()
+    return {(account, *cause) for (account, _), own in found for cause in own.causes if cause.at <= now}
+
+
+def standing_notices(messages):
+    last = {one["data"]["notice"]: one for one in sorted(messages, key=lambda one: one["data"]["generation"])}
+    raised = (one["data"] for one in last.values() if one["type"] == "fleetbill.notice.raised")
+    return {
+        (one["account"], one["subject"], parse_instant(one["at"]), one["kind"], one["plan"], one["quantity"])
+        for one in raised
+    }
+
+
+def notices_match_causes(messages, causes):
+    standing = standing_notices(messages)
+    yield from (f"no notice for {cause}" for cause in sorted(causes - standing))
+    yield from (f"a notice stands without its cause: {notice}" for notice in sorted(standing - causes))
+
+
+def dead_letters_match_bad_records(installation, rivals):
+    bad = {
+        (record.topic, record.partition, record.offset): record.value
+        for topic in topics.INPUTS
+        for record in installation.records(topic)
+        if record.value.startswith(GARBAGE) or record.value in rivals
+    }
+    letters = {one["id"]: one["data"] for one in installation.messages(topics.DEAD_LETTERS)}
+    places = {(one["topic"], one["partition"], one["offset"]): one for one in letters.values()}
+    if len(places) < len(letters):
+        yield "a record has two dead letters"
+    for place in places.keys() - bad.keys():
+        yield f"{place} is a dead letter for no reason: {places[place]['reason']}"
+    # A rival that was sent twice before the event that beats it counts once as a duplicate of itself.
+    reported = {bad[place] for place in places.keys() & bad.keys()}
+    for place, value in bad.items():
+        if place not in places and (value not in rivals or value not in reported):
+            yield f"{place} has no dead letter"
+        elif place in places and value not in rivals and base64.b64decode(places[place]["value"]) != value:
+            yield f"the dead letter of {place} does not hold its bytes"
