@@ -5,12 +5,18 @@ from typing import Final
 
 import msgspec
 
+from fleetbill_core.calendar import BEGINNING
+from fleetbill_metering.meter import Folded
 from fleetbill_runtime.meters.folds import Unit
 from fleetbill_runtime.meters.rounds import Round, in_slices
 from fleetbill_runtime.stored_events import histories
+from fleetbill_users.licences import orders_of
 from fleetbill_users.rules import Context, Presence, fold, fold_person
 
 User = tuple[str, str]  # account and user id
+Changes = dict[tuple[str, str], dict[User, list[Presence]]]  # by payer and person
+
+LICENCES: Final = "licences"  # The derived fold that holds the licence events which do not fit.
 
 
 class Person(msgspec.Struct, array_like=True):
@@ -29,10 +35,15 @@ def person_unit(payer: str, person: str) -> Unit:
 
 
 async def refold(round_: Round) -> None:
+    await _refold_people(round_, await _refold_users(round_))
+    await _note_licence_events(round_)
+
+
+async def _refold_users(round_: Round) -> Changes:
     contexts = {
         name: Context(round_.terms[name]) for name, one in round_.accounts.items() if one.changes.subjects
     }
-    changes: dict[tuple[str, str], dict[User, list[Presence]]] = {}
+    changes: Changes = {}
     async for users in in_slices(round_.changed_subjects()):
         stored = await round_.folds.load(Unit(account, False, user) for account, user in users)
         for user, events in (await histories(round_.connection, users)).items():
@@ -43,6 +54,10 @@ async def refold(round_: Round) -> None:
                 changes.setdefault((payer, person), {})[user] = shares.get((payer, person), [])
             folded.memory = sorted(shares) or None
             round_.folds.put(unit, folded)
+    return changes
+
+
+async def _refold_people(round_: Round, changes: Changes) -> None:
     async for people in in_slices(changes):
         units = [person_unit(*person) for person in people]
         stored = await round_.folds.load(units)
@@ -53,3 +68,13 @@ async def refold(round_: Round) -> None:
             folded = fold_person([presence for _, presences in present for presence in presences])
             folded.memory = Person(person[1], present) if present else None
             round_.folds.put(unit, folded)
+
+
+async def _note_licence_events(round_: Round) -> None:
+    units = [
+        Unit(name, True, LICENCES) for name, one in round_.accounts.items() if one.stale_since == BEGINNING
+    ]
+    stored = await round_.folds.load(units)
+    for unit in units:
+        if (ignored := orders_of(round_.terms[unit.account])[1]) or unit in stored:
+            round_.folds.put(unit, Folded(ignored=ignored))
