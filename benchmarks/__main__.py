@@ -1,0 +1,92 @@
+"""Runs the scenarios, and holds their figures against the targets."""
+
+import argparse
+import asyncio
+import json
+import sys
+import tempfile
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from benchmarks.rig import rig_on
+from benchmarks.scenarios import SCENARIOS, Figures
+from fleetbill_cli import output
+from fleetbill_cli.one_machine import servers_in
+
+
+def _peaks(figures: Any) -> Iterator[int]:
+    if isinstance(figures, dict):
+        yield from figures.get("peak_mb", {}).values()
+        for inner in figures.values():
+            yield from _peaks(inner)
+
+
+def _targets(found: dict[str, Figures]) -> Iterator[tuple[str, float, str, float]]:
+    """What is measured, its figure, and the bound on it."""
+    baseline = found.get("backlog", {}).get("baseline_per_s")
+    if baseline:
+        yield "Backlog, times the baseline's rate", found["backlog"]["per_s"] / baseline, "at least", 0.7
+    if "large" in found:
+        whole, tenth = found["large"]["whole"], found["large"]["tenth"]
+        if baseline:
+            rate = whole["subjects"] / whole["seconds"]
+            yield "Large account, times the baseline's rate", rate / baseline, "at least", 0.25
+        yield (
+            "Large account, times as long as a tenth of it",
+            whole["seconds"] / tenth["seconds"],
+            "at most",
+            12,
+        )
+        yield "Quiet month, times as long as for a tenth", whole["quiet_s"] / tenth["quiet_s"], "at most", 3
+    if baseline and "many" in found:
+        allowed_s = 40 * found["many"]["accounts"] / baseline
+        yield (
+            "Many accounts, times the baseline's time for 40 events each",
+            found["many"]["seconds"] / allowed_s,
+            "at most",
+            1,
+        )
+    if "freshness" in found:
+        yield "Freshness, seconds at the 99th percentile", found["freshness"]["p99_s"], "at most", 1
+    if peaks := list(_peaks(found)):
+        yield "Memory, MB of the largest service", max(peaks), "at most", 300
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument(
+        "scenarios", nargs="*", metavar="SCENARIO", help=f"any of {', '.join(SCENARIOS)}; default: all"
+    )
+    parser.add_argument("--scale", type=float, default=1, help="a share of the full size, for a quick look")
+    options = parser.parse_args()
+    if unknown := set(options.scenarios) - SCENARIOS.keys():
+        parser.error(f"not a scenario: {', '.join(sorted(unknown))}")
+    found: dict[str, Figures] = {}
+    with tempfile.TemporaryDirectory(prefix="fleetbill-bench-") as name, servers_in(Path(name)) as servers:
+        for scenario in options.scenarios or SCENARIOS:
+            try:
+                found[scenario] = asyncio.run(
+                    SCENARIOS[scenario](partial(rig_on, servers, Path(name)), options.scale)
+                )
+            except Exception:
+                for log in Path(name).glob("*.log"):
+                    output.say(log.read_text()[-2000:])
+                raise
+            output.result(f"{scenario}: {json.dumps(found[scenario])}")
+    rows = [
+        (
+            what,
+            f"{figure:.2f}",
+            f"{side} {bound}",
+            "met" if (figure >= bound if side == "at least" else figure <= bound) else "missed",
+        )
+        for what, figure, side, bound in _targets(found)
+    ]
+    output.print_table(["Measure", ">Figure", "Target", ""], rows)
+    return int(any(row[-1] == "missed" for row in rows))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,220 @@
+"""What is measured. Each scenario checks its invoices, so that speed cannot come from skipped work."""
+
+import asyncio
+import json
+import sys
+import tempfile
+import time
+from collections import Counter
+from collections.abc import Callable, Iterable
+from contextlib import AbstractAsyncContextManager
+from fractions import Fraction
+from typing import Any, Final, TypeAlias
+
+from benchmarks import fleets
+from benchmarks.baseline import store_traffic
+from benchmarks.fleets import BLOCK, MB, MONTH
+from benchmarks.rig import Rig
+from fleetbill_cli.simulation import Simulation
+from fleetbill_contracts.invoices import Invoice
+from fleetbill_contracts.records import read_record
+from fleetbill_contracts.topics import SERVICES
+from fleetbill_core.calendar import Month, days_in, month_text
+from fleetbill_invoicing.reading import preview
+from fleetbill_runtime.cluster import Cluster
+from fleetbill_runtime.sending import Outgoing, connected_sender
+from fleetbill_runtime.store import Store
+
+Figures: TypeAlias = dict[str, Any]
+NewRig: TypeAlias = Callable[[], AbstractAsyncContextManager[Rig]]
+
+ACCOUNTS: Final = 100
+SIMS: Final = 10_000
+
+
+def _expect(what: str, got: object, wanted: object) -> None:
+    if got != wanted:
+        raise RuntimeError(f"{what} is wrong: {str(got)[:500]} instead of {str(wanted)[:500]}")
+
+
+def _amounts(invoices: Iterable[Invoice], item: str) -> dict[str, Fraction]:
+    return {one.account: Fraction(line.amount) for one in invoices for line in one.lines if line.item == item}
+
+
+def _check_traffic(invoices: list[Invoice], sent: Counter[str]) -> None:
+    """A KB costs a cent."""
+    wanted = {account: Fraction(-(-size // 1024), 100) for account, size in sent.items()}
+    _expect("the overage", _amounts(invoices, "sim_overage"), wanted)
+
+
+def _simulated(messages: Iterable[Outgoing], through: Month) -> list[Invoice]:
+    return Simulation(read_record(one.topic, one.value, (), None) for one in messages).close(through)
+
+
+async def _drain(rig: Rig, names: Iterable[str] = SERVICES) -> Figures:
+    """From starting the services to the last invoice."""
+    await rig.checkpoint()
+    rig.start(list(names))
+    seconds = await rig.close(MONTH)
+    return {"seconds": round(seconds, 1), "cpu_s": rig.cpu_s(), "peak_mb": rig.peak_mb()}
+
+
+async def backlog(new_rig: NewRig, scale: float) -> Figures:
+    records, sent = int(1_000_000 * scale), Counter[str]()
+    figures: Figures = {}
+    async with new_rig() as rig:
+        await rig.publish(fleets.sim_fleet(ACCOUNTS, SIMS))
+        await rig.publish(fleets.traffic(ACCOUNTS, SIMS, records, sent))
+        await rig.checkpoint()
+        figures["baseline_per_s"] = round(await store_traffic(rig.settings, records))
+        figures |= await _drain(rig)
+        _check_traffic(await rig.invoices(MONTH), sent)
+        async with Store(rig.settings, "sims") as store:
+            size = await store.value("SELECT pg_total_relation_size('events')")
+    return figures | {
+        "per_s": round(records / figures["seconds"]),
+        "bytes_per_event": size // (records + SIMS),
+    }
+
+
+async def replicas(new_rig: NewRig, scale: float) -> Figures:
+    records, sent = int(1_000_000 * scale), Counter[str]()
+    async with new_rig() as rig:
+        await rig.publish(fleets.sim_fleet(ACCOUNTS, SIMS))
+        await rig.publish(fleets.traffic(ACCOUNTS, SIMS, records, sent))
+        figures = await _drain(rig, [*SERVICES, "sims"])
+        _check_traffic(await rig.invoices(MONTH), sent)
+    return figures | {"per_s": round(records / figures["seconds"])}
+
+
+async def year(new_rig: NewRig, scale: float) -> Figures:
+    """Thirteen months of traffic, each timed from starting its meter to its invoices."""
+    records, rates = int(250_000 * scale), list[int]()
+    async with new_rig() as rig:
+        await rig.publish(fleets.sim_fleet(ACCOUNTS, SIMS))
+        rig.start([name for name in SERVICES if name != "sims"])
+        for month in range(MONTH, MONTH + 13):
+            sent = Counter[str]()
+            await rig.publish(fleets.traffic(ACCOUNTS, SIMS, records, sent, month))
+            rig.move_clock_past(month)
+            rig.start(["sims"])
+            rates.append(round(records / await rig.close(month)))
+            _check_traffic(await rig.invoices(month), sent)
+            peak_mb = rig.peak_mb()
+            rig.stop_last()
+    return {"records_a_month": records, "per_s": rates, "peak_mb": peak_mb}
+
+
+async def large(new_rig: NewRig, scale: float) -> Figures:
+    pattern = _simulated(fleets.large_account(BLOCK), MONTH + 1)
+    figures: Figures = {}
+    for name, subjects in (("tenth", int(100_000 * scale)), ("whole", int(1_000_000 * scale))):
+        async with new_rig() as rig:
+            await rig.publish(fleets.large_account(subjects))
+            own = figures[name] = await _drain(rig)
+            began = time.monotonic()
+            await rig.until_notices_are_out()
+            own["notices_after_s"] = round(time.monotonic() - began, 1)
+            rig.move_clock_past(MONTH + 1)
+            own |= {
+                "subjects": subjects,
+                "quiet_s": round(await rig.close(MONTH + 1), 2),
+                "peak_mb": rig.peak_mb(),
+            }
+            for month, small in zip((MONTH, MONTH + 1), pattern, strict=True):
+                [invoice] = await rig.invoices(month)
+                wanted = [(line.item, Fraction(line.amount) * subjects / BLOCK) for line in small.lines]
+                _expect(
+                    month_text(month), [(line.item, Fraction(line.amount)) for line in invoice.lines], wanted
+                )
+    return figures
+
+
+async def many(new_rig: NewRig, scale: float) -> Figures:
+    """Timed as in production: the month ends, every account starts the next, and the close issues."""
+    accounts = int(10_000 * scale)
+    async with new_rig() as rig:
+        await rig.publish(fleets.small_accounts(accounts))
+        rig.move_clock_past(MONTH - 1)
+        await rig.checkpoint()
+        rig.start()
+        figures: Figures = {"accounts": accounts, "intake_s": round(await rig.close(MONTH, issue=False), 1)}
+        rig.move_clock_past(MONTH)
+        figures |= {
+            "seconds": round(await rig.close(MONTH), 1),
+            "cpu_s": rig.cpu_s(),
+            "peak_mb": rig.peak_mb(),
+        }
+        each = Fraction(10 * days_in(MONTH) - 45, 10)
+        _expect(
+            "device-days",
+            _amounts(await rig.invoices(MONTH), "device_days"),
+            {f"a{n}": each for n in range(accounts)},
+        )
+    return figures
+
+
+async def freshness(new_rig: NewRig, scale: float) -> Figures:
+    """Every record is 1 MB, so a preview's overage says how many of them it shows."""
+    ticks, watched = max(int(1500 * scale), 200), ["a0", "a37", "a74"]
+    sent_at: dict[str, list[float]] = {account: [] for account in watched}
+    delays: list[float] = []
+
+    async def send(rig: Rig) -> None:
+        async with (
+            Cluster(rig.settings) as cluster,
+            connected_sender(rig.settings, cluster, "bench") as sender,
+        ):
+            began = time.monotonic()
+            for tick in range(ticks):
+                await asyncio.sleep(began + tick / 50 - time.monotonic())
+                numbers = [place % SIMS for place in range(tick * 20, tick * 20 + 20)]
+                for number in numbers:
+                    sent_at.get(f"a{number % ACCOUNTS}", []).append(began + tick / 50)
+                at = rig.clock()
+                await sender.send(
+                    fleets.event("sim.traffic", f"a{n % ACCOUNTS}", fleets.sim_name(n), at, bytes=MB)
+                    for n in numbers
+                )
+
+    async def watch(store: Store, account: str) -> None:
+        seen = 0
+        while seen < ticks * 20 // ACCOUNTS:
+            lines = (await preview(store, account, MONTH + 1)).lines
+            shown = sum(int(line.quantity) for line in lines if line.item == "sim_overage")
+            delays.extend(time.monotonic() - at for at in sent_at[account][seen:shown])
+            seen = shown
+            await asyncio.sleep(0.05)
+        _expect(f"the preview of {account}", seen, len(sent_at[account]))
+
+    async with new_rig() as rig, Store(rig.settings, "invoicing") as store:
+        await rig.publish(fleets.sim_fleet(ACCOUNTS, SIMS))
+        await _drain(rig)
+        await asyncio.gather(send(rig), *(watch(store, account) for account in watched))
+        peak_mb = rig.peak_mb()
+    delays.sort()
+    shown = {f"p{share}_s": round(delays[len(delays) * share // 100], 2) for share in (50, 99)}
+    return {"events": ticks * 20, "timed": len(delays), **shown, "peak_mb": peak_mb}
+
+
+async def simulate(new_rig: NewRig, scale: float) -> Figures:
+    sent = Counter[str]()
+    messages = [
+        *fleets.sim_fleet(ACCOUNTS, SIMS),
+        *fleets.traffic(ACCOUNTS, SIMS, int(1_000_000 * scale), sent),
+    ]
+    with tempfile.NamedTemporaryFile(suffix=".jsonl") as file:
+        file.writelines(message.value + b"\n" for message in messages)
+        file.flush()
+        arguments = "-m", "fleetbill_cli", "simulate", file.name, "--through", month_text(MONTH), "--json"
+        began = time.monotonic()
+        process = await asyncio.create_subprocess_exec(
+            sys.executable, *arguments, stdout=asyncio.subprocess.PIPE
+        )
+        printed, _ = await process.communicate()
+        seconds = time.monotonic() - began
+    _check_traffic([Invoice.model_validate(one) for one in json.loads(printed)], sent)
+    return {"per_s": round(len(messages) / seconds)}
+
+
+SCENARIOS: Final = {one.__name__: one for one in (backlog, large, many, freshness, replicas, year, simulate)}
