@@ -23,7 +23,7 @@ _MECHANISMS: Final = {"PLAIN": SASLPlaintext, "SCRAM-SHA-256": SASLScram256, "SC
 
 def _tls(settings: Settings) -> ssl.SSLContext | None:
     """The files are read for each new client, so that renewed certificates are picked up."""
-    if not (settings.kafka_tls or settings.kafka_ca_file or settings.kafka_cert_file):
+    if not settings.kafka_over_tls:
         return None
     try:
         context = ssl.create_default_context(cafile=settings.kafka_ca_file)

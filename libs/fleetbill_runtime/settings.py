@@ -92,6 +92,10 @@ class Settings(BaseSettings):
         for name in SECRETS:
             (redaction.hide_password_of if name.endswith("postgres") else redaction.hide)(getattr(self, name))
 
+    @property
+    def kafka_over_tls(self) -> bool:
+        return bool(self.kafka_tls or self.kafka_ca_file or self.kafka_cert_file)
+
     def topic(self, name: str) -> str:
         return f"{self.namespace}.{name}"
 

@@ -1,0 +1,97 @@
+"""One AsyncAPI 3 document for all topics and services."""
+
+from importlib.metadata import version
+from typing import Any, Final
+
+from fleetbill_cli.message_schemas import SCHEMAS_AT, message_schemas
+from fleetbill_cli.services import ALL_SERVICES, service_named
+from fleetbill_contracts import topics
+from fleetbill_contracts.messages import PUBLISHED
+from fleetbill_runtime.settings import Settings
+from fleetbill_runtime.topic_use import written_by
+
+_INTRODUCTION: Final = """\
+Every message is a CloudEvent 1.0 in JSON. The schemas show structured mode.
+
+Events sent to fleetbill may have any key or none, and may also come in binary mode, with `ce_` headers. An event is \
+known by its `source` and `id`, so sending it again is safe. One that is invalid or over a limit becomes a dead letter.
+
+What fleetbill publishes comes at least once, with the same `id` each time. Money is decimal text."""
+
+_ABOUT: Final = {
+    topics.ACCOUNTS: "Catalogs, account settings, credits, licences, adjustments and approvals.",
+    topics.DEVICES: "What happens to devices and their plans.",
+    topics.SIMS: "The life cycle of SIMs.",
+    topics.SIM_TRAFFIC: "The bytes that SIMs send and receive.",
+    topics.USERS: "What happens to users.",
+    topics.USAGE: "One meter's whole usage for an account and month. The highest revision stands.",
+    topics.CHARGES: "Usage, priced. The highest revision stands.",
+    topics.INVOICES: "Issued invoices. The first lines of a large one come before it, as parts.",
+    topics.NOTICES: "What the rules did or refused, for other systems to act on.",
+    topics.DEAD_LETTERS: "Records that could not be read, each with the reason and its original bytes.",
+    topics.CLOSES: "The steps of closing a month, between fleetbill's own services.",
+}
+_SASL: Final = {"PLAIN": "plain", "SCRAM-SHA-256": "scramSha256", "SCRAM-SHA-512": "scramSha512"}
+
+
+def _kinds_on(topic: str) -> list[str]:
+    taken = [kind for kind, home in topics.TOPIC_OF.items() if home == topic]
+    published = [kind for kind, (home, _) in PUBLISHED.items() if home == topic]
+    return [*taken, topics.VOID] if taken else published
+
+
+def _channel(settings: Settings, topic: str) -> dict[str, Any]:
+    return {
+        "address": settings.topic(topic),
+        "description": _ABOUT.get(topic, "Between fleetbill's own services."),
+        "messages": {kind: {"$ref": f"#/components/messages/{kind}"} for kind in _kinds_on(topic)},
+    }
+
+
+def _message(kind: str) -> dict[str, Any]:
+    message = {"name": topics.TYPE_PREFIX + kind, "payload": {"$ref": SCHEMAS_AT + kind}}
+    if kind in PUBLISHED:
+        key = {"type": "string", "description": "The event's subject: the account, wherever there is one."}
+        message["bindings"] = {"kafka": {"key": key}}
+    return message
+
+
+def _operations(settings: Settings) -> dict[str, Any]:
+    operations: dict[str, Any] = {}
+    for service in map(service_named, ALL_SERVICES):
+        group = {"kafka": {"groupId": {"type": "string", "enum": [settings.group(service.name)]}}}
+        for action, used in (("receive", list(service.readers)), ("send", written_by(service))):
+            for topic in used:
+                operations[f"{service.name}.{action}.{topic}"] = {
+                    "action": action,
+                    "channel": {"$ref": f"#/channels/{topic}"},
+                    "tags": [{"name": service.name}],
+                    **({"bindings": group} if action == "receive" else {}),
+                }
+    return operations
+
+
+def _servers(settings: Settings) -> dict[str, Any]:
+    how: dict[str, Any] = {"protocol": "kafka-secure" if settings.kafka_over_tls else "kafka"}
+    if settings.kafka_sasl:
+        how["security"] = [{"type": _SASL[settings.kafka_sasl]}]
+    hosts = settings.kafka.split(",") if settings.kafka else []
+    return {f"broker{number}": {"host": host, **how} for number, host in enumerate(hosts, 1)}
+
+
+def document(settings: Settings) -> dict[str, Any]:
+    kinds = dict.fromkeys(kind for topic in topics.ALL for kind in _kinds_on(topic))
+    return {
+        "asyncapi": "3.0.0",
+        "info": {
+            "title": "fleetbill",
+            "version": version("fleetbill"),
+            "description": _INTRODUCTION,
+            "license": {"name": "Apache-2.0"},
+        },
+        "defaultContentType": "application/cloudevents+json",
+        "servers": _servers(settings),
+        "channels": {topic: _channel(settings, topic) for topic in topics.ALL},
+        "operations": _operations(settings),
+        "components": {"messages": {kind: _message(kind) for kind in kinds}, "schemas": message_schemas()},
+    }
