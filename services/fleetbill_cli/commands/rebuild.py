@@ -12,6 +12,7 @@ from fleetbill_cli.services import service_named, service_names
 from fleetbill_contracts.topics import SERVICES
 from fleetbill_core.calendar import month_of
 from fleetbill_core.errors import RefusedError
+from fleetbill_runtime.migrating import applied_migrations
 from fleetbill_runtime.positions import SQL
 from fleetbill_runtime.settings import Settings, load_settings
 from fleetbill_runtime.store import Store
@@ -28,6 +29,7 @@ async def _is_running(settings: Settings, name: str) -> bool:
 async def _rebuild(settings: Settings, name: str, timeout_s: float) -> dict[str, Any]:
     """Waits until the result has reached invoicing, which takes every service."""
     async with Store(settings, name) as store:
+        await applied_migrations(store, store.schema, service_named(name).migrations)
         accounts = await service_named(name).rebuild(store, settings)
     stopped = [one for one in SERVICES if not await _is_running(settings, one)]
     held = {}
