@@ -1,6 +1,7 @@
 """Folds the devices that changed; or, where devices share a pool of credits, replays their account."""
 
 from dataclasses import astuple
+from functools import partial
 from typing import Final
 
 from fleetbill_contracts.events import Event
@@ -16,6 +17,7 @@ from fleetbill_runtime.stored_events import histories
 POOL: Final = "pool"  # The derived fold that holds a pooled account's whole tally, and remembers its lots.
 
 _PAGE: Final = 5000
+_FEW: Final = 1000
 
 
 async def refold(round_: Round) -> None:
@@ -56,11 +58,15 @@ async def _replay(round_: Round, account: Account) -> Folded:
     while rows := await cursor.fetch(_PAGE):
         for row in rows:
             if len(events) >= _PAGE and row["at"] != events[-1].time:
-                replay.play(events)
+                await round_.aside(partial(replay.play, events))
                 events = []
             events.append(to_event(row))
-    replay.play(events)
-    folded = replay.finish(horizon)
+
+    def finish() -> Folded:
+        replay.play(events)
+        return replay.finish(horizon)
+
+    folded = finish() if len(events) + len(replay.running) < _FEW else await round_.aside(finish)
     folded.memory = {
         "through": NEVER if replay.settled_for_good else horizon,
         "lots": [*map(astuple, pool.lots)],

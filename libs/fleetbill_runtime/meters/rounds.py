@@ -55,6 +55,13 @@ class Round:
     with_voids: set[str]  # the accounts that have voided something on the accounts topic
     folds: Folds
 
+    async def aside(self, work: Callable[[], _Item]) -> _Item:
+        """For a fold that cannot be sliced: it runs in a thread, and the transaction is kept from timing out."""
+        task = asyncio.ensure_future(asyncio.to_thread(work))
+        while not (await asyncio.wait([task], timeout=5))[0]:
+            await self.connection.execute("SELECT")
+        return task.result()
+
     def changed_subjects(self) -> list[tuple[str, str]]:
         return [
             (name, subject) for name, account in self.accounts.items() for subject in account.changes.subjects
