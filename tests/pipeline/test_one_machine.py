@@ -1,23 +1,17 @@
 """`up` and `demo`, as a newcomer runs them."""
 
 import json
-import os
 import signal
 import subprocess
-from contextlib import contextmanager
 from pathlib import Path
 
 import psutil
 
 from tests.support.installation import COMMAND, eventually
+from tests.support.one_machine import bare, up
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 FILES = [EXAMPLES / name for name in ("catalog.toml", "accounts.toml", "events.jsonl")]
-
-
-def bare(folder, **more):
-    env = {name: value for name, value in os.environ.items() if not name.startswith("FLEETBILL_")}
-    return {**env, "XDG_DATA_HOME": str(folder), **more}
 
 
 def fleetbill(env, *arguments):
@@ -26,19 +20,6 @@ def fleetbill(env, *arguments):
     )
     assert done.returncode == 0, done.stderr
     return json.loads(done.stdout)
-
-
-@contextmanager
-def up(env, folder):
-    (folder / "fleetbill/env").unlink(missing_ok=True)
-    process = subprocess.Popen([*COMMAND, "up", "--port", "0"], env=env)
-    try:
-        eventually(lambda: process.poll() is not None or (folder / "fleetbill/env").exists(), 180)
-        assert process.poll() is None
-        yield process, psutil.Process(process.pid).children(recursive=True)
-    finally:
-        process.kill()
-        process.wait()
 
 
 def all_gone(children):
