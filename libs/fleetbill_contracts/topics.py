@@ -15,9 +15,10 @@ INVOICES: Final = "invoices"
 NOTICES: Final = "notices"
 DEAD_LETTERS: Final = "dead-letters"
 CLOSES: Final = "closes"
+DIRECTORY: Final = "directory"
 
 INPUTS: Final = (ACCOUNTS, DEVICES, SIMS, SIM_TRAFFIC, USERS)
-ALL: Final = (*INPUTS, USAGE, CHARGES, INVOICES, NOTICES, DEAD_LETTERS, CLOSES)
+ALL: Final = (*INPUTS, USAGE, CHARGES, INVOICES, NOTICES, DEAD_LETTERS, CLOSES, DIRECTORY)
 
 METERS: Final = ("devices", "plans", "sims", "users")
 SERVICES: Final = (*METERS, "rating", "invoicing")

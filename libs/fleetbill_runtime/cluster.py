@@ -151,7 +151,7 @@ class Cluster:
         retention_ms = settings.topic_retention * 1000 if settings.topic_retention else -1
         return NewTopic(
             settings.topic(name),
-            1 if name == topics.CLOSES else settings.topic_partitions,
+            1 if name in (topics.CLOSES, topics.DIRECTORY) else settings.topic_partitions,
             settings.topic_replication or _BROKERS_CHOICE,
             # The client accepts the broker's choice only beside a list of assignments, even an empty one.
             replica_assignments=None if settings.topic_replication else {},

@@ -13,6 +13,7 @@ _WRITERS: Final = {
     topics.NOTICES: ("plans", "sims"),
     topics.DEAD_LETTERS: tuple(topics.REPORTER_OF.values()),
     topics.CLOSES: topics.SERVICES,
+    topics.DIRECTORY: topics.SERVICES,
 }
 
 
@@ -22,5 +23,6 @@ def written_by(service: Service) -> list[str]:
 
 def needed_by(service: Service) -> list[str]:
     """Invoicing also looks at where the input topics end, since that is the cut of a close."""
-    looked_at = topics.INPUTS if service.name == "invoicing" else ()
+    looked_at: tuple[str, ...] = topics.INPUTS if service.name == "invoicing" else ()
+    looked_at = (topics.DIRECTORY,) if service.name == "portal" else looked_at
     return list(dict.fromkeys([*service.readers, *written_by(service), *looked_at]))

@@ -14,6 +14,7 @@ from fleetbill_runtime.event_intake import Arrivals, EventReader
 from fleetbill_runtime.node import Node, Service
 from fleetbill_runtime.settings import Settings
 from fleetbill_runtime.store import Connection, Store
+from fleetbill_runtime.views.hosting import with_views
 
 
 async def _add_accounts(connection: Connection, arrivals: Arrivals) -> None:
@@ -35,20 +36,22 @@ async def _rebuild(store: Store, settings: Settings) -> int:
     return accounts
 
 
-SERVICE: Final = Service(
-    name="invoicing",
-    migrations=(
-        *(f"fleetbill_runtime/migrations/{part}" for part in ("common", "events", "sheets")),
-        "fleetbill_invoicing/migrations",
-    ),
-    readers={
-        topics.ACCOUNTS: EventReader(_add_accounts),
-        topics.CHARGES: ChargesReader(),
-        topics.INVOICES: InvoiceReader(),
-        topics.CLOSES: closes.CloseReader(),
-    },
-    loops={"closes": closes.taking_part(("rating",), close), "schedule": close_when_due},
-    rebuild=_rebuild,
-    unsettled=sheet_store.SQL.unsettled,
-    gauges=GAUGES,
+SERVICE: Final = with_views(
+    Service(
+        name="invoicing",
+        migrations=(
+            *(f"fleetbill_runtime/migrations/{part}" for part in ("common", "events", "sheets")),
+            "fleetbill_invoicing/migrations",
+        ),
+        readers={
+            topics.ACCOUNTS: EventReader(_add_accounts),
+            topics.CHARGES: ChargesReader(),
+            topics.INVOICES: InvoiceReader(),
+            topics.CLOSES: closes.CloseReader(),
+        },
+        loops={"closes": closes.taking_part(("rating",), close), "schedule": close_when_due},
+        rebuild=_rebuild,
+        unsettled=sheet_store.SQL.unsettled,
+        gauges=GAUGES,
+    )
 )

@@ -17,6 +17,7 @@ from fleetbill_runtime.sending import Outgoing, outgoing
 from fleetbill_runtime.settings import Settings
 from fleetbill_runtime.sheet_store import SQL, SheetReader, sheets_of
 from fleetbill_runtime.store import Connection, Store
+from fleetbill_runtime.views.hosting import with_views
 
 _REBUILD_ACCOUNTS: Final = 100
 
@@ -76,11 +77,13 @@ async def _rebuild(store: Store, settings: Settings) -> int:
     return len(accounts)
 
 
-SERVICE: Final = Service(
-    name="rating",
-    migrations=("fleetbill_runtime/migrations/common", "fleetbill_runtime/migrations/sheets"),
-    readers={topics.USAGE: UsageReader(), topics.CLOSES: closes.CloseReader()},
-    loops={"closes": closes.taking_part(topics.METERS, _seal)},
-    rebuild=_rebuild,
-    unsettled=SQL.unsettled,
+SERVICE: Final = with_views(
+    Service(
+        name="rating",
+        migrations=("fleetbill_runtime/migrations/common", "fleetbill_runtime/migrations/sheets"),
+        readers={topics.USAGE: UsageReader(), topics.CLOSES: closes.CloseReader()},
+        loops={"closes": closes.taking_part(topics.METERS, _seal)},
+        rebuild=_rebuild,
+        unsettled=SQL.unsettled,
+    )
 )

@@ -1,0 +1,1 @@
+"""What the portal may ask the other services, and what they answer."""

@@ -1,0 +1,1 @@
+"""The read side: how a service answers the portal from its own store."""

@@ -1,0 +1,93 @@
+"""Answers a view from one snapshot of a service's store."""
+
+import asyncio
+import importlib
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, Final, Generic
+
+from pydantic import BaseModel
+
+from fleetbill_contracts import topics
+from fleetbill_contracts.views.asking import About, Answer, Asked, OfMonth, Question, View
+from fleetbill_core.calendar import BEGINNING, Instant, Month, month_name, month_of, parse_month
+from fleetbill_core.errors import HeldError, RefusedError
+from fleetbill_core.tally import MonthTally, Tally
+from fleetbill_metering.terms import Terms
+from fleetbill_runtime.meters.restating import StoredMonth, stored_months
+from fleetbill_runtime.node import Node
+from fleetbill_runtime.positions import until_none, until_stored
+from fleetbill_runtime.queries import Queries
+from fleetbill_runtime.store import Connection
+from fleetbill_runtime.stored_events import families, load_terms
+
+SQL: Final = Queries("fleetbill_runtime", "views/views.sql")
+_CATCH_UP_S: Final = 5
+
+
+@dataclass(frozen=True)
+class Reading:
+    node: Node
+    connection: Connection
+    account: str
+    subject: str
+    now: Instant
+
+    def month(self, question: OfMonth | None = None) -> Month:
+        running = month_of(self.now)
+        month = parse_month(question.period) if question and question.period else running
+        if month > running:
+            raise RefusedError(f"{month_name(month)} has not begun yet.")
+        return month
+
+    async def terms(self) -> Terms:
+        family = await families(self.connection, [self.account])
+        return (await load_terms(self.connection, family))[self.account]
+
+    async def months(self) -> dict[Month, StoredMonth]:
+        return (await stored_months(self.connection, {self.account: BEGINNING}))[self.account]
+
+
+@dataclass(frozen=True)
+class Handler(Generic[Asked, Answer]):
+    view: View[Asked, Answer]
+    read: Callable[[Reading, Asked], Awaitable[Answer]]
+
+
+def in_month(tally: Tally, month: Month) -> MonthTally:
+    """One month of a subject's tally."""
+    found, months = MonthTally(month), tally.by_month()
+    for one in sorted({month, *(one for one in months if one < month)}):
+        found = MonthTally.after(found.levels, one, months.get(one, {}))
+    return found
+
+
+@cache
+def handlers_of(service: str) -> dict[str, Handler[Any, Any]]:
+    return {one.view.name: one for one in importlib.import_module(f"fleetbill_{service}.views").HANDLERS}
+
+
+async def answer(
+    node: Node, view: str, question: Question, about: About, turn: asyncio.Semaphore
+) -> BaseModel:
+    if about.fresh:
+        await _catch_up(node, about.account)
+    try:
+        async with turn, node.store.transaction("repeatable_read") as connection:
+            reading = Reading(node, connection, about.account, about.subject, node.clock())
+            found: BaseModel = await handlers_of(node.name)[view].read(reading, question)
+    except HeldError as hold:
+        raise RefusedError(f"The account is held: {hold}.") from None
+    return found
+
+
+async def _catch_up(node: Node, account: str) -> None:
+    """A service that is far behind answers with what it knows."""
+    with suppress(TimeoutError):
+        async with asyncio.timeout(_CATCH_UP_S):
+            read = [topic for topic in topics.INPUTS if topic in node.service.readers]
+            await until_stored(node.store, await node.cluster.ends(read), read)
+            if node.name in topics.METERS and (last := await node.store.value(SQL.last_work, account)):
+                await until_none(lambda: node.store.value(SQL.any_work_through, account, last))

@@ -1,0 +1,78 @@
+"""Stored events for people to read, newest first; and whether a void has something to void."""
+
+from collections.abc import Iterable
+
+from asyncpg import Record
+
+from fleetbill_contracts.events import Event
+from fleetbill_contracts.topics import TYPE_PREFIX
+from fleetbill_contracts.views.asking import Page
+from fleetbill_contracts.views.events import EventSearch, StoredEvent
+from fleetbill_core.calendar import END_OF_TIME, NEVER, instant_text, parse_month
+from fleetbill_metering.meter import Ignored
+from fleetbill_runtime.event_rows import SUBJECT_SHELF, TERMS_SHELF, account_place, key_of, place_of, to_event
+from fleetbill_runtime.meters.folds import Unit, read_ignored, stored_folds
+from fleetbill_runtime.views.answering import SQL, Reading
+from fleetbill_runtime.views.paging import Position, cursor_of, position_of
+from fleetbill_runtime.views.past import reach, stood, subject_shelves
+
+
+async def ignored_in(at: Reading, *units: Unit) -> list[Ignored]:
+    folds = (await stored_folds(at.connection, units)).values()
+    return [one for fold in folds if fold.ignored for one in read_ignored(fold.ignored)]
+
+
+async def subject_events(at: Reading, question: EventSearch) -> Page[StoredEvent]:
+    return await events(at, question, await ignored_in(at, Unit(at.account, False, at.subject)))
+
+
+async def events(at: Reading, question: EventSearch, ignored: Iterable[Ignored] = ()) -> Page[StoredEvent]:
+    month = parse_month(question.through) if question.through else NEVER
+    shelves, place = [SUBJECT_SHELF], place_of(at.account, at.subject)
+    if question.of_account:
+        shelves, place = [TERMS_SHELF], account_place(at.account)
+    elif question.traffic != "none":
+        shelves = await subject_shelves(at, month) if question.traffic == "all" else [SUBJECT_SHELF, month]
+    start = position_of(question) or Position(number=min(reach(month), END_OF_TIME) + 1)
+    rows = await at.connection.fetch(
+        SQL.newest_events,
+        *(shelves, place, at.account, at.subject, question.types, question.search),
+        *(start.number, start.name, question.limit + 1),
+    )
+    reasons = {(one.type, one.source, one.id): one.reason for one in ignored}
+    page: Page[StoredEvent] = Page(items=[_shown(row, question, reasons) for row in rows[: question.limit]])
+    if len(rows) > question.limit:
+        page.next = cursor_of(Position(name=rows[-2]["key"].hex(), number=rows[-2]["at"]))
+    return page
+
+
+def _shown(row: Record, question: EventSearch, reasons: dict[tuple[str, str, str], str]) -> StoredEvent:
+    event = to_event(row)
+    shown = StoredEvent(
+        time=instant_text(event.time),
+        type=TYPE_PREFIX + event.type,
+        subject=event.subject,
+        data=event.data,
+        source=event.source,
+        id=event.id,
+        published_at=instant_text(max(row["published_ms"], 0) * 1_000_000),
+        voided=bool(row["voids"]),
+        ignored=reasons.get((event.type, event.source, event.id)),
+    )
+    if question.earlier_cut is not None and stood(row, question.earlier_cut) != stood(row, question.cut):
+        shown.changed = "before this invoice"
+    elif stood(row, question.cut) != stood(row, None):
+        shown.changed = "after this invoice"
+    return shown
+
+
+async def void_misfit(at: Reading, void: Event) -> str | None:
+    key = key_of(void.topic, void.account, void.data["source"], void.data["id"])
+    found = await at.connection.fetchrow(SQL.by_key, key)
+    if found is None or TYPE_PREFIX + found["type"] != void.data["type"]:
+        return "the account has no event with that type, source and id"
+    return "that event is voided already" if found["voided"] else None
+
+
+def reason_for(event: Event, ignored: Iterable[Ignored]) -> str | None:
+    return next((one.reason for one in ignored if (one.source, one.id) == (event.source, event.id)), None)

@@ -1,0 +1,68 @@
+"""A service's one route: POST /services/NAME/views/VIEW, with the question as JSON."""
+
+import asyncio
+from collections import defaultdict
+from collections.abc import Mapping
+from http import HTTPStatus
+from typing import Any, Final
+
+from pydantic import BaseModel, ValidationError
+from starlette.requests import ClientDisconnect, Request
+from starlette.responses import JSONResponse, Response
+from starlette.types import Receive, Scope
+
+from fleetbill_contracts.views.asking import About, BadQuestionError, NotFoundError
+from fleetbill_core.errors import RefusedError
+from fleetbill_runtime.errors import describe, is_outage
+from fleetbill_runtime.node import Node
+from fleetbill_runtime.views.answering import answer, handlers_of
+
+_MAX_QUESTION_BYTES: Final = 1024 * 1024
+# Reading must leave connections for billing.
+_turns: Final[defaultdict[str, asyncio.Semaphore]] = defaultdict(lambda: asyncio.Semaphore(3))
+
+
+class Envelope(BaseModel):
+    about: About
+    question: dict[str, Any]
+
+
+def problem(status: int, detail: str, headers: Mapping[str, str] | None = None, **more: Any) -> Response:
+    """As RFC 9457 has it."""
+    body = {"type": "about:blank", "title": HTTPStatus(status).phrase, "status": status, "detail": detail}
+    return JSONResponse(body | more, status, headers, media_type="application/problem+json")
+
+
+def status_of(refusal: RefusedError) -> int:
+    return (
+        404 if isinstance(refusal, NotFoundError) else 422 if isinstance(refusal, BadQuestionError) else 409
+    )
+
+
+def unauthorized() -> Response:
+    return problem(401, "These routes answer only the portal.", {"WWW-Authenticate": "Bearer"})
+
+
+async def respond(node: Node, scope: Scope, receive: Receive) -> Response:
+    name = scope["path"].partition("/views/")[2]
+    if scope["method"] != "POST" or name not in handlers_of(node.name):
+        return problem(404, f"The {node.name} service has no such view.")
+    body = b""
+    try:
+        async for chunk in Request(scope, receive).stream():
+            if len(body := body + chunk) > _MAX_QUESTION_BYTES:
+                return problem(413, "The question is over the limit of 1 MiB.")
+        asked = Envelope.model_validate_json(body)
+        question = handlers_of(node.name)[name].view.question.model_validate(asked.question)
+    except (ValidationError, ClientDisconnect) as error:
+        return problem(422, describe(error))
+    try:
+        found = await answer(node, name, question, asked.about, _turns[node.name])
+    except RefusedError as refusal:
+        return problem(status_of(refusal), str(refusal))
+    except Exception as error:
+        if is_outage(error):
+            return problem(503, f"The {node.name} service cannot reach its servers ({type(error).__name__}).")
+        node.log.exception("fault", view=name)
+        return problem(500, f"The {node.name} service failed; its log says why.")
+    return Response(found.model_dump_json(), media_type="application/json")

@@ -1,0 +1,148 @@
+"""A subject's share of a line. Its quantity comes from the meter's rules, and its price from the line."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Final, NamedTuple
+
+from fleetbill_contracts.invoices import Line
+from fleetbill_contracts.messages import Offsets
+from fleetbill_contracts.usage import Count
+from fleetbill_contracts.views.asking import Page
+from fleetbill_contracts.views.lines import Part, Parts, PartSearch, Side, Subject
+from fleetbill_core.calendar import Month, parse_month
+from fleetbill_core.errors import RefusedError
+from fleetbill_core.money import exact, number_text
+from fleetbill_core.tally import Tally
+from fleetbill_metering.meter import Meter
+from fleetbill_metering.terms import Terms
+from fleetbill_runtime.views.answering import Reading, in_month
+from fleetbill_runtime.views.paging import listed
+from fleetbill_runtime.views.past import reach, terms_at
+
+_ZERO: Final = Fraction()
+
+
+class Share(NamedTuple):
+    quantity: Fraction
+    detail: str = ""
+    amount: Fraction | None = None  # None at the line's average price
+    subjects: tuple[Subject, ...] = ()
+
+
+@dataclass(frozen=True)
+class Standpoint:
+    """One side of a line, with the terms that it was made under."""
+
+    line: Line
+    cut: Offsets | None
+    terms: Terms
+
+    @property
+    def month(self) -> Month:
+        return parse_month(self.line.month)
+
+    @property
+    def price(self) -> Fraction:
+        return exact(self.line.unrounded) / exact(self.line.exact_quantity)
+
+    def counts(self, meter: Meter, tally: Tally) -> list[Count]:
+        """What the meter would count on this line if the subject were the account's only one."""
+        line, month = self.line, self.month
+        months = (month - 1, month) if month == self.terms.first else (month,)
+        return [
+            count
+            for one in months
+            for count in meter.usage(in_month(tally, one), self.terms, {}).counts
+            if (count.item, count.sku, count.group, count.period)
+            == (line.item, line.sku, line.group, line.period)
+            and (one == month or count.period == line.month)
+        ]
+
+
+Shares = Callable[[Standpoint], Mapping[str, Share]]  # by label
+
+
+@dataclass(frozen=True)
+class Comparison:
+    now: Standpoint | None
+    was: Standpoint | None
+    late: bool
+
+    @classmethod
+    async def of(cls, at: Reading, question: PartSearch) -> "Comparison":
+        async def standpoint(side: Side | None) -> Standpoint | None:
+            return Standpoint(side.line, side.cut, await terms_at(at, side.cut)) if side else None
+
+        now, was = await standpoint(question.sides.now), await standpoint(question.sides.was)
+        if now is None and was is None:
+            raise RefusedError("The invoice that this line corrects is not in the store.")
+        return cls(now, was, late=now is None or now.line.late)
+
+    @property
+    def sides(self) -> list[Standpoint]:
+        """The latest first."""
+        return [side for side in (self.now, self.was) if side]
+
+    @property
+    def same_terms(self) -> bool:
+        """If so, only a subject's own events can have changed its quantity."""
+
+        def known(side: Standpoint) -> object:
+            editions = (side.terms.find_edition(side.month + step) for step in (0, 1))
+            events = [event for event in side.terms.events if event.time <= reach(side.month)]
+            return events, [edition and edition.catalog for edition in editions]
+
+        return self.now is not None and self.was is not None and known(self.now) == known(self.was)
+
+    def part(self, label: str, share_of: Callable[[Standpoint], Share | None]) -> Part | None:
+        now, was = (share_of(side) if side else None for side in (self.now, self.was))
+        if (shown := now or was) is None:
+            return None
+        new, old = (share.quantity if share else _ZERO for share in (now, was))
+        amount = (new - old) * self.sides[0].price
+        if shown.amount is not None:
+            amount = ((now and now.amount) or _ZERO) - ((was and was.amount) or _ZERO)
+        if not amount and new == old:
+            return None
+        return Part(
+            label=label,
+            detail=shown.detail if now else "",
+            subjects=list(shown.subjects),
+            quantity=number_text(new - old),
+            was=number_text(old) if self.late else None,
+            now=number_text(new) if self.late else None,
+            amount=number_text(amount),
+            exact_amount=str(amount),
+        )
+
+    def parts(self, shares_of: Shares) -> list[Part]:
+        shares = {id(side): shares_of(side) for side in self.sides}
+
+        def part(label: str) -> Part | None:
+            return self.part(label, lambda side: shares[id(side)].get(label))
+
+        return list(filter(None, map(part, {label: None for own in shares.values() for label in own})))
+
+    def repricing(self) -> list[Part]:
+        """Changes are valued at today's average price, so what was billed at another is a part of its own."""
+        if self.now is None or self.was is None:
+            return []
+        before = exact(self.was.line.exact_quantity)
+        amount = before * (self.now.price - self.was.price)
+        if number_text(amount) == "0":
+            return []
+        detail = (
+            f"{number_text(before)} at {number_text(self.now.price)} instead of {number_text(self.was.price)}"
+        )
+        label = "New price for what was billed before"
+        return [Part(label=label, detail=detail, amount=number_text(amount), exact_amount=str(amount))]
+
+    async def short_list(self, question: PartSearch, shares_of: Shares, *, priced: bool = False) -> Parts:
+        """For parts that come from the terms alone. With `priced`, each share has its own amount."""
+        page = await listed(question, self.parts(shares_of), "label")
+        return answer(page, [] if priced else self.repricing())
+
+
+def answer(page: Page[Part], common: list[Part], slack: Fraction = _ZERO) -> Parts:
+    return Parts(items=page.items, next=page.next, common=common, slack=str(slack))

@@ -1,0 +1,28 @@
+"""The devices behind a line."""
+
+from fleetbill_contracts.views.lines import Parts, PartSearch
+from fleetbill_core.money import exact
+from fleetbill_core.tally import Tally
+from fleetbill_devices.meter import METER
+from fleetbill_devices.rules import fold
+from fleetbill_runtime.views.answering import Reading
+from fleetbill_runtime.views.past import histories_at
+from fleetbill_runtime.views.shares import Comparison, Share, Standpoint, answer
+from fleetbill_runtime.views.subject_parts import Tracing, subject_parts
+
+
+async def _replay(at: Reading, side: Standpoint, names: list[str]) -> dict[str, Tally]:
+    found = await histories_at(at, at.account, names, side.month, side.cut)
+    return {name: fold(history).tally for name, history in found.items()}
+
+
+def _share(side: Standpoint, tally: Tally) -> Share | None:
+    for count in side.counts(METER, tally):
+        days = count.facts["device_days"]
+        return Share(exact(count.quantity), f"Active on {days} day{'s' * (days != '1')} of this tier")
+    return None
+
+
+async def parts(at: Reading, question: PartSearch) -> Parts:
+    line = await Comparison.of(at, question)
+    return answer(await subject_parts(at, question, line, Tracing(METER, _replay, _share)), line.repricing())

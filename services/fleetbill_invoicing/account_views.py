@@ -1,0 +1,131 @@
+"""Accounts as the portal lists them, and what each month cost."""
+
+from collections import Counter
+from typing import Final
+
+from fleetbill_contracts.catalog import first_unit
+from fleetbill_contracts.invoices import Invoice
+from fleetbill_contracts.topics import METERS
+from fleetbill_contracts.views.accounts import Account, AccountRow, Spend
+from fleetbill_contracts.views.asking import NotFoundError, Page, Paging, Question
+from fleetbill_core.calendar import BEGINNING, NEVER, Month, month_text, parse_month
+from fleetbill_core.money import exact, minor_digits, price_text, to_units, units_text
+from fleetbill_invoicing.holds import first_hold
+from fleetbill_invoicing.loading import load_books
+from fleetbill_invoicing.rules import draft_through
+from fleetbill_invoicing.store import SQL as INVOICING
+from fleetbill_runtime.queries import Queries
+from fleetbill_runtime.stored_events import families, load_terms
+from fleetbill_runtime.views.answering import Reading
+from fleetbill_runtime.views.paging import Position, Rows, found_in_json, holds, page_of, position_of
+
+SQL: Final = Queries("fleetbill_invoicing", "sql/views.sql")
+
+
+async def _rows(at: Reading, names: list[str]) -> list[AccountRow]:
+    everyone = await load_terms(at.connection, await families(at.connection, names))
+    said: dict[str, dict[Month, str]] = {}
+    for name, month, reason in await at.connection.fetch(INVOICING.held_sheets, names):
+        said.setdefault(name, {})[month] = reason
+    rows = []
+    for name, held, month, currency, total, credit in await at.connection.fetch(SQL.accounts, names):
+        terms = everyone[name]
+        hold, edition = (
+            first_hold(terms, said.get(name, {}), currency, at.month()),
+            terms.find_edition(at.month()),
+        )
+        rows.append(
+            AccountRow(
+                account=name,
+                name=terms.latest.fields.get("name", name),
+                payment=terms.payment(at.now),
+                environment_of=terms.latest.environment_of,
+                held=hold.reason if hold else held and f"at the last close, {held}",
+                currency=currency or (edition and edition.catalog.currency),
+                last_period=month and month_text(month),
+                last_total=total,
+                credit=credit or "0",
+            )
+        )
+    return rows
+
+
+async def accounts(at: Reading, paging: Paging) -> Page[AccountRow]:
+    """Asked about an account, the list has that one alone."""
+    search, size = paging.search, min(paging.limit + 1, 500)
+    as_stored = found_in_json(search)
+
+    async def rows() -> Rows[AccountRow]:
+        after = (position_of(paging) or Position()).name
+        while True:
+            names = [at.account] if at.account > after else []
+            if not at.account:
+                names = [
+                    row[0]
+                    for row in await at.connection.fetch(SQL.account_names, after, search, size, as_stored)
+                ]
+            for row in await _rows(at, names):
+                if holds(search, row.account, row.name):
+                    yield Position(name=row.account), row
+            if len(names) < size:
+                return
+            yield Position(name=(after := names[-1])), None
+
+    return await page_of(paging, rows())
+
+
+async def account(at: Reading, _: Question) -> Account:
+    rows, terms, month = await _rows(at, [at.account]), await at.terms(), at.month()
+    if not rows:
+        raise NotFoundError(f"There is no account {at.account!r}.")
+    edition = terms.find_edition(month)
+    of_users = terms.family.get(terms.payer(month) or "", terms).find_edition(month)
+    digits = minor_digits(edition.catalog.currency) if edition else 0
+    return Account(
+        **rows[0].__dict__,
+        first_period=month_text(terms.first) if terms.first < NEVER else None,
+        running_period=month_text(month),
+        settings=terms.latest.fields,
+        tiers=list(edition.tiers if edition else ()),
+        plans={
+            name: price_text(exact(first_unit(terms.price("plans", name, month, plan.price))), digits)
+            for name, plan in (edition.plans.items() if edition else ())
+        },
+        rate_plans=list(edition.rate_plans if edition else ()),
+        user_types=list(of_users.user_types if of_users else ()),
+    )
+
+
+def _spend(invoice: Invoice) -> Spend:
+    digits = minor_digits(invoice.currency)
+    units: Counter[str] = Counter()
+    for line in invoice.lines:
+        units[line.meter or "one_off"] += to_units(exact(line.amount), digits)
+    same = ("period", "number", "currency", "subtotal", "total", "amount_due")
+    return Spend(
+        **{name: getattr(invoice, name) for name in same},
+        **{meter: units_text(units[meter], digits) for meter in (*METERS, "one_off")},
+    )
+
+
+async def spend(at: Reading, paging: Paging) -> Page[Spend]:
+    """Newest first: the open months as they stand, then the issued ones."""
+    start = position_of(paging)
+    before = min(start.number, NEVER) if start else NEVER
+
+    async def rows() -> Rows[Spend]:
+        loaded = await load_books(at.connection, [at.account], at.month())
+        drafts = (
+            draft_through(loaded[at.account].books, at.month(), review=False).invoices
+            if at.account in loaded
+            else []
+        )
+        most = None if paging.search else paging.limit + 1
+        bodies = await at.connection.fetch(SQL.between, at.account, BEGINNING, before, most)
+        for invoice in (*reversed(drafts), *(Invoice.model_validate_json(row["body"]) for row in bodies)):
+            if (month := parse_month(invoice.period)) < before and holds(
+                paging.search, invoice.period, invoice.number
+            ):
+                yield Position(number=month), _spend(invoice)
+
+    return await page_of(paging, rows())

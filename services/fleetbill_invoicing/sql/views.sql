@@ -1,0 +1,46 @@
+-- name: account_names
+-- A search also finds accounts that once had such a name; the caller looks at the latest.
+SELECT account FROM accounts
+WHERE account > $1 AND (
+    $2::text = '' OR strpos(lower(account), lower($2::text COLLATE "C")) > 0 OR account IN (
+        SELECT account FROM events
+        WHERE shelf = -1 AND type = 'account.configured'
+            AND (strpos(lower(data COLLATE "C"), lower($2::text COLLATE "C")) > 0 OR NOT $4::boolean)
+    )
+) ORDER BY account LIMIT $3;
+
+-- name: accounts
+SELECT a.account, a.held, last.month, last.currency, last.total::text, last.credit_carried::text
+FROM accounts a LEFT JOIN LATERAL (
+    SELECT month, currency, total, credit_carried FROM invoices i WHERE i.account = a.account ORDER BY month DESC LIMIT 1
+) last ON true
+WHERE a.account = ANY ($1::text[]) ORDER BY a.account;
+
+-- name: newest
+SELECT year, serial, body FROM invoices
+WHERE (year, serial) < ($1, $2::bigint) AND ($3::integer IS NULL OR month = $3)
+    AND strpos(lower((number || ' ' || account) COLLATE "C"), lower($4::text COLLATE "C")) > 0
+ORDER BY year DESC, serial DESC LIMIT $5;
+
+-- name: newest_of_account
+SELECT year, serial, body FROM (SELECT * FROM invoices WHERE account = $6 OFFSET 0) own
+WHERE (year, serial) < ($1, $2::bigint) AND ($3::integer IS NULL OR month = $3) AND strpos(number, $4) > 0
+ORDER BY year DESC, serial DESC LIMIT $5;
+
+-- name: between
+SELECT body FROM invoices WHERE account = $1 AND month >= $2 AND month < $3 ORDER BY month DESC LIMIT $4;
+
+-- name: month_sheets
+SELECT body FROM sheets WHERE account = $1 AND meter = ANY ($2::text[]) AND month = $3 ORDER BY meter, part;
+
+-- name: last_request
+SELECT body FROM close_requests WHERE close = $1 ORDER BY round DESC LIMIT 1;
+
+-- name: closes
+SELECT r.*, f.close IS NOT NULL AS finished, result.held, (SELECT count(*) FROM invoices WHERE close = r.close) AS issued
+FROM (
+    SELECT * FROM (SELECT DISTINCT ON (close) close, body, seen_at FROM close_requests ORDER BY close, round DESC) last
+    WHERE (body::json ->> 'issue')::boolean AND strpos(body::json ->> 'period', $1) > 0
+    ORDER BY seen_at DESC OFFSET $2 LIMIT $3
+) r LEFT JOIN close_finishes f USING (close) LEFT JOIN close_results result USING (close)
+ORDER BY r.seen_at DESC;

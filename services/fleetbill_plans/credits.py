@@ -1,0 +1,75 @@
+"""The pool's movements and balances, read from the account's months."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from typing import Final
+
+from fleetbill_contracts.views.plans import CreditPool, Movement
+from fleetbill_core.calendar import DAY, Instant, Month, day_text, first_day, month_name, month_of, start_of
+from fleetbill_core.tally import MonthTally
+from fleetbill_metering.terms import Terms
+from fleetbill_runtime.meters.restating import StoredMonth, month_tally
+
+_ADDED: Final = {"bundle": "Added with a bundle", "bulk": "Bought", "grant": "Granted"}
+
+
+def _changes(
+    terms: Terms, months: Mapping[Month, StoredMonth], now: Instant
+) -> Iterator[tuple[Instant, int, str, str, int, str | None]]:
+    """Each with its time, and its turn among those of that time."""
+    running = month_of(now)
+    for event in terms.of_type("credits.added"):
+        if event.time <= start_of(running + 1):
+            data = event.data
+            cause = _ADDED.get(data.get("reason", ""), "Added")
+            yield event.time, 0, data["plan"], cause, data["quantity"], data.get("amount")
+    for month in (month for month in months if month <= running):
+        tally = MonthTally(month, {key: n for (_, level, key), n in months[month].tally.items() if not level})
+        for kind, at, cause in (
+            ("start", min(start_of(month + 1) - 1, now), f"Activations and changes in {month_name(month)}"),
+            ("renewal", start_of(month + 1), f"Renewals for {month_name(month + 1)}"),
+        ):
+            for (plan, paid), devices in tally.counted(kind):
+                if paid == "credit":
+                    yield at, 1, plan, cause, -devices, None
+
+
+def movements(terms: Terms, months: Mapping[Month, StoredMonth], now: Instant) -> list[Movement]:
+    """Oldest first, through the next renewal."""
+    balances: Counter[str] = Counter()
+    found = []
+    for at, _, plan, cause, credits, amount in sorted(_changes(terms, months, now), key=lambda one: one[:3]):
+        balances[plan] += credits
+        found.append(
+            Movement(
+                day=day_text(at // DAY),
+                plan=plan,
+                cause=cause,
+                credits=credits,
+                balance=balances[plan],
+                amount=amount,
+                to_come=at > now,
+            )
+        )
+    return found
+
+
+def pools(terms: Terms, months: dict[Month, StoredMonth], now: Instant) -> list[CreditPool]:
+    month = month_of(now)
+    balances = {one.plan: one.balance for one in movements(terms, months, now) if not one.to_come}
+    tally = month_tally(months, month)[0]
+    short = Counter({key[0]: n for key, n in month_tally(months, month + 1)[0].counted("refused")})
+    renewing = Counter(short)
+    for key, devices in (*tally.counted("renewal"), *tally.standing("renewing")):
+        renewing[key[0]] += devices
+    edition, first = terms.find_edition(month), day_text(first_day(month + 1))
+    return [
+        CreditPool(
+            plan=plan,
+            credits=balances.get(plan, 0),
+            renews_on=first,
+            renewing=renewing[plan],
+            short=short[plan],
+        )
+        for plan in dict.fromkeys([*(edition.plans if edition else ()), *balances, *renewing])
+    ]

@@ -1,0 +1,77 @@
+"""Replays single devices for people to read, against what the account's pool once answered."""
+
+from collections import OrderedDict
+from collections.abc import Iterable
+from typing import Final
+
+from fleetbill_contracts.events import Event
+from fleetbill_core.calendar import Month
+from fleetbill_metering.meter import Folded
+from fleetbill_metering.terms import Terms
+from fleetbill_plans.meter import METER
+from fleetbill_plans.pool import Lot, Pool, PoolRecord
+from fleetbill_plans.rules import CHOICES, ENDINGS, Allocation, Replay, shares_a_pool
+from fleetbill_plans.settling import POOL
+from fleetbill_runtime.event_rows import account_place, from_json, to_event, to_json
+from fleetbill_runtime.queries import Queries
+from fleetbill_runtime.views.answering import Reading
+from fleetbill_runtime.views.past import reach, stood, touched
+from fleetbill_runtime.views.shares import Standpoint
+
+SQL: Final = Queries("fleetbill_plans", "sql/views.sql")
+_PAGE: Final = 2000
+_KEPT: Final = 64
+# What a pool answered by a cut never changes, and finding it out can take a whole replay.
+_at_cuts: Final[OrderedDict[str, list[Lot]]] = OrderedDict()
+
+
+def replay(
+    history: Iterable[Event], terms: Terms, lots: list[Lot], through: Month
+) -> tuple[list[Allocation], Folded]:
+    """Every month is spelled out, through the renewal after that one."""
+    allocations: list[Allocation] = []
+    one = Replay(terms, PoolRecord(lots), allocations.append)
+    one.play(history)
+    return allocations, one.finish(through)
+
+
+async def lots_now(at: Reading) -> list[Lot]:
+    memory = await at.connection.fetchval(SQL.memory, at.account, POOL)
+    return [Lot(*lot) for lot in from_json(memory)["lots"]] if memory else []
+
+
+async def lots_at(at: Reading, side: Standpoint) -> list[Lot]:
+    if not shares_a_pool(side.terms):
+        return []
+    if side.cut is None:
+        return await lots_now(at)
+    key = to_json([at.node.store.schema, at.account, side.month, side.cut])
+    if key not in _at_cuts:
+        same = _drawn_by(await at.terms(), side.month) == _drawn_by(side.terms, side.month)
+        unchanged = same and not await touched(at, at.account, side.month, side.cut)
+        _at_cuts[key] = await (lots_now(at) if unchanged else _replay_account(at, side))
+        while len(_at_cuts) > _KEPT:
+            _at_cuts.popitem(last=False)
+    return _at_cuts[key]
+
+
+def _drawn_by(terms: Terms, month: Month) -> object:
+    """All in the terms that decides who drew which credit through that month."""
+    kinds = {"account.configured", *METER.account_types}
+    return terms.payments[:1], [one for one in terms.events if one.type in kinds and one.time <= reach(month)]
+
+
+async def _replay_account(at: Reading, side: Standpoint) -> list[Lot]:
+    pool = Pool()
+    whole = Replay(side.terms, pool)
+    arguments = account_place(at.account), at.account, [*CHOICES, *ENDINGS], reach(side.month)
+    events: list[Event] = []
+    async for row in at.connection.cursor(SQL.in_time_order, *arguments, prefetch=_PAGE):
+        if len(events) >= _PAGE and row["at"] != events[-1].time:
+            whole.play(events)
+            events = []
+        if stood(row, side.cut):
+            events.append(to_event(row))
+    whole.play(events)
+    whole.finish(side.month)
+    return pool.lots

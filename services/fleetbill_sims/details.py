@@ -1,0 +1,129 @@
+"""One SIM at one instant, for people to read."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from fleetbill_contracts.events import Event
+from fleetbill_contracts.views.sims import DataPool, SimDetails, SimLimits, SimRow, SimStay, SimTraffic
+from fleetbill_core.calendar import (
+    DAY,
+    END_OF_TIME,
+    Instant,
+    Month,
+    day_text,
+    first_day,
+    instant_text,
+    month_of,
+    month_text,
+)
+from fleetbill_metering.terms import Terms
+from fleetbill_sims.life import LIVE, State, Traffic
+from fleetbill_sims.pools import PoolMonth
+from fleetbill_sims.rules import traffic_order
+from fleetbill_sims.settling import read_memory
+from fleetbill_sims.tallying import fold, own_pools
+
+
+def pool_row(month: Month, group: str, pool: PoolMonth) -> DataPool:
+    return DataPool(
+        period=month_text(month),
+        rate_plan=pool.plan.name,
+        report_group=group,
+        pooled=pool.plan.pooled,
+        sims=pool.live_at_end,
+        added_kb=pool.added_kb,
+        carried_kb=pool.carried_kb,
+        used_kb=pool.used_kb(),
+        over_kb=pool.over_kb,
+        carries_kb=pool.carries_kb,
+    )
+
+
+class SimAt:
+    def __init__(
+        self, name: str, events: Sequence[Event], memory: str | None, terms: Terms, at: Instant
+    ) -> None:
+        """From the runs of traffic that its fold remembers, so no record is read."""
+        self._name, self._terms, self._at = name, terms, at
+        # An empty run makes the clock go on to that instant, and spell out the term that is running then.
+        runs = sorted(
+            [*(read_memory(memory).runs if memory else ()), Traffic(at, "", 0, 0)], key=traffic_order
+        )
+        self.folded, self._life = fold(name, events, runs, terms)
+        self._stays = [stay for stay in self._life.stays if stay.start <= at]
+        self.stay = self._stays[-1]
+        self._runs = [(stay.state, run) for stay in self._life.stays for run in stay.traffic if run.records]
+
+    def row(self) -> SimRow:
+        stay, known = self.stay, self.stay.state is not State.INITIAL
+        runs = [(state, run.bytes) for state, run in self._runs if month_of(run.time) == month_of(self._at)]
+        return SimRow(
+            sim=self._name,
+            state=stay.state.value,
+            since=instant_text(self._entered()) if known else None,
+            rate_plan=stay.plan if known else None,
+            report_group=stay.group if known else None,
+            bytes=sum(size for state, size in runs if state in LIVE),
+            unbilled_bytes=sum(size for state, size in runs if state not in LIVE),
+            renews_on=self._renews_on(),
+        )
+
+    def _entered(self) -> Instant:
+        return next(stay.start for stay in reversed(self._stays) if stay.entered)
+
+    def _renews_on(self) -> str | None:
+        for term in self._life.terms:
+            if term.start <= self._at < min(term.cut_short or END_OF_TIME, term.renews):
+                return day_text(term.renews // DAY)
+        return day_text(first_day(month_of(self._at) + 1)) if self.stay.state is State.ACTIVE else None
+
+    def _limits(self) -> SimLimits | None:
+        stay = self.stay
+        if stay.max_bytes is None and stay.deadline is None:
+            return None
+        used = sum(
+            run.bytes for state, run in self._runs if state is stay.state and run.time >= self._entered()
+        )
+        deadline = instant_text(stay.deadline) if stay.deadline and stay.deadline < END_OF_TIME else None
+        return SimLimits(max_bytes=stay.max_bytes, used_bytes=used, active_at=deadline)
+
+    def _traffic(self) -> list[SimTraffic]:
+        sizes: Counter[tuple[Month, State]] = Counter()
+        records: Counter[tuple[Month, State]] = Counter()
+        for state, run in self._runs:
+            sizes[month_of(run.time), state] += run.bytes
+            records[month_of(run.time), state] += run.records
+        return [
+            SimTraffic(
+                period=month_text(month),
+                state=state.value,
+                records=records[month, state],
+                bytes=sizes[month, state],
+                billable=state in LIVE,
+            )
+            for month, state in sorted(records, reverse=True)
+        ]
+
+    def details(self) -> SimDetails:
+        history = [
+            SimStay(
+                state=stay.state.value,
+                rate_plan=stay.plan,
+                report_group=stay.group,
+                start=instant_text(stay.start),
+                end=instant_text(stay.end) if stay.end < END_OF_TIME else None,
+                cause=stay.cause,
+                to_come=stay.start > self._at,
+            )
+            for stay in self._life.stays[:0:-1]
+        ]
+        pools = own_pools(self.folded.tally, self._terms, month_of(self._at))
+        return SimDetails(
+            **self.row().__dict__,
+            module=self._life.module,
+            identifiers=self._life.identifiers,
+            limits=self._limits(),
+            history=history,
+            traffic=self._traffic(),
+            own_pools=[pool_row(month, key[1], pool) for month, key, pool in pools][::-1],
+        )
