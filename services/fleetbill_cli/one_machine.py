@@ -1,13 +1,15 @@
 """What `up` and `demo` share: servers for whatever is not configured, and a file that says how to reach them."""
 
 import signal
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from fleetbill_cli import output
 from fleetbill_embedded.backends import backends
 from fleetbill_embedded.files import write_private
+from fleetbill_portal import tokens
+from fleetbill_runtime.node import Node
 from fleetbill_runtime.settings import Settings, load_settings
 
 
@@ -27,6 +29,15 @@ def servers_in(folder: Path) -> Iterator[Settings]:
             for number in (signal.SIGINT, signal.SIGTERM):
                 signal.signal(number, signal.SIG_IGN)
             (folder / "env").unlink(missing_ok=True)
+
+
+async def open_portal(folder: Path, settings: Settings, nodes: Sequence[Node]) -> str:
+    """Writes the env file with a new operator's token, in place of the last run's. Returns a sign-in link."""
+    [portal] = (node for node in nodes if node.name == "portal")
+    token, secret = await tokens.replace(portal.store, f"made at the start in {folder}")
+    code = await tokens.create_pass(portal.store, token, "link")
+    write_env(folder, settings, url=portal.url or "", token=secret)
+    return f"{portal.url}/sign-in?code={code}"
 
 
 def write_env(folder: Path, settings: Settings, **more: str) -> None:

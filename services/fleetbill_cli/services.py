@@ -11,7 +11,7 @@ from fleetbill_contracts.topics import SERVICES
 if TYPE_CHECKING:
     from fleetbill_runtime.node import Service
 
-ALL_SERVICES: Final = SERVICES
+ALL_SERVICES: Final = (*SERVICES, "portal")
 
 
 def service_named(name: str) -> "Service":

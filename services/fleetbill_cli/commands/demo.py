@@ -15,10 +15,11 @@ from fleetbill_cli import output, tables
 from fleetbill_cli.closing import close
 from fleetbill_cli.demo_fleet import demo_events
 from fleetbill_cli.hosting import host
-from fleetbill_cli.one_machine import servers_in, write_env
+from fleetbill_cli.one_machine import open_portal, servers_in
 from fleetbill_cli.sending import message_of, send
 from fleetbill_cli.services import ALL_SERVICES
 from fleetbill_contracts.invoices import Invoice
+from fleetbill_contracts.topics import SERVICES
 from fleetbill_core.calendar import DAY, date_of, month_name, month_of
 from fleetbill_core.errors import RefusedError
 from fleetbill_invoicing.store import issued
@@ -64,10 +65,10 @@ def command(
             if leave:
                 stop.set()
                 return
-            write_env(Path(name), settings)
+            output.say(f"Sign in to the portal: {await open_portal(Path(name), settings, nodes)}")
             output.say(
                 f"Still running. For other commands: export $(cat {name}/env). Stop with Ctrl-C.",
                 style="green",
             )
 
-        host(ALL_SERVICES, settings, port=port, when_ready=show)
+        host(SERVICES if leave else ALL_SERVICES, settings, port=port, when_ready=show)

@@ -10,7 +10,7 @@ import typer
 
 from fleetbill_cli import output
 from fleetbill_cli.hosting import host
-from fleetbill_cli.one_machine import servers_in, write_env
+from fleetbill_cli.one_machine import open_portal, servers_in, write_env
 from fleetbill_cli.services import ALL_SERVICES
 from fleetbill_runtime.logs import configure_logs
 from fleetbill_runtime.node import Node
@@ -37,7 +37,7 @@ def command(
         ready = f"Ready. The settings are in {folder / 'env'}. Stop with Ctrl-C."
 
         async def announce(nodes: Sequence[Node], stop: asyncio.Event) -> None:
-            write_env(folder, settings)
+            output.say(f"Sign in to the portal: {await open_portal(folder, settings, nodes)}")
             output.say(ready, style="green")
 
         if only_backends:

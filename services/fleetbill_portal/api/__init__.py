@@ -1,0 +1,1 @@
+"""The JSON and CSV under /v1."""

@@ -1,0 +1,108 @@
+"""Accounts, and what each meter knows of one."""
+
+from functools import partial
+from typing import Annotated, Final
+
+from fastapi import APIRouter, Depends, Query
+
+from fleetbill_contracts.views import accounts, devices, plans, sims, users
+from fleetbill_contracts.views.asking import OfMonth, Paging
+from fleetbill_contracts.views.events import StoredEvent
+from fleetbill_portal import joined
+from fleetbill_portal.api.lists import serve_list, serve_view
+from fleetbill_portal.guard import guarded_router
+from fleetbill_portal.visits import Visiting
+
+
+async def known_account(visit: Visiting) -> accounts.Account:
+    return await visit.ask(accounts.ACCOUNT)
+
+
+KnownAccount = Annotated[accounts.Account, Depends(known_account)]
+
+
+def _under_account(tag: str) -> APIRouter:
+    router = guarded_router("/v1/accounts/{account}", tag)
+    router.dependencies.append(Depends(known_account))
+    return router
+
+
+_all = guarded_router("/v1", "accounts")
+_account, _devices, _plans, _sims, _users = map(
+    _under_account, ("accounts", "devices", "plans", "SIMs", "users")
+)
+ROUTERS: Final = (_all, _account, _devices, _plans, _sims, _users)
+
+serve_view(_all, "/accounts", "Accounts", accounts.ACCOUNTS)
+serve_view(_account, "/spend", "Each month's spend by meter, newest first", accounts.SPEND)
+serve_list(
+    _account,
+    "/events",
+    "Settings, credits, licences and adjustments",
+    Paging,
+    StoredEvent,
+    joined.account_events,
+)
+
+serve_list(
+    _devices,
+    "/device-days",
+    "Each day's count, tier and charge",
+    OfMonth,
+    devices.DeviceDay,
+    joined.device_days,
+)
+serve_view(_devices, "/devices", "Devices", devices.DEVICES)
+serve_list(
+    _devices, "/devices/{device}/events", "A device's events", Paging, StoredEvent, joined.device_events
+)
+
+serve_view(_plans, "/credits", "The credits in the pool, against the next renewal", plans.POOLS)
+serve_view(_plans, "/credit-movements", "Credits added and used, newest first", plans.MOVEMENTS)
+serve_view(_plans, "/allocations", "A month's allocations", plans.ALLOCATIONS)
+serve_view(_plans, "/devices/{device}/allocations", "A device's allocations", plans.DEVICE_ALLOCATIONS)
+
+serve_view(_sims, "/data-pools", "Each pool's data added, carried, used and over", sims.POOLS)
+serve_view(_sims, "/sims", "SIMs", sims.SIMS)
+serve_list(
+    _sims, "/sims/{sim}/events", "A SIM's events", Paging, StoredEvent, partial(joined.subject_events, "sims")
+)
+
+serve_view(_users, "/users", "Users", users.USERS)
+serve_view(_users, "/seats", "Licences against people, by type", users.SEATS)
+serve_view(_users, "/licences", "Licence orders", users.ORDERS)
+serve_view(_users, "/audit", "Every change of a user's status, type or email", users.AUDIT)
+serve_view(_users, "/users/{user}/audit", "One user's changes", users.AUDIT)
+serve_list(
+    _users,
+    "/users/{user}/events",
+    "A user's events",
+    Paging,
+    StoredEvent,
+    partial(joined.subject_events, "users"),
+)
+
+
+@_account.get("", summary="An account, and what its catalog offers")
+async def account(found: KnownAccount) -> accounts.Account:
+    return found
+
+
+@_devices.get("/devices/{device}", summary="A device")
+async def device(visit: Visiting) -> devices.Device:
+    return await visit.ask(devices.DEVICE, subject=visit.subject)
+
+
+@_sims.get("/sim-counts", summary="SIMs by state, and the traffic that could not be billed")
+async def sim_counts(visit: Visiting, question: Annotated[OfMonth, Query()]) -> sims.SimCounts:
+    return await visit.ask(sims.COUNTS, question)
+
+
+@_sims.get("/sims/{sim}", summary="A SIM's history, identifiers, traffic, limits and renewal")
+async def sim(visit: Visiting) -> sims.SimDetails:
+    return await visit.ask(sims.SIM, subject=visit.subject)
+
+
+@_users.get("/users/{user}", summary="A user")
+async def user(visit: Visiting) -> users.User:
+    return await visit.ask(users.USER, subject=visit.subject)

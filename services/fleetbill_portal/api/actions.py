@@ -1,0 +1,52 @@
+"""Each action as a POST with a JSON body."""
+
+from typing import Annotated, Any, Final
+
+from fastapi import Header
+from pydantic import BaseModel, Field
+
+from fleetbill_contracts import exact_json
+from fleetbill_portal.actions.bodies import Body
+from fleetbill_portal.actions.performing import perform
+from fleetbill_portal.actions.table import ACTIONS, Action
+from fleetbill_portal.guard import OPERATORS, guarded_router
+from fleetbill_portal.problems import invalid
+from fleetbill_portal.visits import Visiting
+
+IdempotencyKey = Annotated[
+    str | None, Header(description="Any text of your own. With the same key, a repeat changes nothing.")
+]
+
+_open, _closed = (guarded_router("/v1/accounts/{account}", tag) for tag in ("actions", OPERATORS))
+ROUTERS: Final = (_open, _closed)
+
+
+class Done(BaseModel):
+    event: dict[str, Any] = Field(description="The CloudEvent that Kafka has.")
+
+
+def _serve(action: Action) -> None:
+    async def act(visit: Visiting, idempotency_key: IdempotencyKey = None) -> Done:
+        try:
+            given = exact_json.loads(await visit.request.body() or b"{}")
+        except ValueError as error:
+            raise invalid([((), str(error))]) from None
+        return Done(event=(await perform(visit, action, given, idempotency_key)).as_cloudevent())
+
+    # The body is read here and not by the framework, so that a JSON number is taken exactly as written.
+    content = {"application/json": {"schema": {"$ref": f"#/components/schemas/{action.body.__name__}Body"}}}
+    required = any(field.is_required() for field in action.body.model_fields.values())
+    (_closed if action.operators_only else _open).post(
+        f"/{action.path}",
+        status_code=202,
+        summary=action.title,
+        description=action.effect,
+        operation_id=action.name,
+        openapi_extra={}
+        if action.body is Body
+        else {"requestBody": {"required": required, "content": content}},
+    )(act)
+
+
+for _action in ACTIONS.values():
+    _serve(_action)

@@ -1,0 +1,13 @@
+"""All the routes under /v1."""
+
+from typing import Final
+
+from fleetbill_portal.api import accounts, actions, events, invoices, operations
+
+ROUTERS: Final = (
+    *accounts.ROUTERS,
+    *invoices.ROUTERS,
+    *actions.ROUTERS,
+    events.router,
+    operations.router,
+)

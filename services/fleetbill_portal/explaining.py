@@ -1,0 +1,143 @@
+"""Why a line is what it is: its arithmetic, and parts that add up to it."""
+
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import Final
+
+from pydantic import Field
+
+from fleetbill_contracts.invoices import Invoice, Line
+from fleetbill_contracts.usage import Published
+from fleetbill_contracts.views import events, lines
+from fleetbill_contracts.views.asking import MAX_ROWS, About, Asker, NotFoundError, Page, Paging
+from fleetbill_contracts.views.events import EventSearch, StoredEvent
+from fleetbill_contracts.views.lines import BilledLine, Part, Parts, PartSearch, Sides, Subject
+from fleetbill_core.money import QUANTITY_DIGITS, exact, minor_digits, number_text
+from fleetbill_documents import wording
+from fleetbill_portal.reasons import how_counted
+
+_NEGLIGIBLE: Final = Fraction(1, 10**QUANTITY_DIGITS)
+_OF_THE_ACCOUNT: Final = {
+    "one_off": ("invoicing", ["account.adjusted"]),
+    "plan_credits": ("invoicing", ["credits.added"]),
+    "licence_monthly": ("users", []),
+    "licence_annual": ("users", []),
+}
+
+
+class Explanation(Published):
+    """`parts`, `common`, `elsewhere`, `untraced` and `rounding` add up to the line's amount exactly."""
+
+    number: str | None
+    account: str
+    period: str
+    currency: str
+    line: Line
+    rule: str = Field(description="How the quantity is counted.")
+    arithmetic: list[str]
+    correction: str | None = Field(description="On a late line, what it corrects.")
+    parts: list[Part]
+    common: list[Part] = Field(description="What belongs to no one subject.")
+    elsewhere: str = Field(description="The parts on other pages, or that the search left out.")
+    untraced: str = Field(description="What events that arrived while the line was being made account for.")
+    rounding: str
+    next: str | None = Field(description="Pass it as `after` for the next page of parts.")
+
+
+def line_of(invoice: Invoice, line_id: str) -> Line:
+    for line in invoice.lines:
+        if line.id == line_id:
+            return line
+    has = f"its lines are 1 to {len(invoice.lines)}" if invoice.lines else "it has none"
+    raise NotFoundError(
+        f"{wording.title(invoice)} {invoice.number or invoice.period} has no line {line_id!r}; {has}."
+    )
+
+
+async def _sides(asker: Asker, invoice: Invoice, line: Line) -> Sides:
+    billed = BilledLine(line=line, period=invoice.period, close=invoice.close)
+    return await asker.ask(lines.SIDES, billed, About(account=invoice.account))
+
+
+async def explain(
+    asker: Asker, invoice: Invoice, line: Line, paging: Paging | None = None, *, environments: bool = True
+) -> Explanation:
+    """With no paging, all the parts."""
+    sides, view = await _sides(asker, invoice, line), lines.PARTS.of(line.meter or "invoicing")
+    question = PartSearch(**dict(paging or Paging(limit=MAX_ROWS)), sides=sides, environments=environments)
+    found = await asker.ask(view, question, About(account=invoice.account))
+    while paging is None and found.next:
+        more = await asker.ask(
+            view, question.model_copy(update={"after": found.next}), About(account=invoice.account)
+        )
+        found.items += more.items
+        found.next = more.next
+    whole = not (found.next or question.after or question.search)
+    digits = minor_digits(invoice.currency)
+    for part in (*found.items, *found.common):
+        part.amount = number_text(exact(part.amount), least=digits)
+    elsewhere, untraced, rounding = (
+        number_text(one, least=digits) for one in _rest(line, sides, found, whole)
+    )
+    return Explanation(
+        **invoice.model_dump(include={"number", "account", "period", "currency"}),
+        line=line,
+        rule=how_counted(line),
+        arithmetic=list(_arithmetic(line, invoice.currency)),
+        correction=wording.corrections(invoice).get(line.id),
+        parts=found.items,
+        common=found.common,
+        elsewhere=elsewhere,
+        untraced=untraced,
+        rounding=rounding,
+        next=found.next,
+    )
+
+
+def _rest(line: Line, sides: Sides, found: Parts, whole: bool) -> tuple[Fraction, Fraction, Fraction]:
+    """What the parts that are shown leave of the line: elsewhere, untraced, and rounding."""
+    parts = (*found.items, *found.common)
+    now, was = (exact(side.line.unrounded) if side else Fraction() for side in (sides.now, sides.was))
+    missing = now - was - sum(Fraction(part.exact_amount) for part in parts)
+    apart = (
+        Fraction()
+        if whole and abs(missing) <= exact(found.slack) + _NEGLIGIBLE
+        else exact(number_text(missing))
+    )
+    rounding = exact(line.amount) - sum(exact(part.amount) for part in parts) - apart
+    return (Fraction(), apart, rounding) if whole else (apart, Fraction(), rounding)
+
+
+def _arithmetic(line: Line, currency: str) -> Iterator[str]:
+    stands, shown = line.now or line, wording.grouped
+    if exact(stands.amount):
+        unrounded = shown(number_text(exact(line.unrounded), least=minor_digits(currency)))
+        yield from wording.arithmetic(line.model_copy(update={"unit_price": None, "late": False}))
+        if not line.bands and line.unit_price is not None:
+            yield f"{shown(stands.quantity)} × {shown(line.unit_price)} = {unrounded}"
+        if len(line.bands) > 1:
+            yield f"Together: {unrounded}"
+        if exact(line.unrounded) != exact(stands.amount):
+            yield f"Rounded once, half away from zero: {shown(stands.amount)}"
+    if line.was and line.now:
+        yield f"It should cost {shown(line.now.amount)}, less {shown(line.was.amount)} billed before: {shown(line.amount)}"
+
+
+async def events_behind(
+    asker: Asker, invoice: Invoice, line: Line, subject: Subject, paging: Paging
+) -> Page[StoredEvent]:
+    """A subject's events through the line's month, marked where they came between or after invoices."""
+    sides = await _sides(asker, invoice, line)
+    service, types = _OF_THE_ACCOUNT.get(line.item, (line.meter or "invoicing", []))
+    question = EventSearch(
+        **paging.model_dump(include={"search", "after", "limit"}),
+        of_account=line.item in _OF_THE_ACCOUNT,
+        types=types,
+        through=line.month,
+        traffic="last month" if line.item.endswith(("overage", "traffic")) else "none",
+        cut=sides.cut,
+        earlier_cut=sides.earlier_cut,
+    )
+    return await asker.ask(
+        events.EVENTS.of(service), question, About(account=subject.account, subject=subject.id)
+    )

@@ -1,0 +1,65 @@
+"""What a token reaches. Every route but the public ones checks this before it looks at its input."""
+
+import hmac
+from collections.abc import Callable, Coroutine
+from typing import Any, Final
+from urllib.parse import parse_qsl
+
+from fastapi import APIRouter, Request, Response
+from fastapi.routing import APIRoute
+
+from fleetbill_contracts.views.asking import NotFoundError
+from fleetbill_portal.problems import ProblemError
+from fleetbill_portal.visits import Visit
+
+OPERATORS: Final = "operators"  # A route with this tag is closed to an account's token.
+_READING: Final = frozenset({"GET", "HEAD"})
+
+
+async def form_of(request: Request) -> dict[str, str]:
+    """Without its empty fields."""
+    return dict(parse_qsl((await request.body()).decode(errors="replace")))
+
+
+def check_origin(request: Request) -> None:
+    """Browsers say where a request comes from, and no page can make them lie."""
+    site, origin = request.headers.get("sec-fetch-site"), request.headers.get("origin")
+    own = origin is None or origin.partition("://")[2] == request.headers.get("host")
+    if site not in ("same-origin", "none") and (site is not None or not own):
+        raise ProblemError(403, "The request came from another site.")
+
+
+async def _check(visit: Visit, *, operators_only: bool) -> None:
+    request, token = visit.request, visit.token
+    query = request.query_params
+    for account in filter(
+        None, (visit.named("account"), *query.getlist("account"), *query.getlist("environment"))
+    ):
+        if not token.reaches(account):
+            raise NotFoundError(f"There is no account {account[:256]!r}.")
+    if operators_only and not token.operator:
+        raise ProblemError(403, "This is for operators, and the token is an account's.")
+    if request.method in _READING:
+        return
+    if token.read_only and request.scope["path"] != "/sign-out":
+        raise ProblemError(403, "The token is read-only.")
+    if visit.session is not None:
+        check_origin(request)
+        given = request.headers.get("x-csrf-token") or (await form_of(request)).get("csrf", "")
+        if not hmac.compare_digest(given.encode(errors="replace"), visit.csrf.encode()):
+            raise ProblemError(403, "The form is not from this session. Go back, load it again, and repeat.")
+
+
+class _GuardedRoute(APIRoute):
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        handle = super().get_route_handler()
+
+        async def guarded(request: Request) -> Response:
+            await _check(Visit(request), operators_only=OPERATORS in self.tags)
+            return await handle(request)
+
+        return guarded
+
+
+def guarded_router(prefix: str, *tags: str, described: bool = True) -> APIRouter:
+    return APIRouter(prefix=prefix, tags=list(tags), route_class=_GuardedRoute, include_in_schema=described)

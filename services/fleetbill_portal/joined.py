@@ -1,0 +1,107 @@
+"""Lists that are put together from the answers of several services."""
+
+import asyncio
+from collections.abc import Sequence
+from typing import Final
+
+from fleetbill_contracts.topics import METERS, REPORTER_OF, SERVICES
+from fleetbill_contracts.views import accounts, devices, events, operations
+from fleetbill_contracts.views.asking import (
+    Asked,
+    BadQuestionError,
+    OfMonth,
+    Page,
+    Paging,
+    Question,
+    Row,
+    View,
+)
+from fleetbill_contracts.views.devices import DeviceDay
+from fleetbill_contracts.views.events import EventSearch, StoredEvent
+from fleetbill_contracts.views.operations import (
+    HeldAccount,
+    IgnoredEvent,
+    IgnoredSearch,
+    RejectedRecord,
+    ServiceState,
+)
+from fleetbill_core.money import exact, minor_digits, number_text
+from fleetbill_portal.links import UnavailableError
+from fleetbill_portal.visits import Visit
+
+_REPORTERS: Final = tuple(dict.fromkeys(REPORTER_OF.values()))
+
+
+async def device_days(visit: Visit, question: OfMonth) -> Page[DeviceDay]:
+    """A day's charge is its device-days' share of what the month's line for that tier should cost."""
+    days, priced = await asyncio.gather(
+        visit.ask(devices.DAYS, question), visit.ask(accounts.CHARGES, question, "devices")
+    )
+    each = {line.sku: exact(line.unrounded) / int(line.facts["device_days"]) for line in priced.charges}
+    for day in days.items:
+        if priced.currency and (day.tier in each or not day.devices):
+            day.charge = number_text(
+                day.devices * each.get(day.tier or "", 0), least=minor_digits(priced.currency)
+            )
+    return days
+
+
+async def device_events(visit: Visit, paging: Paging) -> Page[StoredEvent]:
+    """Two meters read a device's events, and each says why it ignored its own."""
+    page, of_plans = await asyncio.gather(
+        subject_events("devices", visit, paging), subject_events("plans", visit, paging)
+    )
+    reasons = {(one.source, one.id): one.ignored for one in of_plans.items}
+    for one in page.items:
+        one.ignored = one.ignored or reasons.get((one.source, one.id))
+    return page
+
+
+async def subject_events(service: str, visit: Visit, paging: Paging) -> Page[StoredEvent]:
+    return await visit.ask(events.EVENTS.of(service), EventSearch(**dict(paging)), visit.subject)
+
+
+async def account_events(visit: Visit, paging: Paging) -> Page[StoredEvent]:
+    """Every service has them; the users meter knows which licence events did not fit."""
+    return await visit.ask(events.EVENTS.of("users"), EventSearch(**dict(paging), of_account=True))
+
+
+async def service_states(visit: Visit, _: Question) -> Page[ServiceState]:
+    async def state(service: str) -> ServiceState:
+        try:
+            return await visit.ask(operations.STATE.of(service))
+        except UnavailableError as error:
+            return ServiceState(service=service, error=str(error))
+
+    return Page(items=await asyncio.gather(*map(state, SERVICES)))
+
+
+async def _in_turn(
+    visit: Visit, view: View[Asked, Page[Row]], services: Sequence[str], question: Asked, paging: Paging
+) -> Page[Row]:
+    """One service's rows after another's. The cursor is a service's name, a dot, and its own cursor."""
+    first, _, after = (paging.after or services[0]).partition(".")
+    if first not in services:
+        raise BadQuestionError("after: must be taken from the previous page's link.")
+    items: list[Row] = []
+    for service in services[services.index(first) :]:
+        if len(items) == paging.limit:
+            return Page(items=items, next=f"{service}.")
+        rest = question.model_copy(update={"after": after, "limit": paging.limit - len(items)})
+        page, after = await visit.ask(view.of(service), rest), ""
+        items += page.items
+        if page.next:
+            return Page(items=items, next=f"{service}.{page.next}")
+    return Page(items=items)
+
+
+async def held_accounts(visit: Visit, paging: Paging) -> Page[HeldAccount]:
+    return await _in_turn(visit, operations.HELD, ("invoicing", *METERS), paging, paging)
+
+
+async def ignored_events(visit: Visit, question: IgnoredSearch) -> Page[IgnoredEvent]:
+    return await _in_turn(visit, operations.IGNORED, METERS, question, question)
+
+
+async def dead_letters(visit: Visit, paging: Paging) -> Page[RejectedRecord]:
+    return await _in_turn(visit, operations.DEAD_LETTERS, _REPORTERS, paging, paging)

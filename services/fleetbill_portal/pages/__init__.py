@@ -1,0 +1,1 @@
+"""The web pages. They are rendered here, run no script and load nothing."""

@@ -1,0 +1,111 @@
+"""Each action as a form: a page that says what it will cost, and the POST that does it."""
+
+import secrets
+from collections.abc import Mapping
+from hashlib import sha256
+from typing import Final
+
+from fastapi import Response
+from fastapi.responses import RedirectResponse
+
+from fleetbill_contracts.events import Event
+from fleetbill_contracts.views import accounts, events
+from fleetbill_contracts.views.accounts import Account
+from fleetbill_contracts.views.asking import NotFoundError
+from fleetbill_core.errors import RefusedError
+from fleetbill_portal.actions.bodies import Configuration
+from fleetbill_portal.actions.performing import judge_of, perform
+from fleetbill_portal.actions.table import ACTIONS, Action
+from fleetbill_portal.addresses import address
+from fleetbill_portal.guard import OPERATORS, form_of, guarded_router
+from fleetbill_portal.pages.fields import body_of, fields_of, settings_as_form
+from fleetbill_portal.pages.rendering import or_reason, render
+from fleetbill_portal.problems import ProblemError, problem_of
+from fleetbill_portal.visits import Visit, Visiting
+
+_PAGE_OF: Final = {"licences": "users", "credits": "plans", "tier": "devices", "events": "events"}
+
+_open = guarded_router("/accounts/{account}/do", described=False)
+_closed = guarded_router("/accounts/{account}/do", OPERATORS, described=False)
+ROUTERS: Final = (_open, _closed)
+
+
+def _page_of(action: Action, subject: str) -> list[str]:
+    """The page under the account that shows what the action changes."""
+    section = action.path.partition("/")[0]
+    if section in ("users", "sims", "devices"):
+        return [section, subject] if subject else [section]
+    return [_PAGE_OF[section]] if section in _PAGE_OF else []
+
+
+async def _account(visit: Visit, action: Action) -> Account | None:
+    try:
+        return await visit.ask(accounts.ACCOUNT)
+    except NotFoundError:
+        if action.body is Configuration:
+            return None
+        raise
+
+
+def _form(
+    visit: Visit,
+    action: Action,
+    account: Account | None,
+    values: Mapping[str, str],
+    problem: ProblemError | None = None,
+) -> Response:
+    page = _page_of(action, visit.subject)
+    return render(
+        visit.request,
+        "form",
+        problem.status if problem else 200,
+        account=account,
+        action=action,
+        about=visit.subject or (visit.account if account is None else ""),
+        fields=fields_of(action, account),
+        values=values,
+        problem=problem,
+        flaws={flaw.field: flaw.detail for flaw in problem.flaws} if problem else {},
+        once=values.get("once") or secrets.token_hex(16),
+        tab=next(iter(page), ""),
+        back=address("accounts", visit.account, *page) if account else address("accounts"),
+    )
+
+
+async def _until_shown(visit: Visit, action: Action, event: Event) -> None:
+    """Asking afresh makes a service catch up, so that the next page has the event."""
+    services = {judge_of(action, event), "invoicing"}
+    if event.topic == "devices" or action.name.startswith(("credits", "tier")):
+        services |= {"devices", "plans"}
+    for service in sorted(services):
+        await or_reason(visit.ask(events.EVENTS.of(service), events.EventSearch(limit=1), fresh=True))
+
+
+def _serve(action: Action) -> None:
+    router = _closed if action.operators_only else _open
+
+    @router.get(f"/{action.path}")
+    async def show(visit: Visiting) -> Response:
+        account = await _account(visit, action)
+        values = {name: text for name, text in visit.request.query_params.items() if name != "once"}
+        if action.body is Configuration:
+            values = settings_as_form(account.settings if account else {})
+        return _form(visit, action, account, values)
+
+    @router.post(f"/{action.path}")
+    async def do(visit: Visiting) -> Response:
+        account, form = await _account(visit, action), await form_of(visit.request)
+        # A form that is sent twice is done once; one that is changed and sent again is another request.
+        key = sha256(await visit.request.body()).hexdigest() if "once" in form else None
+        try:
+            event = await perform(visit, action, body_of(action, fields_of(action, account), form), key)
+        except (ProblemError, RefusedError) as error:
+            return _form(visit, action, account, form, problem_of(error))
+        await _until_shown(visit, action, event)
+        return RedirectResponse(
+            address("accounts", visit.account, *_page_of(action, event.subject), done=action.name), 303
+        )
+
+
+for _action in ACTIONS.values():
+    _serve(_action)

@@ -1,0 +1,80 @@
+"""Invoices and previews, down to a line's parts and their events."""
+
+from collections.abc import Awaitable, Callable
+from typing import Annotated, Any
+
+from fastapi import Depends, Query, Response
+
+from fleetbill_contracts.invoices import Invoice
+from fleetbill_contracts.views import accounts
+from fleetbill_contracts.views.asking import About, Paging, Question
+from fleetbill_documents import wording
+from fleetbill_portal.addresses import address
+from fleetbill_portal.api.accounts import KnownAccount
+from fleetbill_portal.api.invoices import SubjectSearch, explained, issued, line_events, previewed
+from fleetbill_portal.explaining import line_of
+from fleetbill_portal.guard import guarded_router
+from fleetbill_portal.pages.rendering import render
+from fleetbill_portal.visits import Visit, Visiting
+
+router = guarded_router("", described=False)
+
+Searched = Annotated[accounts.InvoiceSearch, Query()]
+
+
+@router.get("/invoices")
+async def invoice_list(visit: Visiting, question: Searched) -> Response:
+    return render(visit.request, "invoices", page=await visit.ask(accounts.INVOICES, question))
+
+
+@router.get("/accounts/{account}/invoices")
+async def account_invoices(visit: Visiting, account: KnownAccount, question: Searched) -> Response:
+    return render(
+        visit.request, "invoices", account=account, page=await visit.ask(accounts.INVOICES, question)
+    )
+
+
+async def _frame(visit: Visit, invoice: Invoice) -> dict[str, Any]:
+    preview = address("accounts", invoice.account, "preview", invoice.period)
+    return {
+        "account": await visit.links.ask(accounts.ACCOUNT, Question(), About(account=invoice.account)),
+        "invoice": invoice,
+        "name": f"{wording.title(invoice)} {invoice.number or 'of ' + wording.period_name(invoice.period)}",
+        "path": address("invoices", invoice.number) if invoice.number else preview,
+    }
+
+
+def _serve(path: str, find: Callable[[Visit], Awaitable[Invoice]]) -> None:
+    found = Depends(find)
+
+    @router.get(path)
+    async def whole(visit: Visiting, invoice: Annotated[Invoice, found]) -> Response:
+        sections = {
+            title: [one for one in invoice.lines if one.meter == meter]
+            for meter, title in wording.METER_TITLES.items()
+        }
+        return render(visit.request, "invoice", sections=sections, **await _frame(visit, invoice))
+
+    @router.get(f"{path}/lines/{{line}}")
+    async def line(
+        visit: Visiting, invoice: Annotated[Invoice, found], paging: Annotated[Paging, Query()]
+    ) -> Response:
+        return render(
+            visit.request, "line", why=await explained(visit, invoice, paging), **await _frame(visit, invoice)
+        )
+
+    @router.get(f"{path}/lines/{{line}}/events")
+    async def events(
+        visit: Visiting, invoice: Annotated[Invoice, found], question: Annotated[SubjectSearch, Query()]
+    ) -> Response:
+        shown = {
+            "line": line_of(invoice, visit.named("line")),
+            "events": await line_events(visit, invoice, question),
+        }
+        return render(
+            visit.request, "line_events", question=question, **shown, **await _frame(visit, invoice)
+        )
+
+
+_serve("/invoices/{number}", issued)
+_serve("/accounts/{account}/preview/{period}", previewed)

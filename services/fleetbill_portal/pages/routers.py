@@ -1,0 +1,14 @@
+"""All the pages."""
+
+from typing import Final
+
+from fleetbill_portal.pages import accounts, forms, invoices, meters, operations, sign_in
+
+ROUTERS: Final = (
+    *sign_in.ROUTERS,
+    accounts.router,
+    meters.router,
+    invoices.router,
+    *forms.ROUTERS,
+    operations.router,
+)

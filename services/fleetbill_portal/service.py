@@ -1,0 +1,46 @@
+"""The portal service, put together."""
+
+from typing import TYPE_CHECKING, Final
+
+from fleetbill_portal.tokens import SQL
+from fleetbill_runtime.node import Node, Service
+from fleetbill_runtime.settings import Settings
+from fleetbill_runtime.store import Store
+
+if TYPE_CHECKING:
+    from starlette.types import ASGIApp
+
+_TIDY_EVERY_S: Final = 3600
+
+
+def _app(node: Node) -> "ASGIApp":
+    # Commands that only need the portal's store are spared the web framework.
+    from fleetbill_portal.app import application
+
+    return application(node)
+
+
+async def _keep_up(node: Node) -> None:
+    from fleetbill_portal.links import links_of
+
+    try:
+        while node.running:
+            await node.store.execute(SQL.forget_expired)
+            await node.pause(_TIDY_EVERY_S)
+    finally:
+        await links_of(node).close()
+
+
+async def _rebuild(store: Store, settings: Settings) -> int:
+    """Nothing in its store is derived."""
+    return 0
+
+
+SERVICE: Final = Service(
+    name="portal",
+    migrations=("fleetbill_runtime/migrations/common", "fleetbill_portal/migrations"),
+    readers={},
+    loops={"upkeep": _keep_up},
+    rebuild=_rebuild,
+    app=_app,
+)
