@@ -77,6 +77,15 @@ class CloseFinished(Published):
     held: int
 
 
+class ServiceAnnounced(Published):
+    """Where a replica answers the portal."""
+
+    service: Name
+    url: str
+    key: str | None = Field(description="What opens its routes; null if FLEETBILL_SERVICE_TOKEN is set.")
+    at: int = Field(description="In nanoseconds since 1970.")
+
+
 _Data = TypeVar("_Data")
 
 
@@ -102,6 +111,7 @@ PUBLISHED: Final[dict[str, tuple[str, type[BaseModel]]]] = {
     "close.requested": (topics.CLOSES, CloseRequested),
     "close.sealed": (topics.CLOSES, CloseSealed),
     "close.finished": (topics.CLOSES, CloseFinished),
+    "service.announced": (topics.DIRECTORY, ServiceAnnounced),
 }
 
 

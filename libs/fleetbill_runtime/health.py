@@ -59,10 +59,10 @@ class Health:
         ends, positions = await asyncio.gather(self._ends.get(ANSWER_S), self._positions.get(ANSWER_S))
         servers = {"kafka": ends is not None, "postgres": positions is not None}
         away = " and ".join(name.title() for name, answers in servers.items() if not answers)
-        unready = f"waiting for {away}" if away else "starting" if not started else None
-        if ends is None or positions is None or not started or not node.running:
+        if not ends or positions is None or not started or not node.running:
             self._stalls = Stalls()
-            return Condition(servers, unready if node.running else "stopping", None)
+            unready = "stopping" if not node.running else f"waiting for {away}" if away else "starting"
+            return Condition(servers, unready, None)
         unhealthy = self._stalled(ends, positions)
         if unhealthy and self._was_healthy:
             node.log.error("unhealthy", reason=unhealthy)
@@ -78,7 +78,9 @@ class Health:
     async def _ask_kafka(self) -> Offsets:
         """Records behind a transaction that is still open cannot be read yet, so they are not lag here."""
         async with asyncio.timeout(_GIVE_UP_S):
-            return await self.node.cluster.readable_ends(needed_by(self.node.service))
+            # Until it has started, its topics may be missing because it has yet to create them.
+            names = needed_by(self.node.service) if self.node.started.is_set() else ()
+            return await self.node.cluster.readable_ends(names)
 
     async def _ask_postgres(self) -> dict[Partition, int] | None:
         async with asyncio.timeout(_GIVE_UP_S):
@@ -86,10 +88,8 @@ class Health:
             # A standby answers, but nothing can be stored in it.
             if await store.value("SHOW transaction_read_only") == "on":
                 return None
-            has_positions = self.node.service.readers and await store.value(
-                "SELECT to_regclass('positions')::text"
-            )
-            return await stored_positions(store) if has_positions else {}
+            migrated = await store.value("SELECT to_regclass('positions') IS NOT NULL")
+            return await stored_positions(store) if migrated else {}
 
     def _stalled(self, ends: Offsets, positions: dict[Partition, int]) -> str | None:
         node, limit_s = self.node, self.node.settings.stall_limit

@@ -65,8 +65,6 @@ class Gauges:
 
     async def _of_store(self) -> list[Sample]:
         service, store = self.node.service, self.node.store
-        if not service.readers:
-            return []
         now = await vitals(service, store, None)
         found = [
             Sample("replicas", now.replicas),

@@ -21,8 +21,12 @@ def written_by(service: Service) -> list[str]:
     return [topic for topic, writers in _WRITERS.items() if service.name in writers]
 
 
+def read_by(service: Service) -> list[str]:
+    """The portal reads the directory with no consumer group, and stores none of it."""
+    return [topics.DIRECTORY] if service.name == "portal" else list(service.readers)
+
+
 def needed_by(service: Service) -> list[str]:
     """Invoicing also looks at where the input topics end, since that is the cut of a close."""
-    looked_at: tuple[str, ...] = topics.INPUTS if service.name == "invoicing" else ()
-    looked_at = (topics.DIRECTORY,) if service.name == "portal" else looked_at
-    return list(dict.fromkeys([*service.readers, *written_by(service), *looked_at]))
+    looked_at = topics.INPUTS if service.name == "invoicing" else ()
+    return list(dict.fromkeys([*read_by(service), *written_by(service), *looked_at]))

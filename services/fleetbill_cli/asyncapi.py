@@ -8,7 +8,7 @@ from fleetbill_cli.services import ALL_SERVICES, service_named
 from fleetbill_contracts import topics
 from fleetbill_contracts.messages import PUBLISHED
 from fleetbill_runtime.settings import Settings
-from fleetbill_runtime.topic_use import written_by
+from fleetbill_runtime.topic_use import read_by, written_by
 
 _INTRODUCTION: Final = """\
 Every message is a CloudEvent 1.0 in JSON. The schemas show structured mode.
@@ -30,8 +30,14 @@ _ABOUT: Final = {
     topics.NOTICES: "What the rules did or refused, for other systems to act on.",
     topics.DEAD_LETTERS: "Records that could not be read, each with the reason and its original bytes.",
     topics.CLOSES: "The steps of closing a month, between fleetbill's own services.",
+    topics.DIRECTORY: "Where the services answer the portal.",
 }
 _SASL: Final = {"PLAIN": "plain", "SCRAM-SHA-256": "scramSha256", "SCRAM-SHA-512": "scramSha512"}
+
+
+def _id(kind: str) -> str:
+    """Some tools take no dots in a key."""
+    return kind.replace(".", "-")
 
 
 def _kinds_on(topic: str) -> list[str]:
@@ -43,13 +49,13 @@ def _kinds_on(topic: str) -> list[str]:
 def _channel(settings: Settings, topic: str) -> dict[str, Any]:
     return {
         "address": settings.topic(topic),
-        "description": _ABOUT.get(topic, "Between fleetbill's own services."),
-        "messages": {kind: {"$ref": f"#/components/messages/{kind}"} for kind in _kinds_on(topic)},
+        "description": _ABOUT[topic],
+        "messages": {_id(kind): {"$ref": f"#/components/messages/{_id(kind)}"} for kind in _kinds_on(topic)},
     }
 
 
 def _message(kind: str) -> dict[str, Any]:
-    message = {"name": topics.TYPE_PREFIX + kind, "payload": {"$ref": SCHEMAS_AT + kind}}
+    message = {"name": topics.TYPE_PREFIX + kind, "payload": {"$ref": SCHEMAS_AT + _id(kind)}}
     if kind in PUBLISHED:
         key = {"type": "string", "description": "The event's subject: the account, wherever there is one."}
         message["bindings"] = {"kafka": {"key": key}}
@@ -60,13 +66,13 @@ def _operations(settings: Settings) -> dict[str, Any]:
     operations: dict[str, Any] = {}
     for service in map(service_named, ALL_SERVICES):
         group = {"kafka": {"groupId": {"type": "string", "enum": [settings.group(service.name)]}}}
-        for action, used in (("receive", list(service.readers)), ("send", written_by(service))):
+        for action, used in (("receive", read_by(service)), ("send", written_by(service))):
             for topic in used:
-                operations[f"{service.name}.{action}.{topic}"] = {
+                operations[f"{service.name}-{action}-{topic}"] = {
                     "action": action,
                     "channel": {"$ref": f"#/channels/{topic}"},
                     "tags": [{"name": service.name}],
-                    **({"bindings": group} if action == "receive" else {}),
+                    **({"bindings": group} if action == "receive" and service.readers else {}),
                 }
     return operations
 
@@ -93,5 +99,8 @@ def document(settings: Settings) -> dict[str, Any]:
         "servers": _servers(settings),
         "channels": {topic: _channel(settings, topic) for topic in topics.ALL},
         "operations": _operations(settings),
-        "components": {"messages": {kind: _message(kind) for kind in kinds}, "schemas": message_schemas()},
+        "components": {
+            "messages": {_id(kind): _message(kind) for kind in kinds},
+            "schemas": {_id(name): schema for name, schema in message_schemas().items()},
+        },
     }
