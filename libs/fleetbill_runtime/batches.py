@@ -2,7 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
+from typing import TYPE_CHECKING, Any, Final, Protocol, TypeAlias
 
 from aiokafka import ConsumerRecord
 from pydantic import BaseModel, ValidationError
@@ -36,13 +36,16 @@ class Reader(Protocol):
         """Stores records, each seen here exactly once, in the transaction that also moves the position."""
 
 
+_HEAD_BYTES: Final = (
+    4096  # The id comes before the type, and can hold an account's name in 3,072 bytes of escapes.
+)
 _ENVELOPES: dict[str, type[Envelope[Any]]] = {}
 
 
 def read_published(topic: str, value: bytes | None) -> tuple[str, BaseModel]:
     """The type and data of a message that fleetbill itself published."""
     for kind, (home, model) in PUBLISHED.items():
-        if home == topic and value and f'"type":"{TYPE_PREFIX}{kind}"'.encode() in value[:2048]:
+        if home == topic and value and f'"type":"{TYPE_PREFIX}{kind}"'.encode() in value[:_HEAD_BYTES]:
             if b"\\u0000" in value.replace(b"\\\\", b""):
                 raise InvalidEventError((("value",), "holds a NUL character"))
             if kind not in _ENVELOPES:
