@@ -16,7 +16,8 @@ SELECT format('SET ROLE %s', nspowner::regrole) FROM pg_namespace WHERE nspname 
 SELECT format('DROP %s IF EXISTS %s CASCADE', object.type, object.identity)
 FROM pg_depend, pg_identify_object(classid, objid, 0) object
 WHERE refclassid = 'pg_namespace'::regclass AND deptype = 'n'
-    AND refobjid = (SELECT oid FROM pg_namespace WHERE nspname = :'schema') \gexec
+    AND refobjid = (SELECT oid FROM pg_namespace WHERE nspname = :'schema')
+ORDER BY object.type <> 'table' \gexec
 SQL
 }
 
