@@ -19,6 +19,8 @@ def is_outage(error: BaseException) -> bool:
     # A certificate that fails verification is a ValueError too.
     if isinstance(error, ours | ValueError) and not isinstance(error, ssl.SSLError):
         return False
+    if isinstance(error, RuntimeError) and "the handler is closed" in str(error):
+        return True  # How uvloop says that a connection has just been lost.
     theirs = asyncpg.PostgresError | asyncpg.InterfaceError | asyncpg.InternalClientError
     return isinstance(error, theirs | OSError | KafkaError)
 
