@@ -45,8 +45,8 @@ class Gauges:
     def __init__(self, health: Health) -> None:
         self.node, self._health = health.node, health
         self._parts = [
-            Shared(self._of_store, costly=True),
-            *(Shared(partial(self._of_service, name), costly=True) for name in self.node.service.gauges),
+            Shared(self._of_store, keep_most_s=10),
+            *(Shared(partial(self._of_service, name), keep_most_s=600) for name in self.node.service.gauges),
         ]
 
     async def samples(self) -> list[Sample]:

@@ -3,7 +3,7 @@
 import difflib
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, Final
 
@@ -28,6 +28,7 @@ from fleetbill_runtime.setting_values import (
 )
 
 _PREFIX: Final = "FLEETBILL_"
+_NOT_SET: Final = "{} is not set. Set it, or start `fleetbill up` and run this beside it."
 _SECRET_FILE_BYTES: Final = 64 * 1024
 
 # A setting, and those without which it would be ignored.
@@ -111,6 +112,15 @@ class Settings(BaseSettings):
     def postgres_of(self, service: str) -> str:
         return _required(getattr(self, f"{service}_postgres") or self.postgres, "FLEETBILL_POSTGRES")
 
+    def require_servers(self, services: Iterable[str]) -> None:
+        """Says all that is missing at once."""
+        has = {
+            "KAFKA": self.kafka,
+            "POSTGRES": self.postgres or all(getattr(self, f"{one}_postgres") for one in services),
+        }
+        if missing := [_NOT_SET.format(_PREFIX + name) for name, value in has.items() if not value]:
+            raise RefusedError("\n".join(missing))
+
 
 SECRETS: Final = tuple(name for name, field in Settings.model_fields.items() if not field.repr)
 _NAMES: Final = (*Settings.model_fields, *(f"{name}_file" for name in SECRETS))
@@ -118,7 +128,7 @@ _NAMES: Final = (*Settings.model_fields, *(f"{name}_file" for name in SECRETS))
 
 def _required(value: str | None, name: str) -> str:
     if value is None:
-        raise RefusedError(f"{name} is not set. Set it, or start `fleetbill up` and run this beside it.")
+        raise RefusedError(_NOT_SET.format(name))
     return value
 
 

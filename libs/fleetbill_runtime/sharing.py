@@ -12,16 +12,15 @@ from fleetbill_runtime.errors import is_outage
 _Answer = TypeVar("_Answer")
 
 _KEEP_S: Final = 1
-_KEEP_TIMES_COST: Final = (
-    20  # However often it is asked, working it out takes a twentieth of the time at most.
-)
+_KEEP_TIMES_COST: Final = 20
 
 
 class Shared(Generic[_Answer]):
     """Works only when asked, once at a time, and keeps the answer a little. A failure counts as None."""
 
-    def __init__(self, work: Callable[[], Awaitable[_Answer]], *, costly: bool = False) -> None:
-        self._work, self._costly = work, costly
+    def __init__(self, work: Callable[[], Awaitable[_Answer]], *, keep_most_s: float = 0) -> None:
+        """With `keep_most_s` the answer is a costly one: the longer it took, the longer it is kept."""
+        self._work, self._keep_most_s = work, keep_most_s
         self._task: asyncio.Task[None] | None = None
         self._answer: _Answer | None = None
         self._fresh_until = 0.0
@@ -32,7 +31,7 @@ class Shared(Generic[_Answer]):
             self._task = asyncio.create_task(self._refresh())
         if self._task is not None:
             _, pending = await asyncio.wait([self._task], timeout=wait_s)
-            if pending and not self._costly:
+            if pending and not self._keep_most_s:
                 return None
         return self._answer
 
@@ -40,8 +39,7 @@ class Shared(Generic[_Answer]):
         began, keep_s = monotonic(), float(_KEEP_S)
         try:
             self._answer = await self._work()
-            if self._costly:
-                keep_s = min(max(keep_s, _KEEP_TIMES_COST * (monotonic() - began)), 600)
+            keep_s = max(keep_s, min(_KEEP_TIMES_COST * (monotonic() - began), self._keep_most_s))
         except Exception as error:
             self._answer = None
             if not is_outage(error):

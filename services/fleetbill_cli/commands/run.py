@@ -8,6 +8,7 @@ import typer
 from fleetbill_cli.hosting import host
 from fleetbill_cli.services import ALL_SERVICES, service_names
 from fleetbill_core.errors import RefusedError
+from fleetbill_runtime.kafka import security
 from fleetbill_runtime.logs import configure_logs
 from fleetbill_runtime.settings import load_settings
 
@@ -29,6 +30,8 @@ def command(
 ) -> None:
     """Run services until SIGINT or SIGTERM, on the configured Kafka and Postgres."""
     names, settings = service_names(services), load_settings()
+    settings.require_servers(names)
+    security(settings)  # Reads the certificates, so that a mistake in them is told before any start.
     configure_logs()
     if port is None and "portal" not in names:
         port = 0
