@@ -66,7 +66,8 @@ SET basis = excluded.basis, horizon = excluded.horizon, revision = excluded.revi
     owed = excluded.owed, settled_at = excluded.settled_at, fault = NULL, retry_at = NULL;
 
 -- name: set_fault
-UPDATE accounts SET fault = $2, retry_at = now() + interval '1 minute' WHERE account = ANY ($1::text[]);
+-- They go to the back of the queue, or thousands of them would keep the sound accounts from their turn.
+UPDATE accounts SET fault = $2, retry_at = now() + interval '1 minute', settled_at = now() WHERE account = ANY ($1::text[]);
 
 -- name: retry_faults
 UPDATE accounts SET fault = NULL, retry_at = NULL WHERE fault IS NOT NULL;
