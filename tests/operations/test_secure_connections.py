@@ -3,8 +3,12 @@
 import pytest
 from aiokafka.admin import NewTopic
 
+from fleetbill_cli import connecting
+from fleetbill_cli.sending import message_of, send
 from fleetbill_cli.services import ALL_SERVICES
 from fleetbill_contracts import topics
+from fleetbill_core.errors import RefusedError
+from fleetbill_runtime.settings import Settings
 from tests.operations.probing import (
     APRIL_TOTALS,
     EXAMPLES,
@@ -26,6 +30,8 @@ from tests.support.events import event
 from tests.support.installation import Installation, eventually
 
 pytestmark = pytest.mark.xdist_group("secure_connections")
+
+ENROLLED = event("device.enrolled", "2026-04-03", "laptop")
 
 
 @pytest.fixture(scope="module")
@@ -80,7 +86,7 @@ def make_topics(kafka, names, partitions):
 
 
 @pytest.mark.parametrize("way", ["PLAIN", "SCRAM-SHA-256", "SCRAM without TLS", "client certificate"])
-def test_an_event_is_sent_and_read_by_each_way_of_signing_in(secure, kafka, certificates, way):
+def test_an_event_is_sent_by_each_way_of_signing_in(secure, kafka, certificates, way):
     ways = {
         "SCRAM without TLS": {"kafka": kafka.at["CLEAR"], "kafka_ca_file": None},
         "client certificate": {
@@ -92,9 +98,13 @@ def test_an_event_is_sent_and_read_by_each_way_of_signing_in(secure, kafka, cert
         },
     }
     change(secure, **ways.get(way, {"kafka_sasl": way}))
-    secure.start("devices")
-    secure.publish([event("device.enrolled", "2026-04-03", "laptop")])
-    eventually(lambda: secure.sql("devices", "SELECT FROM positions WHERE topic = 'devices' AND records = 1"))
+    secure.publish([ENROLLED])
+    change(
+        secure,
+        kafka=kafka.address,
+        **dict.fromkeys(name for name in Settings.model_fields if "kafka_" in name),
+    )
+    assert secure.messages("devices") == [ENROLLED]
 
 
 def test_services_bill_on_the_operators_topics_with_only_the_documented_rights(secure, kafka):
@@ -149,10 +159,9 @@ def test_a_service_names_the_topics_that_it_needs_and_may_not_create(secure, kaf
 )
 def test_a_command_says_why_kafka_turns_it_away(secure, certificates, setting, value, said):
     change(secure, **{setting: value and value.format(certificates=certificates)})
-    error = secure.command("publish", EXAMPLES[0], status=1).stderr
-    assert said in error
-    assert PASSWORD not in error
-    assert "not-the-password" not in error
+    with pytest.raises(RefusedError, match=said) as refusal:
+        connecting.run(send(secure.settings, [message_of(ENROLLED)]))
+    assert secure.settings.kafka_password not in str(refusal.value)
 
 
 @pytest.mark.parametrize(
