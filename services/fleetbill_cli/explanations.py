@@ -12,9 +12,8 @@ from fleetbill_contracts.invoices import Invoice, Line
 from fleetbill_contracts.views import accounts
 from fleetbill_contracts.views.asking import MAX_ROWS, About, Answer, Asked, Question, View
 from fleetbill_core.errors import RefusedError
-from fleetbill_core.money import exact, minor_digits, number_text
 from fleetbill_portal.addresses import address
-from fleetbill_portal.explaining import Explanation, explain, line_of
+from fleetbill_portal.explaining import Explanation, add_up, explain, line_of
 from fleetbill_runtime.cluster import Cluster
 from fleetbill_runtime.errors import describe
 from fleetbill_runtime.node import Node
@@ -80,13 +79,7 @@ def from_portal(
             more = Explanation.model_validate(get("lines", line.id, limit=MAX_ROWS, after=found.next))
             found.parts += more.parts
             found.next = more.next
-            # With every part here, what they leave is rounding.
-            left = exact(line.amount) - sum(exact(part.amount) for part in (*found.parts, *found.common))
-            found.elsewhere, found.rounding = (
-                found.untraced,
-                number_text(left, least=minor_digits(found.currency)),
-            )
-        return found
+        return add_up(found, whole=True)
 
     with httpx.Client(base_url=url, headers={"Authorization": f"Bearer {token}"}, timeout=120) as client:
         invoice = Invoice.model_validate(get())

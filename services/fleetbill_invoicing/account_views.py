@@ -34,6 +34,7 @@ async def _rows(at: Reading, names: list[str]) -> list[AccountRow]:
             first_hold(terms, said.get(name, {}), currency, at.month()),
             terms.find_edition(at.month()),
         )
+        currency = currency or (edition and edition.catalog.currency)
         rows.append(
             AccountRow(
                 account=name,
@@ -41,10 +42,10 @@ async def _rows(at: Reading, names: list[str]) -> list[AccountRow]:
                 payment=terms.payment(at.now),
                 environment_of=terms.latest.environment_of,
                 held=hold.reason if hold else held and f"at the last close, {held}",
-                currency=currency or (edition and edition.catalog.currency),
+                currency=currency,
                 last_period=month and month_text(month),
                 last_total=total,
-                credit=credit or "0",
+                credit=credit or units_text(0, minor_digits(currency) if currency else 0),
             )
         )
     return rows

@@ -6,6 +6,7 @@ from typing import Final
 
 from fleetbill_contracts.views.plans import CreditPool, Movement
 from fleetbill_core.calendar import DAY, Instant, Month, day_text, first_day, month_name, month_of, start_of
+from fleetbill_core.money import exact, minor_digits, price_text
 from fleetbill_core.tally import MonthTally
 from fleetbill_metering.terms import Terms
 from fleetbill_runtime.meters.restating import StoredMonth, month_tally
@@ -37,7 +38,8 @@ def _changes(
 def movements(terms: Terms, months: Mapping[Month, StoredMonth], now: Instant) -> list[Movement]:
     """Oldest first, through the next renewal."""
     balances: Counter[str] = Counter()
-    found = []
+    found, edition = [], terms.find_edition(month_of(now))
+    digits = minor_digits(edition.catalog.currency) if edition else 0
     for at, _, plan, cause, credits, amount in sorted(_changes(terms, months, now), key=lambda one: one[:3]):
         balances[plan] += credits
         found.append(
@@ -47,7 +49,7 @@ def movements(terms: Terms, months: Mapping[Month, StoredMonth], now: Instant) -
                 cause=cause,
                 credits=credits,
                 balance=balances[plan],
-                amount=amount,
+                amount=amount and price_text(exact(amount), digits),
                 to_come=at > now,
             )
         )

@@ -1,5 +1,6 @@
 """Replays single devices for people to read, against what the account's pool once answered."""
 
+import asyncio
 from collections import OrderedDict
 from collections.abc import Iterable
 from typing import Final
@@ -68,10 +69,11 @@ async def _replay_account(at: Reading, side: Standpoint) -> list[Lot]:
     events: list[Event] = []
     async for row in at.connection.cursor(SQL.in_time_order, *arguments, prefetch=_PAGE):
         if len(events) >= _PAGE and row["at"] != events[-1].time:
-            whole.play(events)
+            await asyncio.to_thread(whole.play, events)
             events = []
         if stood(row, side.cut):
             events.append(to_event(row))
-    whole.play(events)
-    whole.finish(side.month)
+    # A month's renewals can take long enough for Kafka to give this replica up.
+    await asyncio.to_thread(whole.play, events)
+    await asyncio.to_thread(whole.finish, side.month)
     return pool.lots

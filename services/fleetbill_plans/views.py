@@ -116,9 +116,8 @@ async def _fits(at: Reading, proposal: Proposal) -> Verdict:
         if payment is None:
             misfit = "the account has no way of paying for plans yet; an operator must set its payment"
         elif payment == "prepay" and left.get(plan, 0) < 1:
-            misfit = (
-                f"the account pays ahead and has no credit for the {plan} plan. Buy one first: choose "
-                '"Buy credits" on its Plans page, or POST to /v1/accounts/{account}/credits/buy'
+            return Verdict(
+                misfit=f"the account pays ahead and has no credit for the {plan} plan", needs_credit=True
             )
     return Verdict(misfit=misfit)
 

@@ -1,6 +1,7 @@
 """Why a line is what it is: its arithmetic, and parts that add up to it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import Final
 
@@ -11,11 +12,12 @@ from fleetbill_contracts.usage import Published
 from fleetbill_contracts.views import events, lines
 from fleetbill_contracts.views.asking import MAX_ROWS, About, Asker, NotFoundError, Page, Paging
 from fleetbill_contracts.views.events import EventSearch, StoredEvent
-from fleetbill_contracts.views.lines import BilledLine, Part, Parts, PartSearch, Sides, Subject
-from fleetbill_core.money import QUANTITY_DIGITS, exact, minor_digits, number_text
+from fleetbill_contracts.views.lines import BilledLine, Part, PartSearch, Sides, Subject
+from fleetbill_core.money import QUANTITY_DIGITS, exact, minor_digits, number_text, price_text
 from fleetbill_documents import wording
 from fleetbill_portal.reasons import how_counted
 
+UNTRACED: Final = "Events that came while this line was being made"
 _NEGLIGIBLE: Final = Fraction(1, 10**QUANTITY_DIGITS)
 _OF_THE_ACCOUNT: Final = {
     "one_off": ("invoicing", ["account.adjusted"]),
@@ -38,10 +40,41 @@ class Explanation(Published):
     correction: str | None = Field(description="On a late line, what it corrects.")
     parts: list[Part]
     common: list[Part] = Field(description="What belongs to no one subject.")
+    unrounded: str = Field(description="What the parts come to before the line is rounded.")
+    slack: str = Field(description="As a fraction, the most that rounding a pool's bytes up can add to them.")
     elsewhere: str = Field(description="The parts on other pages, or that the search left out.")
     untraced: str = Field(description="What events that arrived while the line was being made account for.")
     rounding: str
     next: str | None = Field(description="Pass it as `after` for the next page of parts.")
+
+
+@dataclass
+class Sum:
+    """Of a line's parts, as they are shown and exactly. They may come a page at a time."""
+
+    shown: Fraction = Fraction()
+    exactly: Fraction = Fraction()
+
+    def add(self, parts: Iterable[Part]) -> None:
+        for part in parts:
+            self.shown += Fraction(part.amount)
+            self.exactly += Fraction(part.exact_amount)
+
+    def account_for(self, why: Explanation, *, whole: bool) -> None:
+        """Says in the explanation what these parts leave of the line."""
+        missing, zero = exact(why.unrounded) - self.exactly, Fraction()
+        traced = whole and abs(missing) <= exact(why.slack) + _NEGLIGIBLE
+        apart = zero if traced else exact(number_text(missing))
+        rest = (*((zero, apart) if whole else (apart, zero)), exact(why.line.amount) - self.shown - apart)
+        digits = minor_digits(why.currency)
+        why.elsewhere, why.untraced, why.rounding = (number_text(one, least=digits) for one in rest)
+
+
+def add_up(why: Explanation, *, whole: bool) -> Explanation:
+    parts = Sum()
+    parts.add((*why.parts, *why.common))
+    parts.account_for(why, whole=whole)
+    return why
 
 
 def line_of(invoice: Invoice, line_id: str) -> Line:
@@ -72,14 +105,11 @@ async def explain(
         )
         found.items += more.items
         found.next = more.next
-    whole = not (found.next or question.after or question.search)
     digits = minor_digits(invoice.currency)
     for part in (*found.items, *found.common):
-        part.amount = number_text(exact(part.amount), least=digits)
-    elsewhere, untraced, rounding = (
-        number_text(one, least=digits) for one in _rest(line, sides, found, whole)
-    )
-    return Explanation(
+        part.amount = number_text(Fraction(part.amount), least=digits)
+    now, was = (exact(side.line.unrounded) if side else Fraction() for side in (sides.now, sides.was))
+    why = Explanation(
         **invoice.model_dump(include={"number", "account", "period", "currency"}),
         line=line,
         rule=how_counted(line),
@@ -87,25 +117,12 @@ async def explain(
         correction=wording.corrections(invoice).get(line.id),
         parts=found.items,
         common=found.common,
-        elsewhere=elsewhere,
-        untraced=untraced,
-        rounding=rounding,
+        unrounded=price_text(now - was, digits),
+        slack=found.slack,
+        **dict.fromkeys(("elsewhere", "untraced", "rounding"), ""),
         next=found.next,
     )
-
-
-def _rest(line: Line, sides: Sides, found: Parts, whole: bool) -> tuple[Fraction, Fraction, Fraction]:
-    """What the parts that are shown leave of the line: elsewhere, untraced, and rounding."""
-    parts = (*found.items, *found.common)
-    now, was = (exact(side.line.unrounded) if side else Fraction() for side in (sides.now, sides.was))
-    missing = now - was - sum(Fraction(part.exact_amount) for part in parts)
-    apart = (
-        Fraction()
-        if whole and abs(missing) <= exact(found.slack) + _NEGLIGIBLE
-        else exact(number_text(missing))
-    )
-    rounding = exact(line.amount) - sum(exact(part.amount) for part in parts) - apart
-    return (Fraction(), apart, rounding) if whole else (apart, Fraction(), rounding)
+    return add_up(why, whole=not (found.next or question.after or question.search))
 
 
 def _arithmetic(line: Line, currency: str) -> Iterator[str]:

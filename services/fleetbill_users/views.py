@@ -7,20 +7,18 @@ from asyncpg import Record
 
 from fleetbill_contracts.events import Event, parse_event
 from fleetbill_contracts.topics import TYPE_PREFIX, VOID
-from fleetbill_contracts.views import events, lines, operations, users
+from fleetbill_contracts.views import events, lines, users
 from fleetbill_contracts.views.asking import MonthPaging, NotFoundError, Page, Paging, Question
 from fleetbill_contracts.views.events import EventSearch, Proposal, StoredEvent, Verdict
-from fleetbill_contracts.views.operations import IgnoredEvent, IgnoredSearch
 from fleetbill_contracts.views.users import AuditEntry, LicenceOrder, SeatCount, User, UserSearch
 from fleetbill_core.calendar import instant_text, month_text
 from fleetbill_metering.meter import Folded
 from fleetbill_runtime.event_rows import account_place
 from fleetbill_runtime.meters.restating import month_tally
-from fleetbill_runtime.stored_events import load_terms
 from fleetbill_runtime.views import event_lists
 from fleetbill_runtime.views.answering import Handler, Reading
-from fleetbill_runtime.views.operations import OF_METER, ignored_by_folds, ignored_events
-from fleetbill_runtime.views.paging import Position, Rows, counted_off, holds, listed, page_of, position_of
+from fleetbill_runtime.views.operations import OF_METER
+from fleetbill_runtime.views.paging import Position, Rows, holds, listed, page_of, position_of
 from fleetbill_runtime.views.subjects import Sieve, events_of, scan, subjects_of
 from fleetbill_users.licences import orders_of
 from fleetbill_users.orders import order_misfit, order_row
@@ -29,6 +27,8 @@ from fleetbill_users.rules import ACTIVE, INVITED, NEW, audit_trail
 from fleetbill_users.usage import Seats, seats_of
 
 _WINDOW: Final = 500
+_EVENTS_LOOKED_AT: Final = 20_000
+_PLACES: Final = 2**32  # of one account
 
 
 async def _default_type(at: Reading) -> str | None:
@@ -58,18 +58,24 @@ async def _users(at: Reading, question: UserSearch) -> Page[User]:
         return [[row] if question.status in (None, row.status) else [] for row in found]
 
     async def by_email() -> Rows[User]:
-        start = position_of(question)
-        after = start.name if start and start.stage == 1 else ""
-        while search:
+        """Addresses are in the events, which are read in the order of their places."""
+        start, base = position_of(question) or Position(), account_place(at.account)
+        start = start if start.stage == 1 else Position(1)
+        while search and start.number < _PLACES:
+            first, last = base + start.number, base + _PLACES - 1
+            edge = await at.connection.fetchval(SQL.place_further_on, first, last, _EVENTS_LOOKED_AT)
             found = await at.connection.fetch(
-                SQL.by_email, account_place(at.account), at.account, search, after, _WINDOW
+                SQL.by_email, first, start.name, last if edge is None else edge, at.account, search, _WINDOW
             )
-            for row in (row for own in await named(subjects_of(found)) for row in own):
-                if holds(search, row.email) and not holds(search, row.user):
-                    yield Position(1, row.user), row
+            for (place, name), rows in zip(found, await named(subjects_of(found)), strict=True):
+                start = Position(1, name, number=place - base)
+                if rows and holds(search, rows[0].email) and not holds(search, name):
+                    yield start, rows[0]
             if len(found) < _WINDOW:
-                return
-            yield Position(1, after := found[-1]["subject"]), None
+                if edge is None:
+                    return
+                start = Position(1, number=edge + 1 - base)
+            yield start, None
 
     sieve = Sieve(search, status=question.status or "")
     return await page_of(
@@ -151,17 +157,6 @@ async def _events(at: Reading, question: EventSearch) -> Page[StoredEvent]:
     return await event_lists.subject_events(at, question)
 
 
-async def _ignored(at: Reading, question: IgnoredSearch) -> Page[IgnoredEvent]:
-    """Orders have no folds, so what they ignore is worked out here."""
-    names = [row["account"] for row in await at.connection.fetch(SQL.with_licence_events, question.account)]
-    of_orders = (
-        row
-        for name, terms in (await load_terms(at.connection, names)).items()
-        for row in ignored_events(at, name, orders_of(terms)[1], question.search)
-    )
-    return await page_of(question, ignored_by_folds(at, question), counted_off(question, of_orders, stage=1))
-
-
 async def _fits(at: Reading, proposal: Proposal) -> Verdict:
     event = parse_event(proposal.event)
     if event.type == VOID:
@@ -189,7 +184,6 @@ HANDLERS: Final = [
     Handler(users.AUDIT, _audit),
     Handler(users.SEATS, _seats),
     Handler(users.ORDERS, _orders),
-    Handler(operations.IGNORED, _ignored),
     Handler(events.EVENTS, _events),
     Handler(events.FITS, _fits),
     Handler(lines.PARTS, parts),

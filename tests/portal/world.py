@@ -1,10 +1,12 @@
 """The accounts that the portal's tests look at: the demo's, and a few with something the matter."""
 
+import secrets
 import time
 
 from fleetbill_cli.demo_fleet import demo_events
 from fleetbill_core.calendar import DAY, date_of, month_of, month_text
 from tests.support.events import event
+from tests.support.installation import Installation
 
 RUNNING = month_of(time.time_ns())
 FIRST, SECOND, THIS_MONTH = (month_text(RUNNING + step) for step in (-2, -1, 0))
@@ -12,6 +14,10 @@ FIRST, SECOND, THIS_MONTH = (month_text(RUNNING + step) for step in (-2, -1, 0))
 SCRIPT = "<script>alert(1)</script>"
 ODD = "odd/../?#%2F é"  # an account
 ODD_SUBJECTS = (SCRIPT, "=1+1", "a/b", "..", '"><img src=x>', "invite")
+
+
+def installed(servers, tmp_path_factory):
+    return Installation(servers.env, f"t{secrets.token_hex(6)}", tmp_path_factory.mktemp("portal"))
 
 
 def odd_account():

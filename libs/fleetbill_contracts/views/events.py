@@ -43,6 +43,7 @@ class Proposal(Question):
 
 class Verdict(Published):
     misfit: str | None = Field(description="Why it does not fit; null if it does.")
+    needs_credit: bool = False
 
 
 EVENTS: Final = View("events", EventSearch, Page[StoredEvent])

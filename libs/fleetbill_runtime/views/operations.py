@@ -64,7 +64,7 @@ async def _faults(at: Reading, paging: Paging) -> Page[HeldAccount]:
     return await listed(paging, held, "account", "reason")
 
 
-def ignored_events(at: Reading, account: str, ignored: Iterable[Ignored], search: str) -> list[IgnoredEvent]:
+def _shown(at: Reading, account: str, ignored: Iterable[Ignored], search: str) -> list[IgnoredEvent]:
     return [
         IgnoredEvent(
             meter=at.node.name,
@@ -76,13 +76,13 @@ def ignored_events(at: Reading, account: str, ignored: Iterable[Ignored], search
     ]
 
 
-async def ignored_by_folds(at: Reading, question: IgnoredSearch) -> Rows[IgnoredEvent]:
+async def _ignored_rows(at: Reading, question: IgnoredSearch) -> Rows[IgnoredEvent]:
     start = position_of(question) or Position(name=question.account)
     while start.stage == 0:
         folds = await at.connection.fetch(SQL.ignored, start.name, start.more, question.account, _WINDOW)
         for account, subject, texts in folds:
             ignored = (one for text in texts for one in read_ignored(text))
-            for number, row in enumerate(ignored_events(at, account, ignored, question.search), 1):
+            for number, row in enumerate(_shown(at, account, ignored, question.search), 1):
                 if (account, subject) != (start.name, start.more) or number > start.number:
                     yield Position(0, account, subject, number), row
         if len(folds) < _WINDOW:
@@ -91,7 +91,7 @@ async def ignored_by_folds(at: Reading, question: IgnoredSearch) -> Rows[Ignored
 
 
 async def _ignored(at: Reading, question: IgnoredSearch) -> Page[IgnoredEvent]:
-    return await page_of(question, ignored_by_folds(at, question))
+    return await page_of(question, _ignored_rows(at, question))
 
 
 OF_SERVICE: Final[list[Handler[Any, Any]]] = [

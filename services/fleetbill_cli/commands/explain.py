@@ -10,7 +10,7 @@ from fleetbill_cli.explanations import from_portal, from_stores
 from fleetbill_core.money import exact, number_text
 from fleetbill_documents import wording
 from fleetbill_documents.wording import grouped
-from fleetbill_portal.explaining import Explanation
+from fleetbill_portal.explaining import UNTRACED, Explanation
 from fleetbill_runtime.settings import load_settings
 
 _PARTS_SHOWN: Final = 20  # of each line of a whole invoice
@@ -25,7 +25,7 @@ def _rows(why: Explanation, most: int | None) -> Iterator[list[str]]:
         amount = number_text(sum(exact(part.amount) for part in hidden))
         yield [f"{len(hidden):,} more", f"Name line {why.line.id} to see them", *gap[1:], grouped(amount)]
     for label, amount in (
-        ("Events that came while it was being made", why.untraced),
+        (UNTRACED, why.untraced),
         ("Rounding", why.rounding),
     ):
         if exact(amount):

@@ -19,12 +19,20 @@ from fleetbill_core.errors import RefusedError
 from fleetbill_core.money import exact, price_text
 from fleetbill_portal.actions.bodies import Body, Purchase
 from fleetbill_portal.actions.table import Action
+from fleetbill_portal.addresses import address
 from fleetbill_portal.idempotency import Key
 from fleetbill_portal.problems import invalid
 from fleetbill_portal.visits import Visit
 from fleetbill_runtime.sending import Outgoing
 
 _CONFIGURED: Final = "account.configured"
+
+
+class NoCreditError(RefusedError):
+    def __init__(self, reason: str, account: str) -> None:
+        buying = address("v1", "accounts", account, "credits", "buy")
+        super().__init__(f"{reason} Buy credits first: POST the plan and a quantity to {buying}.")
+        self.reason = reason
 
 
 def choices_of(action: Action, account: Account) -> dict[str, Collection[str]]:
@@ -105,6 +113,8 @@ async def _checked(visit: Visit, action: Action, body: Body, event: Event) -> Ev
             event._replace(data={**event.data, "reason": "bulk", "amount": amount}).as_cloudevent()
         )
     proposal = Proposal(event=event.as_cloudevent())
-    if misfit := (await visit.ask(events.FITS.of(judge_of(action, event)), proposal, fresh=True)).misfit:
-        raise RefusedError(f"That cannot be done: {misfit}.")
+    verdict = await visit.ask(events.FITS.of(judge_of(action, event)), proposal, fresh=True)
+    if verdict.misfit:
+        reason = f"That cannot be done: {verdict.misfit}."
+        raise NoCreditError(reason, visit.account) if verdict.needs_credit else RefusedError(reason)
     return event

@@ -122,7 +122,7 @@ _DEVICES: Final = (
 _OPERATORS: Final = (
     Action(
         *("configure", "Configure the account", "account.configured", "invoicing"),
-        "Payment applies at once; the rest from the next month, or from this one for a new account.",
+        "Payment, name and address apply at once. The rest applies from next month, or in a new account's first.",
         bodies.Configuration,
         operators_only=True,
     ),

@@ -16,7 +16,7 @@ from fleetbill_contracts.views.asking import NotFoundError, OfMonth, Page, Pagin
 from fleetbill_contracts.views.events import StoredEvent
 from fleetbill_contracts.views.lines import Part, Subject
 from fleetbill_core.calendar import parse_month
-from fleetbill_core.money import exact, number_text
+from fleetbill_core.money import exact
 from fleetbill_documents.csv_rows import invoice_csv
 from fleetbill_documents.journal import journal_text
 from fleetbill_portal.api.lists import (
@@ -29,7 +29,7 @@ from fleetbill_portal.api.lists import (
     next_address,
 )
 from fleetbill_portal.api.lists import cells as cells_of
-from fleetbill_portal.explaining import Explanation, events_behind, explain, line_of
+from fleetbill_portal.explaining import UNTRACED, Explanation, Sum, events_behind, explain, line_of
 from fleetbill_portal.guard import guarded_router
 from fleetbill_portal.visits import Visit, Visiting
 
@@ -91,17 +91,19 @@ async def _download(invoice: Invoice, kind: Format) -> Response:
 
 async def _parts_csv(visit: Visit, invoice: Invoice) -> Response:
     """Its amounts add up to the line's."""
-    left = exact(line_of(invoice, visit.named("line")).amount)
+    so_far = Sum()
 
     async def read(_: Visit, paging: Paging) -> Page[Part]:
-        nonlocal left
-        found = await explained(visit, invoice, paging)
-        parts = found.parts if found.next else [*found.parts, *found.common]
-        left -= sum(exact(part.amount) for part in parts)
-        if left and not found.next:
-            label = "Rounding, and what is not traced" if exact(found.untraced) else "Rounding"
-            parts.append(Part(label=label, amount=number_text(left), exact_amount=str(left)))
-        return Page(items=parts, next=found.next)
+        why = await explained(visit, invoice, paging)
+        parts = why.parts if why.next else [*why.parts, *why.common]
+        so_far.add(parts)
+        if not why.next:
+            so_far.account_for(why, whole=True)
+            rest = ((UNTRACED, why.untraced), ("Rounding", why.rounding))
+            parts += [
+                Part(label=label, amount=left, exact_amount=left) for label, left in rest if exact(left)
+            ]
+        return Page(items=parts, next=why.next)
 
     def cells(part: Part) -> list[object]:
         subjects = " ".join(subject.id for subject in part.subjects)

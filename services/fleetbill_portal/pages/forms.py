@@ -14,7 +14,7 @@ from fleetbill_contracts.views.accounts import Account
 from fleetbill_contracts.views.asking import NotFoundError
 from fleetbill_core.errors import RefusedError
 from fleetbill_portal.actions.bodies import Configuration
-from fleetbill_portal.actions.performing import judge_of, perform
+from fleetbill_portal.actions.performing import NoCreditError, judge_of, perform
 from fleetbill_portal.actions.table import ACTIONS, Action
 from fleetbill_portal.addresses import address
 from fleetbill_portal.guard import OPERATORS, form_of, guarded_router
@@ -53,6 +53,8 @@ def _form(
     account: Account | None,
     values: Mapping[str, str],
     problem: ProblemError | None = None,
+    *,
+    needs_credit: bool = False,
 ) -> Response:
     page = _page_of(action, visit.subject)
     return render(
@@ -65,6 +67,7 @@ def _form(
         fields=fields_of(action, account),
         values=values,
         problem=problem,
+        needs_credit=needs_credit,
         flaws={flaw.field: flaw.detail for flaw in problem.flaws} if problem else {},
         once=values.get("once") or secrets.token_hex(16),
         tab=next(iter(page), ""),
@@ -99,6 +102,8 @@ def _serve(action: Action) -> None:
         key = sha256(await visit.request.body()).hexdigest() if "once" in form else None
         try:
             event = await perform(visit, action, body_of(action, fields_of(action, account), form), key)
+        except NoCreditError as error:
+            return _form(visit, action, account, form, ProblemError(409, error.reason), needs_credit=True)
         except (ProblemError, RefusedError) as error:
             return _form(visit, action, account, form, problem_of(error))
         await _until_shown(visit, action, event)

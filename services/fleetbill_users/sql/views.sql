@@ -1,12 +1,11 @@
+-- name: place_further_on
+SELECT place FROM events WHERE shelf = 0 AND place BETWEEN $1 AND $2 ORDER BY place OFFSET $3 LIMIT 1;
+
 -- name: by_email
-SELECT DISTINCT subject FROM events
-WHERE shelf = 0 AND place BETWEEN $1 AND $1 + 4294967295 AND account = $2 AND subject > $4
-    AND strpos(lower(data COLLATE "C"), lower($3::text COLLATE "C")) > 0
-ORDER BY subject LIMIT $5;
+SELECT DISTINCT place, subject FROM events
+WHERE shelf = 0 AND place BETWEEN $1 AND $3 AND (place > $1 OR subject > $2) AND account = $4
+    AND strpos(lower(data COLLATE "C"), lower($5::text COLLATE "C")) > 0
+ORDER BY place, subject LIMIT $6;
 
 -- name: all_users
 SELECT subject FROM folds WHERE account = $1 AND NOT derived;
-
--- name: with_licence_events
-SELECT DISTINCT account FROM events WHERE shelf = -1 AND type LIKE 'licences.%' AND ($1::text = '' OR account = $1)
-ORDER BY account;

@@ -1,0 +1,143 @@
+"""The pages in Chromium."""
+
+import re
+import shutil
+from fractions import Fraction
+from urllib.parse import urlsplit
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from fleetbill_portal.addresses import address
+from tests.portal.client import read
+from tests.portal.world import FIRST, ODD, SCRIPT, SECOND, THIS_MONTH
+from tests.support.events import event
+
+expect.set_options(timeout=30_000)
+
+
+@pytest.fixture
+def signed_in(portal):
+    """Opens a page through the sign-in form. Call it last: no other event loop can run beside the browser's."""
+    troubles, playwright = [], sync_playwright()
+    running = []
+
+    def open_page(token, path="/", width=1200):
+        chromium = (
+            shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+        )
+        assert chromium, "these tests need Chromium on PATH"
+        running.append(playwright.start())
+        page = (
+            running[0]
+            .chromium.launch(executable_path=chromium)
+            .new_page(viewport={"width": width, "height": 800})
+        )
+        page.on("dialog", lambda dialog: troubles.append(dialog.message) or dialog.dismiss())
+        page.on("console", lambda line: "Content Security Policy" in line.text and troubles.append(line.text))
+        page.on("request", lambda sent: sent.url.startswith(portal.url) or troubles.append(sent.url))
+        page.goto(portal.url + path)
+        page.get_by_label("Token").fill(token)
+        page.get_by_role("button", name="Sign in").click()
+        return page
+
+    yield open_page
+    for one in running:
+        one.stop()
+    assert troubles == []
+
+
+def amounts(cells):
+    return [Fraction(re.sub(r"[^\d.-]", "", text.replace("−", "-"))) for text in cells.all_inner_texts()]
+
+
+def test_a_customer_follows_a_late_line_down_to_its_events(portal, signed_in):
+    page = signed_in(portal.token("kestrel"))
+    page.get_by_role("link", name="Last invoice").click()
+    line = page.get_by_role("row").filter(has_text="Corrects invoice")
+    [billed] = amounts(line.locator("td:last-child"))
+    line.get_by_role("link").click()
+    expect(page.get_by_role("heading", name="What changed")).to_be_visible()
+    *parts, total = amounts(page.locator("#parts tr > td:last-child"))
+    assert sum(parts) == total == billed and len(parts) > 3
+    page.get_by_role("link", name="8900100000000000003").click()
+    expect(page.get_by_role("row").filter(has_text="Came late")).to_contain_text("39,845,888")
+
+
+def test_a_customer_deactivates_a_user(portal, operator, new_account, signed_in):
+    client = new_account()
+    operator.post("/v1/events", json=event("user.logged_in", f"{SECOND}-03", "ana", account=client.account))
+    portal.installation.catch_up()
+    page = signed_in(portal.token(client.account), f"/accounts/{client.account}/users")
+    page.get_by_role("row", name="ana").get_by_role("link", name="Deactivate").click()
+    page.get_by_role("button", name="Deactivate").click()
+    expect(page.get_by_role("heading", level=1)).to_have_text("ana Deactivated")
+    expect(page.locator("#audit")).to_contain_text("Active → Deactivated")
+    assert read(client, "/users/ana")["status"] == "Deactivated"
+    page.go_back()
+    page.get_by_role("button", name="Deactivate").click()
+    expect(page.get_by_role("alert")).to_contain_text("already Deactivated")
+
+
+def test_an_operator_makes_a_prepay_account_whose_first_plan_needs_credits(portal, operator, signed_in):
+    page = signed_in(portal.token())
+    page.get_by_role("link", name="New account").click()
+    page.get_by_label("Account id").fill("by/form")
+    page.keyboard.press("Enter")
+    page.get_by_label("Payment").select_option("prepay")
+    page.get_by_label("City").fill("Graz")
+    page.get_by_label("Prices").fill('{"plans": {"lite": 4.10}}')
+    page.get_by_role("button", name="Configure").click()
+    page.get_by_role("link", name="Settings").click()
+    page.get_by_label("Name").fill("By form")
+    page.get_by_role("button", name="Configure").click()
+    expect(page.get_by_role("status")).to_contain_text("Done.")
+    account = read(operator, "/v1/accounts/by%2Fform")
+    assert (account["name"], account["settings"]["address"], account["plans"]["lite"]) == (
+        "By form",
+        {"city": "Graz"},
+        "4.10",
+    )
+    page.goto(f"{portal.url}/accounts/by%2Fform/do/devices/d/plan/activate?plan=lite")
+    page.get_by_role("button", name="Activate a plan").click()
+    page.get_by_role("alert").get_by_role("link", name="Buy credits").click()
+    page.get_by_label("Credits").fill("2")
+    page.get_by_role("button", name="Buy credits").click()
+    expect(page.locator("#movements")).to_contain_text("8.20")
+
+
+def test_names_stay_text_and_every_page_fits_a_phone(portal, operator, signed_in):
+    [invoice] = read(operator, "/v1/invoices", account=ODD, period=FIRST)
+    under, of_invoice = address("accounts", ODD), f"/invoices/{invoice['number']}"
+    sections = (
+        "",
+        "/devices",
+        "/plans",
+        "/sims",
+        "/users",
+        "/audit",
+        "/invoices",
+        "/events",
+        f"/preview/{THIS_MONTH}",
+        "/do/configure",
+    )
+    page = signed_in(portal.token(), width=360)
+    for path in (
+        *("/accounts", "/invoices", "/operations", of_invoice, f"{of_invoice}/lines/1"),
+        of_invoice + address("lines", 1, "events", subject=SCRIPT),
+        *(under + section for section in sections),
+        *(address("accounts", ODD, kind, SCRIPT) for kind in ("devices", "sims", "users")),
+        *(
+            f"/accounts/{account}{section}"
+            for account in ("empty", "unconfigured")
+            for section in sections[:5]
+        ),
+    ):
+        assert page.goto(portal.url + path).status == 200, path
+        assert page.locator("script, img").count() == 0, path
+        assert SCRIPT in page.inner_text("body") or re.search("empty|unconfigured", path), path
+        assert page.evaluate("document.documentElement.scrollWidth") == 360, path
+    page.goto(f"{portal.url}{under}/devices")
+    page.get_by_role("link", name="..", exact=True).click()
+    expect(page.get_by_role("heading", level=1)).to_have_text(".. Active")
+    assert urlsplit(page.url).path.startswith(f"{under}/devices/")
