@@ -1,6 +1,7 @@
 """Runs a service: starts it, keeps its loops going through outages, and drains it."""
 
 import asyncio
+import itertools
 import random
 import time
 from collections.abc import AsyncIterator
@@ -20,6 +21,7 @@ from fleetbill_runtime.store import Store
 from fleetbill_runtime.topic_use import needed_by
 
 DRAIN_S: Final = 4
+FROZEN_AFTER_S: Final = 30
 _MOST_BACK_OFF_S: Final = 4
 _RECOVERED_AFTER_S: Final = 3
 
@@ -99,8 +101,11 @@ async def _keep_trying(node: Node, name: str, loop: Loop) -> None:
 
 
 async def _say_alive(node: Node) -> None:
+    beats = itertools.count(1)
     while node.beat("heartbeat"):
         await node.store.execute(SQL.say_alive, node.replica)
+        if next(beats) % 3 == 0 and await node.store.fetch(SQL.end_frozen, FROZEN_AFTER_S):
+            node.log.warning("ended the session of a frozen replica")
         await node.pause(2)
     with suppress(Exception):
         await node.store.execute(SQL.say_gone, node.replica)

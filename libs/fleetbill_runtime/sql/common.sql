@@ -45,6 +45,13 @@ SELECT * FROM unnest(
 WITH forgotten AS (DELETE FROM replicas WHERE seen_at < now() - interval '1 hour' AND id <> $1)
 INSERT INTO replicas VALUES ($1, now()) ON CONFLICT (id) DO UPDATE SET seen_at = now();
 
+-- name: end_frozen
+-- Postgres times out a session that idles between statements, but not one whose client froze within one.
+SELECT pg_terminate_backend(pid) FROM pg_stat_activity a
+WHERE application_name = current_setting('application_name') AND usename = session_user AND datname = current_database()
+    AND state = 'active' AND wait_event_type = 'Client' AND state_change < now() - $1::integer * interval '1 second'
+    AND (backend_xid IS NOT NULL OR EXISTS (SELECT FROM pg_locks l WHERE l.pid = a.pid AND locktype = 'advisory'));
+
 -- name: say_gone
 DELETE FROM replicas WHERE id = $1;
 
