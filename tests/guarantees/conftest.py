@@ -1,0 +1,23 @@
+import secrets
+
+import pytest
+
+from tests.guarantees.forked import Forking
+
+
+@pytest.fixture(scope="module")
+def idle(servers, tmp_path_factory):
+    """An installation for a whole module. Each test keeps to accounts of its own."""
+    with Forking(servers.env, f"t{secrets.token_hex(6)}", tmp_path_factory.mktemp("run")) as installation:
+        yield installation
+
+
+@pytest.fixture(scope="module")
+def running(idle):
+    idle.start()
+    return idle
+
+
+@pytest.fixture
+def account(request):
+    return request.node.name[5:65]
