@@ -18,6 +18,7 @@ from pathlib import Path
 from fleetbill_cli.audit.auditing import audit
 from fleetbill_contracts import topics
 from fleetbill_core.calendar import month_of, month_text
+from fleetbill_core.errors import RefusedError
 from tests.faults import checks, launcher
 from tests.faults.feed import Feed
 from tests.faults.own_servers import own_servers
@@ -114,7 +115,10 @@ def main():
     faults = list(deal(random.Random(options.seed), options.faults))
     with own_servers(folder) as servers:
         sizes = {"accounts": options.accounts, "subjects": options.subjects}
-        wrong = run(servers, folder, options.seed, faults, **sizes, broken=options.broken)
+        try:
+            wrong = run(servers, folder, options.seed, faults, **sizes, broken=options.broken)
+        except RefusedError as refusal:
+            wrong = [f"a close did not finish: {refusal}"]
     for finding in wrong[:40]:
         print(finding)
     print(f"FAILED: {len(wrong)} findings" if wrong else "PASSED")
