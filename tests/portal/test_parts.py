@@ -33,19 +33,46 @@ def explained(installation, invoices):
     return asyncio.run(read())
 
 
+def rare_catalog(price, time, **limits):
+    plan = {
+        "name": "p",
+        "access_fee": "1",
+        "fees": {"unsuspension": price},
+        "suspended": {"per_mb": "2", **limits},
+        "rounding_kb": 100,
+    }
+    return catalog(
+        name="rare", time=time, users={"types": [{"name": "t", "price": price}]}, sims={"rate_plans": [plan]}
+    )
+
+
 def rare_kinds():
     """What a random fleet seldom has: an annual renewal, and a SIM that sends while it is suspended."""
-    plan = {"name": "p", "fees": {"unsuspension": "1"}, "suspended": {"per_mb": "2"}, "rounding_kb": 100}
     rare = partial(event, account="rare")
     return [
-        catalog(name="rare", users={"types": [{"name": "t", "price": "3"}]}, sims={"rate_plans": [plan]}),
-        rare("account.configured", "2026-03-01", catalog="rare"),
-        rare("licences.ordered", "2025-04-02", "o", type="t", count=2, term="annual"),
+        rare_catalog("3", "2025-01-01"),
+        *(
+            event("account.configured", "2026-03-01", account=name, catalog="rare")
+            for name in ("rare", "twin")
+        ),
+        *(event("user.logged_in", "2026-03-02", "u", account=name, email="u@x") for name in ("rare", "twin")),
+        event("user.logged_in", "2026-03-02", "v", account="twin"),
+        rare("licences.ordered", "2025-04-02", "o", type="t", count=1, term="annual"),
         rare("licences.paid", "2025-04-02", "o"),
+        rare("user.logged_in", "2026-03-02", "w"),
         rare("sim.activated", "2026-03-02", "s", rate_plan="p"),
         rare("sim.suspended", "2026-03-03", "s"),
         rare("sim.traffic", "2026-03-04", "s", bytes=500_000),
-        rare("sim.unsuspended", "2026-03-05", "s"),
+        rare("sim.unsuspended", "2026-03-25", "s"),
+    ]
+
+
+def backdated_terms():
+    """They change closed months with no event of any subject: a price, a limit, a payer and a tax rate."""
+    return [
+        rare_catalog("4", "2026-04-01", max_kb=1),
+        event("account.configured", "2026-03-01", account="twin", environment_of="rare"),
+        event("account.configured", "2026-03-01", account="account-0", tax_rate="3", tax_exemption=None),
     ]
 
 
@@ -63,7 +90,7 @@ def billed(servers, tmp_path_factory):
         installation.publish(rest[most : most + tenth])
         installation.close(MONTHS[2])
         at_issue = explained(installation, [one for one in installation.invoices if one.period == MONTHS[2]])
-        installation.publish(rest[most + tenth : most + 2 * tenth])
+        installation.publish(rest[most + tenth : most + 2 * tenth] + backdated_terms())
         installation.close(MONTHS[3])
         installation.publish(rest[most + 2 * tenth :])
         installation.catch_up()
@@ -85,6 +112,18 @@ def test_the_parts_of_every_kind_of_line_add_up_to_it(billed):
         assert_traced(why)
     assert {why.line.item for why in billed.now.values()} == {*_WORDING, "one_off"}
     assert sum(why.line.late for why in billed.now.values()) > 50
+
+
+def test_a_late_line_tells_a_new_person_from_a_new_price(billed):
+    [why] = (
+        why
+        for why in billed.now.values()
+        if (why.account, why.line.item, why.line.late) == ("rare", "user", True)
+    )
+    assert [(part.label, part.amount) for part in (*why.parts, *why.common)] == [
+        ("v", "4.00"),
+        ("New price for what was billed before", "1.00"),
+    ]
 
 
 def test_later_events_do_not_change_how_an_issued_line_is_explained(billed):

@@ -8,6 +8,7 @@ from pypdf import PdfReader
 
 from fleetbill_core.calendar import day_text, first_day, month_text
 from fleetbill_portal.addresses import address
+from fleetbill_runtime.views.paging import Position, cursor_of
 from tests.portal.client import csv_rows, every_row, read, refusal
 from tests.portal.world import FIRST, ODD, ODD_SUBJECTS, RUNNING, SCRIPT, SECOND, THIS_MONTH
 from tests.support.events import event
@@ -45,6 +46,10 @@ def test_a_list_is_the_same_whole_in_pages_and_as_csv(operator, path):
     rows = csv_rows(operator, f"{path}.csv")
     assert len(rows) == len(whole) and list(rows[0]) == list(whole[0])
     assert "after" in refusal(operator.get(path, params={"after": "nonsense"}), 422)
+    for of_another_list in (Position(stage, "x", "y", 2**63 - 1) for stage in (0, 1)):
+        assert operator.get(
+            path, params={"after": cursor_of(of_another_list), "search": "x"}
+        ).status_code in (200, 422)
 
 
 def test_invoices_are_those_that_were_issued_newest_first(portal, operator):
@@ -129,6 +134,8 @@ def test_a_subject_that_is_named_in_full_comes_first_and_once(operator):
     found = [one["user"] for one in every_row(operator, f"{KESTREL}/users", search="it", limit=1)]
     assert found == ["it", "security"]
     assert [one["user"] for one in read(operator, f"{KESTREL}/users", search="FINANCE@")] == ["finance"]
+    by_email = every_row(operator, f"{KESTREL}/users", search="@kestrel", limit=3)
+    assert sorted(by_email, key=lambda one: one["user"]) == read(operator, f"{KESTREL}/users")
 
 
 def test_the_pool_has_its_movements_and_warns_of_a_renewal_that_it_cannot_cover(operator):

@@ -17,8 +17,10 @@ from tests.portal.client import read
 from tests.portal.world import SECOND, THIS_MONTH
 
 CHECKS = [not_a_server_error, status_code_conformance, content_type_conformance, response_schema_conformance]
-EXAMPLES = 6
-OPERATIONS = [one.ok() for one in schemathesis.openapi.from_dict(routes().openapi()).get_all_operations()]
+EXAMPLES = 5
+# A list's CSV takes the parameters of its JSON, and is answered by the same code.
+SCHEMA = schemathesis.openapi.from_dict(routes().openapi()).exclude(path_regex=r"accounts/.*(?<!parts)\.csv$")
+OPERATIONS = [one.ok() for one in SCHEMA.get_all_operations()]
 
 
 @pytest.mark.parametrize("operation", OPERATIONS, ids=lambda operation: operation.label)

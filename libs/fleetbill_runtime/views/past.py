@@ -74,7 +74,9 @@ async def touched(
     )
     since = account, reach(month), cut.get(own, []), cut.get(topics.SIM_TRAFFIC, [])
     if among is None:
+        await at.connection.execute(SQL.in_table_order)
         rows = await at.connection.fetch(SQL.all_touched, *since[:3], account_place(account))
+        await at.connection.execute(SQL.in_index_order)
     else:
         places = sorted({place_of(account, subject) for subject in among})
         rows = await at.connection.fetch(SQL.touched, *since, await subject_shelves(at, month + 1), places)

@@ -135,7 +135,7 @@ class Comparison:
         detail = (
             f"{number_text(before)} at {number_text(self.now.price)} instead of {number_text(self.was.price)}"
         )
-        label = "New price for what was billed before"
+        label = f"New {'average ' * (len(self.now.line.bands) > 1)}price for what was billed before"
         return [Part(label=label, detail=detail, amount=number_text(amount), exact_amount=str(amount))]
 
     async def short_list(self, question: PartSearch, shares_of: Shares, *, priced: bool = False) -> Parts:

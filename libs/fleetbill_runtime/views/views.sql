@@ -29,6 +29,13 @@ LATERAL (
     OFFSET 0
 ) e;
 
+-- name: in_table_order
+-- An account's places are scattered over the table. Reading all of them through a bitmap is five times as quick.
+SET LOCAL enable_indexscan = off;
+
+-- name: in_index_order
+SET LOCAL enable_indexscan = on;
+
 -- name: all_touched
 SELECT DISTINCT subject FROM events
 WHERE shelf = 0 AND place BETWEEN $4 AND $4 + 4294967295 AND account = $1 AND at <= $2

@@ -17,7 +17,7 @@ from fleetbill_documents import wording
 NOTHING: Final = "–"
 _UNITS: Final = ("bytes", "KB", "MB", "GB", "TB")
 _CAUSES: Final = {"max_kb": "Passed its limit of data", "max_days": "Passed its limit of days"}
-_CELL: Final = re.compile("<td>")
+_CELL: Final = re.compile(f"<td>(?=({NOTHING}</td>)?)")
 
 
 def figure(number: object) -> str:
@@ -57,9 +57,10 @@ def labelled(rows: Markup, columns: Sequence[str]) -> Markup:
     """Gives each bare cell its column's name, which is its label on a phone. A ">" marks numbers."""
     names = cycle(columns)
 
-    def cell(_: re.Match[str]) -> str:
+    def cell(found: re.Match[str]) -> str:
         name = next(names)
         kind = ' class="number"' if name.startswith(">") else ""
+        kind += " data-none" if found[1] else ""
         return f'<td data-label="{escape(name.lstrip(">"))}"{kind}>'
 
     return Markup(_CELL.sub(cell, rows))
