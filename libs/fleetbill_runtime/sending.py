@@ -7,6 +7,7 @@ from functools import lru_cache
 from time import monotonic
 from typing import Final, NamedTuple
 
+from aiokafka.errors import StaleMetadata
 from aiokafka.partitioner import murmur2
 from faststream.kafka import KafkaBroker, KafkaPublishMessage
 from pydantic import BaseModel
@@ -82,9 +83,14 @@ class Sender:
 
     async def _send_lane(self, topic: str, partition: int, messages: list[Outgoing]) -> None:
         for batch in _batches(messages):
-            await self._broker.publish_batch(
-                *batch, topic=self._settings.topic(topic), partition=partition, headers=_HEADERS
-            )
+            try:
+                await self._broker.publish_batch(
+                    *batch, topic=self._settings.topic(topic), partition=partition, headers=_HEADERS
+                )
+            except (
+                AssertionError
+            ) as error:  # How the producer says that it has not heard of a new partition yet.
+                raise StaleMetadata(str(error)) from None
 
 
 @asynccontextmanager
