@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Annotated, Final, Generic, Protocol, Self, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, StringConstraints
+from pydantic import BaseModel, Field, StringConstraints
 
 from fleetbill_contracts.fields import MAX_NAME, Period
 from fleetbill_contracts.usage import Published
@@ -23,7 +23,7 @@ class BadQuestionError(RefusedError):
 
 
 class Question(BaseModel):
-    model_config = ConfigDict(defer_build=True)
+    """Its fields are also the query parameters of the portal's routes."""
 
 
 class Paging(Question):
