@@ -50,7 +50,9 @@ class World:
         return eventually(lambda: self.revive() or look(), PATIENCE_S)
 
     def until_ready(self):
-        self.until(lambda: all("ready" in process.log.read_text() for process in self.processes.values()))
+        self.until(
+            lambda: all('"event": "ready"' in process.log.read_text() for process in self.processes.values())
+        )
 
     def _admin(self, ask):
         async def asking():
@@ -99,6 +101,7 @@ class World:
 
     def sigstop(self):
         team, replica = self.rng.choice(list(self.processes))
+        self.until_ready()
         self.until(lambda: self._has_members(team, 2))
         self.processes[team, replica].send_signal(signal.SIGSTOP)
         try:
@@ -144,7 +147,7 @@ class World:
     def reset_offsets(self):
         """Kafka lets only an empty group be reset, so the services are stopped for it."""
         team, settings = self.rng.choice(TEAMS), self.installation.settings
-        self.until(lambda: self._has_members(team, 2))
+        self.until_ready()
         for replica in (1, 2):
             self.processes[team, replica].terminate()
         for replica in (1, 2):
