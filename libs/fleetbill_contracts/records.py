@@ -22,7 +22,8 @@ from fleetbill_core.calendar import Instant
 Headers = Sequence[tuple[str, bytes | None]]
 
 _ATTRIBUTES: Final = ("specversion", "id", "source", "type", "time", "subject", "sequence")
-_NOT_SPECIAL: Final = bytes(set(range(256)) - set(b"{[\\"))  # Special bytes can nest, or escape a NUL.
+_BACKSLASH, _BRACE, _BRACKET = b"\\{["  # As numbers, which are searched for fastest.
+_STRUCTURED: Final = ("content-type", b"application/cloudevents+json; charset=UTF-8")
 _TYPE_START: Final = f'"{TYPE_PREFIX}'.encode()
 
 
@@ -63,8 +64,9 @@ def _read_ordinary(topic: str | None, value: bytes, published: Instant | None) -
     found = _validators(topic).get(value[start : value.find(b'"', start)])
     if found is None or len(value) > MAX_EVENT_BYTES:
         return None
-    specials = value.translate(None, _NOT_SPECIAL)
-    if specials != b"{{" and (len(specials) > exact_json.MAX_DEPTH or b"\\u0000" in value):
+    if _BACKSLASH in value and b"\\u0000" in value:
+        return None
+    if value.count(_BRACE) + (_BRACKET in value and value.count(_BRACKET)) > exact_json.MAX_DEPTH:
         return None
     kind, name, validate = found
     try:
@@ -77,6 +79,8 @@ def _read_ordinary(topic: str | None, value: bytes, published: Instant | None) -
 
 
 def _is_binary(headers: Headers) -> bool:
+    if headers[0] == _STRUCTURED:
+        return False
     binary = False
     for name, value in headers:
         name = name.lower()
