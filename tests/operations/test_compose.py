@@ -16,8 +16,6 @@ from tests.operations.composed import SERVICES, Composed
 from tests.operations.probing import APRIL_TOTALS, EXAMPLES, ROOT, get, log_lines, logged, metric
 from tests.support.installation import eventually
 
-pytestmark = pytest.mark.xdist_group("compose")
-
 FILES = [path.name for path in EXAMPLES]
 
 

@@ -19,8 +19,6 @@ from fleetbill_runtime.settings import SECRETS, Settings
 from tests.operations.composed import COMPOSE, CONTAINERS, SERVICES
 from tests.operations.probing import DEPLOY, ROOT, tool
 
-pytestmark = pytest.mark.xdist_group("deployment_files")
-
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 REMAKE = "run deploy/pin-requirements.sh"
 

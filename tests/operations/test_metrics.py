@@ -10,8 +10,6 @@ from fleetbill_runtime.metrics import METRICS
 from tests.operations.probing import DEPLOY, ROOT, get, metric, samples, table_under, tool
 from tests.support.installation import eventually
 
-pytestmark = pytest.mark.xdist_group("metrics")
-
 MONITORING = DEPLOY / "monitoring"
 RULES = yaml.safe_load((MONITORING / "alerts.yml").read_text())["groups"][0]["rules"]
 PANELS = json.loads((MONITORING / "grafana/dashboard.json").read_text())["panels"]

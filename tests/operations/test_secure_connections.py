@@ -29,8 +29,6 @@ from tests.operations.secure_servers import (
 from tests.support.events import event
 from tests.support.installation import Installation, eventually
 
-pytestmark = pytest.mark.xdist_group("secure_connections")
-
 ENROLLED = event("device.enrolled", "2026-04-03", "laptop")
 
 
