@@ -45,6 +45,8 @@ def configure_logs(level: int = logging.INFO) -> None:
     logging.getLogger("fleetbill").setLevel(level)
     # The client logs each retry; the loops that use it say once what they wait for.
     logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
+    # FastStream drops a client that failed to connect without closing it, and the client complains.
+    logging.getLogger("asyncio").addFilter(lambda record: not str(record.msg).startswith("Unclosed AIOKafka"))
     structlog.configure(
         processors=[
             structlog.stdlib.filter_by_level,

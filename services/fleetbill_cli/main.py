@@ -2,6 +2,7 @@
 
 import importlib
 import os
+import signal
 import sys
 from typing import Final
 
@@ -52,6 +53,9 @@ def build(names: list[str]) -> typer.Typer:
 
 def main() -> None:
     asked = [name for name in sys.argv[1:2] if name in COMMANDS]
+    if asked in (["run"], ["up"]):
+        # Until the services take the signal over, there is nothing to drain.
+        signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
     try:
         build(asked or list(COMMANDS))(prog_name="fleetbill")
     except RefusedError as refusal:
