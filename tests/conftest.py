@@ -1,4 +1,5 @@
 import secrets
+import signal
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -15,6 +16,9 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+# A shell starts background jobs with SIGINT ignored, and the processes under test would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")
@@ -42,3 +46,16 @@ def installation(unstarted):
     """An installation of its own, with the six billing services running."""
     unstarted.start()
     return unstarted
+
+
+# Slowest first, so that no worker is left with a long file at the end.
+SLOW = ("faults", "portal", "guarantees", "operations", "pipeline", "embedded")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Tests that share an installation go to one worker: the portal's all do, and others within their file."""
+    for item in items:
+        area = item.path.parent.name
+        item.add_marker(pytest.mark.xdist_group(area if area == "portal" else f"{area}-{item.path.stem}"))
+    items.sort(key=lambda item: (*SLOW, item.path.parent.name).index(item.path.parent.name))
