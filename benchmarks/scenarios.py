@@ -89,7 +89,7 @@ async def replicas(new_rig: NewRig, scale: float) -> Figures:
 
 async def year(new_rig: NewRig, scale: float) -> Figures:
     """Thirteen months of traffic, each timed from starting its meter to its invoices."""
-    records, rates = int(250_000 * scale), list[int]()
+    records, rates = int(150_000 * scale), list[int]()
     async with new_rig() as rig:
         await rig.publish(fleets.sim_fleet(ACCOUNTS, SIMS))
         rig.start([name for name in SERVICES if name != "sims"])
