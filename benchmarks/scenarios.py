@@ -30,6 +30,8 @@ NewRig: TypeAlias = Callable[[], AbstractAsyncContextManager[Rig]]
 
 ACCOUNTS: Final = 100
 SIMS: Final = 10_000
+EVENTS_PER_S: Final = 1000
+LINGER_EVENTS: Final = 20
 
 
 def _expect(what: str, got: object, wanted: object) -> None:
@@ -156,36 +158,37 @@ async def many(new_rig: NewRig, scale: float) -> Figures:
 
 async def freshness(new_rig: NewRig, scale: float) -> Figures:
     """Every record is 1 MB, so a preview's overage says how many of them it shows."""
-    ticks, watched = max(int(1500 * scale), 200), ["a0", "a37", "a74"]
-    sent_at: dict[str, list[float]] = {account: [] for account in watched}
+    events, watched = max(int(300 * scale), 40) * ACCOUNTS, ["a0", "a37", "a74"]
+    due_at: dict[str, list[float]] = {account: [] for account in watched}
     delays: list[float] = []
 
     async def send(rig: Rig) -> None:
+        """Like any producer, it sends together all that fell due while it waited for the broker."""
         async with (
             Cluster(rig.settings) as cluster,
             connected_sender(rig.settings, cluster, "bench") as sender,
         ):
-            began = time.monotonic()
-            for tick in range(ticks):
-                await asyncio.sleep(began + tick / 50 - time.monotonic())
-                numbers = [place % SIMS for place in range(tick * 20, tick * 20 + 20)]
-                for number in numbers:
-                    sent_at.get(f"a{number % ACCOUNTS}", []).append(began + tick / 50)
+            began, sent = time.monotonic(), 0
+            while sent < events:
+                await asyncio.sleep(began + (sent + LINGER_EVENTS) / EVENTS_PER_S - time.monotonic())
+                places = range(sent, sent := min(int((time.monotonic() - began) * EVENTS_PER_S), events))
+                for place in places:
+                    due_at.get(f"a{place % ACCOUNTS}", []).append(began + place / EVENTS_PER_S)
                 at = rig.clock()
                 await sender.send(
-                    fleets.event("sim.traffic", f"a{n % ACCOUNTS}", fleets.sim_name(n), at, bytes=MB)
-                    for n in numbers
+                    fleets.event("sim.traffic", f"a{n % ACCOUNTS}", fleets.sim_name(n % SIMS), at, bytes=MB)
+                    for n in places
                 )
 
     async def watch(store: Store, account: str) -> None:
         seen = 0
-        while seen < ticks * 20 // ACCOUNTS:
+        while seen < events // ACCOUNTS:
             lines = (await preview(store, account, MONTH + 1)).lines
             shown = sum(int(line.quantity) for line in lines if line.item == "sim_overage")
-            delays.extend(time.monotonic() - at for at in sent_at[account][seen:shown])
+            delays.extend(time.monotonic() - at for at in due_at[account][seen:shown])
             seen = shown
             await asyncio.sleep(0.05)
-        _expect(f"the preview of {account}", seen, len(sent_at[account]))
+        _expect(f"the preview of {account}", seen, len(due_at[account]))
 
     async with new_rig() as rig, Store(rig.settings, "invoicing") as store:
         await rig.publish(fleets.sim_fleet(ACCOUNTS, SIMS))
@@ -194,7 +197,7 @@ async def freshness(new_rig: NewRig, scale: float) -> Figures:
         peak_mb = rig.peak_mb()
     delays.sort()
     shown = {f"p{share}_s": round(delays[len(delays) * share // 100], 2) for share in (50, 99)}
-    return {"events": ticks * 20, "timed": len(delays), **shown, "peak_mb": peak_mb}
+    return {"events": events, "timed": len(delays), **shown, "peak_mb": peak_mb}
 
 
 async def simulate(new_rig: NewRig, scale: float) -> Figures:
