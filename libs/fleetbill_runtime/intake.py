@@ -16,7 +16,7 @@ from aiokafka.errors import KafkaError, NoOffsetForPartitionError, OffsetOutOfRa
 from faststream import AckPolicy
 
 from fleetbill_contracts.events import InvalidEventError
-from fleetbill_contracts.topics import CLOSES
+from fleetbill_contracts.topics import CLOSES, INPUTS
 from fleetbill_runtime import dead_letters, odd_headers
 from fleetbill_runtime.batches import Outcome, Partition, Read, Reader
 from fleetbill_runtime.errors import CannotContinueError, describe
@@ -28,6 +28,7 @@ from fleetbill_runtime.store import columns
 BATCH_RECORDS: Final = 5000
 BATCH_BYTES: Final = 4 * 1024 * 1024
 _SLICE_RECORDS: Final = 500  # The batch that is being stored gets its turn between slices.
+_GATHER_S: Final = 0.08
 _CHECK_EVERY_S: Final = 2
 
 
@@ -41,6 +42,11 @@ class _Batch:
     @property
     def full(self) -> bool:
         return len(self.reads) + len(self.rejected) >= BATCH_RECORDS or self.size >= BATCH_BYTES
+
+    @property
+    def trickle(self) -> bool:
+        """Only a few upstream events, for which a transaction costs more than they do. More are let gather."""
+        return 0 < len(self.reads) < _SLICE_RECORDS and all(topic in INPUTS for topic, _ in self.spans)
 
 
 async def take_in(node: Node) -> None:
@@ -82,6 +88,8 @@ class _Intake:
                 self._node.behind = batch.full
                 if await self._finish_storing() and batch.spans:
                     self._storing = asyncio.create_task(self._store(batch))
+                if batch.trickle:
+                    await asyncio.sleep(_GATHER_S)
                 if monotonic() > self._check_at:
                     await self._check_and_commit()
             await self._check_and_commit()
