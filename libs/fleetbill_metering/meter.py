@@ -90,6 +90,8 @@ class Meter:
     """From the events of a whole family, by account, to one account's folds, good through a month."""
     usage: Callable[[MonthTally, Terms, Mapping[Key, int]], MonthUsage]
     """From a month's tally, and what the month before carried. Raises HeldError."""
+    passed_over: frozenset[str] = frozenset()
+    """The types on its own topics that change no fold. They are stored, and nothing is folded for them."""
 
 
 def by_subject(events: Iterable[Event]) -> dict[str, list[Event]]:

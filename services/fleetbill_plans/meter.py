@@ -8,7 +8,7 @@ from fleetbill_contracts.events import Event
 from fleetbill_core.calendar import BEGINNING, Month
 from fleetbill_metering.meter import Basis, Folded, Meter, by_subject
 from fleetbill_metering.terms import Terms
-from fleetbill_plans.rules import Replay, fold, shares_a_pool
+from fleetbill_plans.rules import CHOICES, ENDINGS, Replay, fold, shares_a_pool
 from fleetbill_plans.usage import usage
 
 
@@ -34,4 +34,6 @@ METER: Final = Meter(
     basis=_basis,
     fold_account=_fold_account,
     usage=usage,
+    passed_over=frozenset(kind for kind, topic in topics.TOPIC_OF.items() if topic == topics.DEVICES)
+    - {*CHOICES, *ENDINGS},
 )

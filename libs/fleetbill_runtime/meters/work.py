@@ -84,6 +84,8 @@ async def mark_work(meter: Meter, connection: Connection, arrivals: Arrivals) ->
         if shelf == TERMS_SHELF and event.type not in {CATALOG, "account.configured", *meter.account_types}:
             continue
         own = marked.get(event.account) or marked.setdefault(event.account, _Marked())
+        if event.type in meter.passed_over:
+            continue  # The account still gets its turn, since a void may be waiting for this event.
         if shelf >= SUBJECT_SHELF:
             own.subject(event.subject, event.time)
             own.payload.reread |= displacing
