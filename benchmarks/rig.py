@@ -21,7 +21,7 @@ from fleetbill_contracts.topics import SERVICES
 from fleetbill_core.calendar import DAY, Month, start_of
 from fleetbill_invoicing.store import issued
 from fleetbill_runtime.meters.notices import SQL as NOTICES
-from fleetbill_runtime.positions import SQL as COMMON
+from fleetbill_runtime.queries import COMMON
 from fleetbill_runtime.sending import Outgoing
 from fleetbill_runtime.settings import Settings
 from fleetbill_runtime.store import Store

@@ -63,6 +63,9 @@ class Tally(dict[Entry, int]):
             months[entry[0]][entry] = number
         return months
 
+    def in_month(self, month: Month) -> "MonthTally":
+        return MonthTally.of(self.by_month(), month)
+
 
 @dataclass(slots=True)
 class MonthTally:
@@ -83,6 +86,14 @@ class MonthTally:
                 tally.levels[key] = total
             else:
                 del tally.levels[key]
+        return tally
+
+    @classmethod
+    def of(cls, months: Mapping[Month, Mapping[Entry, int]], month: Month) -> "MonthTally":
+        """From the entries of all months."""
+        tally = cls(month)
+        for one in sorted({month, *(one for one in months if one < month)}):
+            tally = cls.after(tally.levels, one, months.get(one, {}))
         return tally
 
     def counted(self, kind: str) -> Iterator[tuple[Key, int]]:

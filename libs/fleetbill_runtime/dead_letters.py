@@ -11,7 +11,7 @@ from fleetbill_contracts.messages import DeadLetter
 from fleetbill_contracts.topics import REPORTER_OF
 from fleetbill_runtime import outbox
 from fleetbill_runtime.node import Node
-from fleetbill_runtime.positions import SQL
+from fleetbill_runtime.queries import COMMON
 from fleetbill_runtime.sending import outgoing
 from fleetbill_runtime.store import Connection, columns
 
@@ -61,7 +61,7 @@ async def report(
         )
         for topic, one, reason in own
     ]
-    await connection.execute(SQL.keep_dead_letters, *columns(rows))
+    await connection.execute(COMMON.keep_dead_letters, *columns(rows))
     messages = []
     for (_, record, reason), row in zip(own, rows, strict=True):
         key, value, headers = record.key, record.value, _headers(record)

@@ -2,10 +2,9 @@
 
 from functools import lru_cache
 from hashlib import blake2b
-from typing import Any, Final, NamedTuple
+from typing import Final, NamedTuple
 from zlib import crc32
 
-import msgspec
 from aiokafka import ConsumerRecord
 from asyncpg import Record
 
@@ -13,6 +12,7 @@ from fleetbill_contracts.events import Event
 from fleetbill_contracts.topics import ACCOUNTS, TRAFFIC, VOID
 from fleetbill_core.calendar import month_of
 from fleetbill_runtime.queries import Queries
+from fleetbill_runtime.stored_json import from_json, to_json
 
 SQL: Final = Queries("fleetbill_runtime", "sql/events.sql")
 
@@ -21,12 +21,6 @@ TERMS_SHELF: Final = -1
 VOID_SHELF: Final = -2
 
 _PREFIX_BYTES: Final = 12
-_encode: Final = msgspec.json.Encoder().encode
-from_json: Final = msgspec.json.Decoder().decode
-
-
-def to_json(value: Any) -> str:
-    return _encode(value).decode()
 
 
 class Row(NamedTuple):
@@ -79,7 +73,7 @@ def to_row(topic: str, record: ConsumerRecord, event: Event) -> Row:
     else:
         shelf = month_of(at) if kind == TRAFFIC else SUBJECT_SHELF
         place += crc32(subject.encode())
-    key, text = _prefix(topic, account, source) + event_id.encode(), _encode(data).decode()
+    key, text = _prefix(topic, account, source) + event_id.encode(), to_json(data)
     published, partition, offset = record.timestamp, record.partition, record.offset
     row = (
         key,

@@ -12,7 +12,7 @@ from typing import Final
 from fleetbill_contracts.messages import Offsets
 from fleetbill_runtime.batches import Partition
 from fleetbill_runtime.node import Node
-from fleetbill_runtime.positions import stored_positions
+from fleetbill_runtime.positions import lag_by_topic, stored_positions
 from fleetbill_runtime.sharing import Shared
 from fleetbill_runtime.topic_use import needed_by
 
@@ -67,12 +67,7 @@ class Health:
         if unhealthy and self._was_healthy:
             node.log.error("unhealthy", reason=unhealthy)
         self._was_healthy = not unhealthy
-        lag = {
-            topic: sum(
-                max(end - positions.get((topic, number), 0), 0) for number, end in enumerate(ends[topic])
-            )
-            for topic in node.service.readers
-        }
+        lag = lag_by_topic(positions, {topic: ends[topic] for topic in node.service.readers})
         return Condition(servers, None, unhealthy, lag)
 
     async def _ask_kafka(self) -> Offsets:

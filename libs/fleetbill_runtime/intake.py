@@ -22,7 +22,8 @@ from fleetbill_runtime.batches import Outcome, Partition, Read, Reader
 from fleetbill_runtime.errors import CannotContinueError, describe
 from fleetbill_runtime.kafka import connected_broker
 from fleetbill_runtime.node import Node
-from fleetbill_runtime.positions import SQL, stored_positions
+from fleetbill_runtime.positions import stored_positions
+from fleetbill_runtime.queries import COMMON
 from fleetbill_runtime.store import columns
 
 BATCH_RECORDS: Final = 5000
@@ -52,7 +53,7 @@ class _Batch:
 async def take_in(node: Node) -> None:
     await stored_positions(node.store)  # Stay out of the group while the store is away.
     names = {node.settings.topic(name): name for name in node.service.readers}
-    async with connected_broker(node.settings, node.source.replace("/", "."), consumer_only=True) as broker:
+    async with connected_broker(node.settings, node.client_id, consumer_only=True) as broker:
         # It has no handler: FastStream's own loop hides errors and empty polls, and intake needs both.
         subscriber = broker.subscriber(
             *names,
@@ -170,7 +171,7 @@ class _Intake:
     async def _store(self, batch: _Batch) -> bool:
         node, keys = self._node, sorted(batch.spans)
         async with node.store.transaction() as connection:
-            rows = await connection.fetch(SQL.lock_positions, *columns(keys))
+            rows = await connection.fetch(COMMON.lock_positions, *columns(keys))
             stored = {(row["topic"], row["partition"]): row["next_offset"] for row in rows}
             if any(stored[key] < batch.spans[key][0] for key in keys):
                 return False
@@ -193,7 +194,7 @@ class _Intake:
             moves = [
                 (*key, batch.spans[key][1], seen[key], outcome.duplicates[key], rejected[key]) for key in keys
             ]
-            await connection.execute(SQL.move_positions, *columns(moves))
+            await connection.execute(COMMON.move_positions, *columns(moves))
         for bell in (node.work_bell, node.outbox_bell):
             bell.ring()
         if any(topic == CLOSES for topic, _ in keys):

@@ -83,6 +83,7 @@ class Node:
     def __post_init__(self) -> None:
         self.name = self.service.name
         self.source = source_of(self.settings, self.name)
+        self.client_id = self.source.replace("/", ".")
         self.log: structlog.stdlib.BoundLogger = structlog.get_logger("fleetbill", service=self.name)
 
     def beat(self, loop: str) -> bool:

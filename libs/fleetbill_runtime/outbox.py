@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from typing import Final
 
 from fleetbill_runtime.node import Node
-from fleetbill_runtime.positions import SQL, until_none
+from fleetbill_runtime.positions import until_none
+from fleetbill_runtime.queries import COMMON
 from fleetbill_runtime.sending import Outgoing, Sender, connected_sender
 from fleetbill_runtime.store import Connection, columns
 
@@ -14,11 +15,11 @@ _BATCH_BYTES: Final = 4 * 1024 * 1024
 
 async def queue(connection: Connection, messages: Sequence[Outgoing]) -> None:
     if messages:
-        await connection.execute(SQL.queue, *columns(messages))
+        await connection.execute(COMMON.queue, *columns(messages))
 
 
 async def publish_queued(node: Node) -> None:
-    async with connected_sender(node.settings, node.cluster, node.source.replace("/", ".")) as sender:
+    async with connected_sender(node.settings, node.cluster, node.client_id) as sender:
         while node.beat("outbox"):
             if not await _send_some(node, sender):
                 await node.outbox_bell.wait(0.5)
@@ -26,13 +27,13 @@ async def publish_queued(node: Node) -> None:
 
 
 async def _send_some(node: Node, sender: Sender) -> bool:
-    if await node.store.value(SQL.last_queued) is None:
+    if await node.store.value(COMMON.last_queued) is None:
         return False
     async with node.store.transaction() as connection:
         # One replica sends at a time, so that an account's messages leave in the order they were queued.
-        if not await connection.fetchval(SQL.try_lock_outbox):
+        if not await connection.fetchval(COMMON.try_lock_outbox):
             return False
-        rows = await connection.fetch(SQL.take_queued, _BATCH_MESSAGES, _BATCH_BYTES)
+        rows = await connection.fetch(COMMON.take_queued, _BATCH_MESSAGES, _BATCH_BYTES)
         await sender.send(
             Outgoing(row["topic"], row["key"], row["value"])
             for row in sorted(rows, key=lambda row: row["id"])
@@ -42,7 +43,7 @@ async def _send_some(node: Node, sender: Sender) -> bool:
 
 async def until_published(node: Node) -> None:
     """Waits for what is queued now, not for an empty outbox."""
-    mark = await node.store.value(SQL.last_queued)
+    mark = await node.store.value(COMMON.last_queued)
     if mark is not None:
         node.outbox_bell.ring()
-        await until_none(lambda: node.store.value(SQL.any_queued_through, mark))
+        await until_none(lambda: node.store.value(COMMON.any_queued_through, mark))

@@ -1,29 +1,30 @@
 """How far a store has read, and waiting for it to read further."""
 
 import asyncio
-from collections.abc import Awaitable, Callable, Iterable
-from typing import Final
+from collections.abc import Awaitable, Callable, Iterable, Mapping
 
 from fleetbill_contracts.messages import Offsets
 from fleetbill_runtime.batches import Partition
-from fleetbill_runtime.queries import Queries
+from fleetbill_runtime.queries import COMMON
 from fleetbill_runtime.store import Connection, Store
-
-SQL: Final = Queries("fleetbill_runtime", "sql/common.sql")
 
 
 async def stored_positions(source: Store | Connection) -> dict[Partition, int]:
-    return {(row["topic"], row["partition"]): row["next_offset"] for row in await source.fetch(SQL.positions)}
+    return {
+        (row["topic"], row["partition"]): row["next_offset"] for row in await source.fetch(COMMON.positions)
+    }
+
+
+def lag_by_topic(stored: Mapping[Partition, int], ends: Offsets) -> dict[str, int]:
+    """How many offsets are still lacking, up to those ends."""
+    return {
+        topic: sum(max(end - stored.get((topic, number), 0), 0) for number, end in enumerate(own))
+        for topic, own in ends.items()
+    }
 
 
 async def lag(source: Store | Connection, ends: Offsets) -> int:
-    """How many offsets the store still lacks, up to those ends."""
-    stored = await stored_positions(source)
-    return sum(
-        max(end - stored.get((topic, number), 0), 0)
-        for topic in ends
-        for number, end in enumerate(ends[topic])
-    )
+    return sum(lag_by_topic(await stored_positions(source), ends).values())
 
 
 async def until_none(remaining: Callable[[], Awaitable[object]]) -> None:

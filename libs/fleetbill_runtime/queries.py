@@ -2,6 +2,7 @@
 
 import re
 from importlib.resources import files
+from typing import Final
 
 
 class Queries:
@@ -15,3 +16,7 @@ class Queries:
 
     def __getattr__(self, name: str) -> str:
         raise AttributeError(f"no query is named {name}")
+
+
+# Of the tables that every service has.
+COMMON: Final = Queries("fleetbill_runtime", "sql/common.sql")

@@ -15,9 +15,10 @@ from fleetbill_runtime.intake import take_in
 from fleetbill_runtime.migrating import migrate
 from fleetbill_runtime.node import Clock, Loop, Node, Service
 from fleetbill_runtime.outbox import publish_queued
-from fleetbill_runtime.positions import SQL
+from fleetbill_runtime.queries import COMMON
 from fleetbill_runtime.settings import Settings
 from fleetbill_runtime.store import Store
+from fleetbill_runtime.topic_setup import ensure_topics
 from fleetbill_runtime.topic_use import needed_by
 
 DRAIN_S: Final = 4
@@ -73,7 +74,7 @@ async def _work(node: Node) -> None:
 
 async def _start(node: Node) -> None:
     await migrate(node.store, node.service.migrations)
-    await node.cluster.ensure_topics(needed_by(node.service))
+    await ensure_topics(node.cluster, needed_by(node.service))
     for topic in await node.cluster.compacted(node.service.readers.keys() & topics.INPUTS):
         node.log.warning("a compacted topic loses events; set its cleanup.policy to delete", topic=topic)
 
@@ -103,9 +104,9 @@ async def _keep_trying(node: Node, name: str, loop: Loop) -> None:
 async def _say_alive(node: Node) -> None:
     beats = itertools.count(1)
     while node.beat("heartbeat"):
-        await node.store.execute(SQL.say_alive, node.replica)
-        if next(beats) % 3 == 0 and await node.store.fetch(SQL.end_frozen, FROZEN_AFTER_S):
+        await node.store.execute(COMMON.say_alive, node.replica)
+        if next(beats) % 3 == 0 and await node.store.fetch(COMMON.end_frozen, FROZEN_AFTER_S):
             node.log.warning("ended the session of a frozen replica")
         await node.pause(2)
     with suppress(Exception):
-        await node.store.execute(SQL.say_gone, node.replica)
+        await node.store.execute(COMMON.say_gone, node.replica)

@@ -1,8 +1,6 @@
 """Reads stored events back: subjects' histories, and accounts' terms."""
 
-from collections.abc import AsyncIterator, Collection, Iterable
-
-from asyncpg import Record
+from collections.abc import Collection, Iterable
 
 from fleetbill_contracts.events import Event
 from fleetbill_metering.catalogs import Catalogs
@@ -27,15 +25,6 @@ async def histories(
         if len(history) > 1:
             history.sort(key=Event.order)
     return found
-
-
-async def rows_of_account(connection: Connection, account: str) -> AsyncIterator[Record]:
-    """All that is stored for an account, voids and voided events included. Call it in a transaction."""
-    shelves = [row["shelf"] for row in await connection.fetch(SQL.shelves)]
-    async for row in connection.cursor(
-        SQL.of_account, shelves, account_place(account), account, prefetch=5000
-    ):
-        yield row
 
 
 async def families(connection: Connection, accounts: Collection[str]) -> dict[str, set[str]]:

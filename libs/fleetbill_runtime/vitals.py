@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from fleetbill_core.calendar import Month
 from fleetbill_runtime.cluster import Cluster
 from fleetbill_runtime.node import Service
-from fleetbill_runtime.positions import SQL, lag
+from fleetbill_runtime.positions import lag
+from fleetbill_runtime.queries import COMMON
 from fleetbill_runtime.store import Store
 
 
@@ -22,7 +23,7 @@ class Vitals:
 
 async def vitals(service: Service, store: Store, cluster: Cluster | None) -> Vitals:
     """With no cluster to ask, the lag is 0."""
-    [row] = await store.fetch(SQL.vitals)
+    [row] = await store.fetch(COMMON.vitals)
     return Vitals(
         replicas=row["replicas"],
         lag=await lag(store, await cluster.ends(service.readers)) if cluster and service.readers else 0,

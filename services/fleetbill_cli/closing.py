@@ -17,6 +17,7 @@ from fleetbill_runtime.node import Clock, source_of
 from fleetbill_runtime.sending import connected_sender
 from fleetbill_runtime.settings import Settings
 from fleetbill_runtime.store import Store
+from fleetbill_runtime.topic_setup import ensure_topics
 
 
 async def close(
@@ -63,7 +64,7 @@ async def close(
 async def _ask(
     settings: Settings, cluster: Cluster, month: Month, issue: bool, clock: Clock
 ) -> CloseRequested:
-    await cluster.ensure_topics()
+    await ensure_topics(cluster)
     request = await closes.new_request(cluster, month, issue=issue)
     async with connected_sender(settings, cluster, f"{settings.namespace}.command") as sender:
         await sender.send([closes.request_message(request, source_of(settings, "command"), clock())])

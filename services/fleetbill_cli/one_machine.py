@@ -9,8 +9,9 @@ from fleetbill_cli import output
 from fleetbill_embedded.backends import backends
 from fleetbill_embedded.files import write_private
 from fleetbill_portal import tokens
+from fleetbill_runtime.environment import load_settings
 from fleetbill_runtime.node import Node
-from fleetbill_runtime.settings import Settings, load_settings
+from fleetbill_runtime.settings import Settings
 
 
 @contextmanager

@@ -7,7 +7,7 @@ from fleetbill_cli.connecting import outages_refused
 from fleetbill_contracts.invoices import Invoice
 from fleetbill_core.calendar import parse_month
 from fleetbill_invoicing.store import issued
-from fleetbill_runtime.settings import load_settings
+from fleetbill_runtime.environment import load_settings
 from fleetbill_runtime.store import Store
 
 

@@ -7,8 +7,10 @@ from typing import Any, Final
 from fleetbill_cli import connecting
 from fleetbill_contracts.events import parse_event
 from fleetbill_runtime.cluster import Cluster
+from fleetbill_runtime.environment import load_settings
 from fleetbill_runtime.sending import Outgoing, connected_sender
-from fleetbill_runtime.settings import Settings, load_settings
+from fleetbill_runtime.settings import Settings
+from fleetbill_runtime.topic_setup import ensure_topics
 
 _CHUNK_BYTES: Final = 2 * 1024 * 1024
 
@@ -37,7 +39,7 @@ async def send(
     """Returns how many there were, once Kafka has them all. Sending them again is always safe."""
     count = 0
     async with Cluster(settings) as cluster:
-        await cluster.ensure_topics()
+        await ensure_topics(cluster)
         async with connected_sender(settings, cluster, f"{settings.namespace}.command") as sender:
             for chunk in _chunks(messages):
                 await sender.send(chunk)

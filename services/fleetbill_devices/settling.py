@@ -2,7 +2,8 @@
 
 from fleetbill_devices.rules import fold
 from fleetbill_runtime.meters.folds import Unit
-from fleetbill_runtime.meters.rounds import Round, in_slices
+from fleetbill_runtime.meters.rounds import Round
+from fleetbill_runtime.slicing import in_slices
 from fleetbill_runtime.stored_events import histories
 
 

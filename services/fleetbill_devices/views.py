@@ -25,8 +25,8 @@ from fleetbill_core.calendar import (
 from fleetbill_devices.parts import parts
 from fleetbill_devices.rules import ACTIVE_DAYS, fold
 from fleetbill_devices.usage import daily_tiers
-from fleetbill_runtime.meters.restating import month_tally
-from fleetbill_runtime.views.answering import Handler, Reading, in_month
+from fleetbill_runtime.meters.months import month_tally
+from fleetbill_runtime.views.answering import Handler, Reading
 from fleetbill_runtime.views.event_lists import reason_for, subject_events, void_misfit
 from fleetbill_runtime.views.operations import OF_METER
 from fleetbill_runtime.views.paging import page_of
@@ -49,7 +49,7 @@ async def _days(at: Reading, question: OfMonth) -> Page[DeviceDay]:
 def _as_of(name: str, history: Sequence[Event], day: Day) -> tuple[Device, bool]:
     """The device as those events leave it, and whether it counted on that day."""
     folded = fold(history)
-    daily = in_month(folded.tally, month_of_day(day)).daily(ACTIVE_DAYS, day_of_month(day))
+    daily = folded.tally.in_month(month_of_day(day)).daily(ACTIVE_DAYS, day_of_month(day))
     fitting = [event for event in history if reason_for(event, folded.ignored) is None]
     enrolled = [event.time for event in fitting if event.type == "device.enrolled"]
     device = Device(

@@ -18,11 +18,11 @@ from fleetbill_invoicing.rules import Drafts, closed_for_newcomer, draft_through
 from fleetbill_invoicing.steadiness import unsteady
 from fleetbill_invoicing.store import SQL
 from fleetbill_runtime import closes, outbox
-from fleetbill_runtime.event_rows import to_json
 from fleetbill_runtime.node import Node
 from fleetbill_runtime.positions import until_stored
 from fleetbill_runtime.sending import Outgoing, outgoing
 from fleetbill_runtime.store import Connection, columns
+from fleetbill_runtime.stored_json import to_json
 
 MOST_ROUNDS: Final = 5
 _CATCH_UP_TIMEOUT_S: Final = 25  # The lock is let go after this, and the batch begun again.

@@ -14,10 +14,10 @@ from fleetbill_invoicing.rules import closed_for_newcomer
 from fleetbill_invoicing.store import SQL
 from fleetbill_metering.terms import Terms
 from fleetbill_runtime import closes
-from fleetbill_runtime.event_rows import to_json
 from fleetbill_runtime.sheet_store import read_sheet
 from fleetbill_runtime.store import Connection, columns
 from fleetbill_runtime.stored_events import families, load_terms
+from fleetbill_runtime.stored_json import to_json
 
 
 @dataclass(slots=True)

@@ -15,9 +15,9 @@ from fleetbill_invoicing.rules import Drafts, draft, draft_through
 from fleetbill_invoicing.store import SQL
 from fleetbill_metering.terms import Terms
 from fleetbill_runtime import closes
-from fleetbill_runtime.event_rows import from_json
 from fleetbill_runtime.store import Store
 from fleetbill_runtime.stored_events import load_terms
+from fleetbill_runtime.stored_json import from_json
 
 
 class UnknownAccountError(RefusedError):

@@ -16,8 +16,8 @@ from fleetbill_core.calendar import parse_month
 from fleetbill_invoicing import account_views, reading, store
 from fleetbill_invoicing.account_views import SQL
 from fleetbill_invoicing.parts import parts, sides
-from fleetbill_runtime.event_rows import from_json
 from fleetbill_runtime.sheet_store import read_sheet
+from fleetbill_runtime.stored_json import from_json
 from fleetbill_runtime.views import event_lists
 from fleetbill_runtime.views.answering import Handler, Reading
 from fleetbill_runtime.views.operations import OF_SERVICE

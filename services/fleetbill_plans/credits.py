@@ -9,7 +9,7 @@ from fleetbill_core.calendar import DAY, Instant, Month, day_text, first_day, mo
 from fleetbill_core.money import exact, minor_digits, price_text
 from fleetbill_core.tally import MonthTally
 from fleetbill_metering.terms import Terms
-from fleetbill_runtime.meters.restating import StoredMonth, month_tally
+from fleetbill_runtime.meters.months import StoredMonth, month_tally
 
 _ADDED: Final = {"bundle": "Added with a bundle", "bulk": "Bought", "grant": "Granted"}
 

@@ -13,10 +13,11 @@ from fleetbill_plans.meter import METER
 from fleetbill_plans.pool import Lot, Pool, PoolRecord
 from fleetbill_plans.rules import CHOICES, ENDINGS, Allocation, Replay, shares_a_pool
 from fleetbill_plans.settling import POOL
-from fleetbill_runtime.event_rows import account_place, from_json, to_event, to_json
+from fleetbill_runtime.event_rows import account_place, to_event
 from fleetbill_runtime.queries import Queries
+from fleetbill_runtime.stored_json import from_json, to_json
 from fleetbill_runtime.views.answering import Reading
-from fleetbill_runtime.views.past import reach, stood, touched
+from fleetbill_runtime.views.past import last_instant_for, stood, touched
 from fleetbill_runtime.views.shares import Standpoint
 
 SQL: Final = Queries("fleetbill_plans", "sql/views.sql")
@@ -59,13 +60,15 @@ async def lots_at(at: Reading, side: Standpoint) -> list[Lot]:
 def _drawn_by(terms: Terms, month: Month) -> object:
     """All in the terms that decides who drew which credit through that month."""
     kinds = {"account.configured", *METER.account_types}
-    return terms.payments[:1], [one for one in terms.events if one.type in kinds and one.time <= reach(month)]
+    return terms.payments[:1], [
+        one for one in terms.events if one.type in kinds and one.time <= last_instant_for(month)
+    ]
 
 
 async def _replay_account(at: Reading, side: Standpoint) -> list[Lot]:
     pool = Pool()
     whole = Replay(side.terms, pool)
-    arguments = account_place(at.account), at.account, [*CHOICES, *ENDINGS], reach(side.month)
+    arguments = account_place(at.account), at.account, [*CHOICES, *ENDINGS], last_instant_for(side.month)
     events: list[Event] = []
     async for row in at.connection.cursor(SQL.in_time_order, *arguments, prefetch=_PAGE):
         if len(events) >= _PAGE and row["at"] != events[-1].time:

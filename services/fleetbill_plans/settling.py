@@ -11,7 +11,8 @@ from fleetbill_plans.pool import Pool
 from fleetbill_plans.rules import CHOICES, ENDINGS, Replay, fold, shares_a_pool
 from fleetbill_runtime.event_rows import SQL, account_place, to_event
 from fleetbill_runtime.meters.folds import Unit
-from fleetbill_runtime.meters.rounds import Account, Round, in_slices
+from fleetbill_runtime.meters.rounds import Account, Round
+from fleetbill_runtime.slicing import in_slices
 from fleetbill_runtime.stored_events import histories
 
 POOL: Final = "pool"  # The derived fold that holds a pooled account's whole tally, and remembers its lots.

@@ -24,7 +24,7 @@ from fleetbill_runtime.views import event_lists
 from fleetbill_runtime.views.answering import Handler, Reading
 from fleetbill_runtime.views.operations import OF_METER
 from fleetbill_runtime.views.paging import listed, page_of
-from fleetbill_runtime.views.past import reach
+from fleetbill_runtime.views.past import last_instant_for
 from fleetbill_runtime.views.subjects import Sieve, events_of, in_tally, scan, subjects_of
 
 
@@ -83,7 +83,7 @@ async def _allocations(at: Reading, question: AllocationSearch) -> Page[Allocati
     month, terms, lots = at.month(question), await at.terms(), await lots_now(at)
 
     async def rows(folds: list[Record]) -> list[list[AllocationRow]]:
-        found = await events_of(at, subjects_of(folds), reach(month))
+        found = await events_of(at, subjects_of(folds), last_instant_for(month))
         each = (_rows(history, terms, lots, range(month, month + 1), at.now) for history in found)
         return [[row for row in own if question.plan in ("", row.plan)] for own in each]
 
@@ -94,13 +94,13 @@ async def _allocations(at: Reading, question: AllocationSearch) -> Page[Allocati
 
 async def _device_allocations(at: Reading, paging: Paging) -> Page[AllocationRow]:
     month: Month = at.month()
-    [history] = await events_of(at, [at.subject], reach(month))
+    [history] = await events_of(at, [at.subject], last_instant_for(month))
     found = _rows(history, await at.terms(), await lots_now(at), range(month + 1), at.now)
     return await listed(paging, reversed(found), "plan")
 
 
 async def _events(at: Reading, question: EventSearch) -> Page[StoredEvent]:
-    [history] = await events_of(at, [at.subject], reach(at.month()))
+    [history] = await events_of(at, [at.subject], last_instant_for(at.month()))
     folded = replay(history, await at.terms(), await lots_now(at), at.month())[1]
     return await event_lists.events(at, question, folded.ignored)
 

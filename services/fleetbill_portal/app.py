@@ -12,7 +12,7 @@ from fleetbill_portal.pages import routers as pages
 from fleetbill_portal.pages.sign_in import failure_page
 from fleetbill_portal.problems import ProblemError, problem_of
 from fleetbill_runtime.node import Node
-from fleetbill_runtime.views.routes import problem
+from fleetbill_runtime.views.problems import problem
 
 
 async def _failed(request: Request, error: Exception) -> Response:

@@ -91,7 +91,7 @@ class Links:
         try:
             async with asyncio.timeout(SEND_TIMEOUT_S), self._connecting:
                 if self._sender is None:
-                    connecting = connected_sender(node.settings, node.cluster, node.source.replace("/", "."))
+                    connecting = connected_sender(node.settings, node.cluster, node.client_id)
                     self._sender = await self._producing.enter_async_context(connecting)
                 sender = self._sender
             await sender.send(messages)

@@ -12,7 +12,7 @@ from fleetbill_contracts.fields import Mistake, place_text
 from fleetbill_core.errors import RefusedError
 from fleetbill_portal.links import UnavailableError
 from fleetbill_runtime.errors import is_outage
-from fleetbill_runtime.views.routes import status_of
+from fleetbill_runtime.views.problems import status_of
 
 _NAMED: Final = 5
 

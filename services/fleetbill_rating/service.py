@@ -11,8 +11,8 @@ from fleetbill_rating.rules import rate
 from fleetbill_runtime import closes, outbox
 from fleetbill_runtime.batches import Outcome, Read
 from fleetbill_runtime.node import Node, Service, source_of
-from fleetbill_runtime.positions import SQL as COMMON
 from fleetbill_runtime.positions import until_stored
+from fleetbill_runtime.queries import COMMON
 from fleetbill_runtime.sending import Outgoing, outgoing
 from fleetbill_runtime.settings import Settings
 from fleetbill_runtime.sheet_store import SQL, SheetReader, sheets_of

@@ -7,7 +7,7 @@ from fleetbill_contracts.usage import Count
 from fleetbill_contracts.views.lines import Parts, PartSearch
 from fleetbill_core.money import exact
 from fleetbill_core.tally import Tally
-from fleetbill_runtime.views.answering import Reading, in_month
+from fleetbill_runtime.views.answering import Reading
 from fleetbill_runtime.views.past import histories_at
 from fleetbill_runtime.views.shares import Comparison, Share, Standpoint, answer
 from fleetbill_runtime.views.subject_parts import Tracing, subject_parts
@@ -50,7 +50,7 @@ def _share(side: Standpoint, tally: Tally) -> Share | None:
     line = side.line
     if _of_a_pool(side):
         key = "bytes", line.sku, line.group, _TRAFFIC_OF[line.item].value
-        size = in_month(tally, side.month).counts.get(key)
+        size = tally.in_month(side.month).counts.get(key)
         return Share(Fraction(size, KB * KB), f"Used {size:,} bytes") if size else None
     for count in side.counts(METER, tally):
         return Share(exact(count.quantity), _detail(count))

@@ -9,12 +9,14 @@ import msgspec
 from fleetbill_contracts.events import Event
 from fleetbill_core.calendar import NEVER, Instant, Month, month_of
 from fleetbill_runtime.event_rows import SQL as EVENTS
-from fleetbill_runtime.event_rows import from_json, place_of
+from fleetbill_runtime.event_rows import place_of
 from fleetbill_runtime.meters.folds import Unit
-from fleetbill_runtime.meters.rounds import Round, in_slices
+from fleetbill_runtime.meters.rounds import Round
 from fleetbill_runtime.queries import Queries
+from fleetbill_runtime.slicing import in_slices
 from fleetbill_runtime.store import columns
 from fleetbill_runtime.stored_events import histories
+from fleetbill_runtime.stored_json import from_json
 from fleetbill_sims.life import Traffic
 from fleetbill_sims.rules import traffic_order
 from fleetbill_sims.tallying import fold

@@ -15,7 +15,7 @@ from fleetbill_core.calendar import END_OF_TIME, Instant, month_text, start_of
 from fleetbill_core.tally import COUNT
 from fleetbill_metering.meter import SEEN
 from fleetbill_runtime.meters.folds import Unit, stored_folds
-from fleetbill_runtime.meters.restating import month_tally
+from fleetbill_runtime.meters.months import month_tally
 from fleetbill_runtime.views.answering import Handler, Reading
 from fleetbill_runtime.views.event_lists import reason_for, subject_events, void_misfit
 from fleetbill_runtime.views.operations import OF_METER

@@ -13,10 +13,10 @@ from fleetbill_contracts.views.lines import Part, Parts, PartSearch, Subject
 from fleetbill_core.calendar import parse_month
 from fleetbill_metering.terms import Terms
 from fleetbill_runtime.meters.folds import Unit, stored_folds
-from fleetbill_runtime.meters.rounds import in_slices
 from fleetbill_runtime.queries import Queries
+from fleetbill_runtime.slicing import in_slices
 from fleetbill_runtime.stored_events import families
-from fleetbill_runtime.views.answering import Reading, in_month
+from fleetbill_runtime.views.answering import Reading
 from fleetbill_runtime.views.paging import counted_off, found_in_json, holds, page_of
 from fleetbill_runtime.views.past import histories_at, touched
 from fleetbill_runtime.views.shares import Comparison, Share, Standpoint, answer
@@ -69,7 +69,7 @@ def _person_share(side: Standpoint, members: Members) -> Share | None:
     month = side.month
     present = [user for user, own in sorted(members.items()) if any(p.first <= month < p.end for p in own)]
     tally = fold_person([presence for user in present for presence in members[user]]).tally
-    for key, _ in in_month(tally, month).standing("people"):
+    for key, _ in tally.in_month(month).standing("people"):
         if billed_type(side.terms, month, zip(key[::2], key[1::2], strict=True))[0] == side.line.sku:
             subjects = tuple(Subject(account=account, id=user) for account, user in present)
             several = f"One person with {len(present)} users" if len(present) > 1 else "Active in the month"

@@ -8,7 +8,8 @@ import msgspec
 from fleetbill_core.calendar import BEGINNING
 from fleetbill_metering.meter import Folded
 from fleetbill_runtime.meters.folds import Unit
-from fleetbill_runtime.meters.rounds import Round, in_slices
+from fleetbill_runtime.meters.rounds import Round
+from fleetbill_runtime.slicing import in_slices
 from fleetbill_runtime.stored_events import histories
 from fleetbill_users.licences import orders_of
 from fleetbill_users.rules import Context, Presence, fold, fold_person

@@ -14,7 +14,7 @@ from fleetbill_contracts.views.users import AuditEntry, LicenceOrder, SeatCount,
 from fleetbill_core.calendar import instant_text, month_text
 from fleetbill_metering.meter import Folded
 from fleetbill_runtime.event_rows import account_place
-from fleetbill_runtime.meters.restating import month_tally
+from fleetbill_runtime.meters.months import month_tally
 from fleetbill_runtime.views import event_lists
 from fleetbill_runtime.views.answering import Handler, Reading
 from fleetbill_runtime.views.operations import OF_METER

@@ -14,7 +14,7 @@ from fleetbill_cli.main import main
 from fleetbill_contracts import topics
 from fleetbill_invoicing import closing
 from fleetbill_runtime import closes, event_intake, outbox
-from fleetbill_runtime.positions import SQL
+from fleetbill_runtime.queries import COMMON
 from fleetbill_runtime.sending import Outgoing, Sender
 
 COMMAND = [sys.executable, "-m", "tests.faults.launcher"]
@@ -81,7 +81,7 @@ def _break_outbox():
     """Commits the deletion first and sends afterwards."""
 
     async def send_some(node, sender):
-        rows = sorted(await node.store.fetch(SQL.take_queued, 4000, 2**22), key=lambda row: row["id"])
+        rows = sorted(await node.store.fetch(COMMON.take_queued, 4000, 2**22), key=lambda row: row["id"])
         await sender.send(Outgoing(row["topic"], row["key"], row["value"]) for row in rows)
         return bool(rows)
 

@@ -13,6 +13,7 @@ from aiokafka.errors import KafkaError
 from fleetbill_cli.services import service_named
 from fleetbill_contracts import topics
 from fleetbill_runtime.cluster import Cluster
+from fleetbill_runtime.topic_setup import ensure_topics
 from tests.faults import backups, launcher
 from tests.support.installation import eventually
 
@@ -174,7 +175,7 @@ class World:
 
         async def add(admin):
             async with Cluster(settings) as cluster:
-                await cluster.ensure_topics()
+                await ensure_topics(cluster)
                 count = len((await cluster.leaders([topic]))[topic]) + 1
             await admin.create_partitions({settings.topic(topic): NewPartitions(count)})
             return count

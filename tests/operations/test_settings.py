@@ -5,7 +5,8 @@ import subprocess
 import pytest
 
 from fleetbill_core.errors import RefusedError
-from fleetbill_runtime.settings import SECRETS, Settings, load_settings
+from fleetbill_runtime.environment import load_settings
+from fleetbill_runtime.settings import SECRETS, Settings
 from tests.operations.probing import ROOT
 from tests.support.installation import COMMAND
 

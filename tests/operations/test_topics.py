@@ -6,6 +6,7 @@ from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from fleetbill_cli.services import service_named
 from fleetbill_contracts.topics import ALL
 from fleetbill_runtime.cluster import Cluster
+from fleetbill_runtime.topic_setup import ensure_topics
 from fleetbill_runtime.topic_use import needed_by, read_by, written_by
 from tests.operations.probing import EXAMPLES, administer, logged, table_under
 
@@ -13,7 +14,7 @@ from tests.operations.probing import EXAMPLES, administer, logged, table_under
 def ensure(installation):
     async def connected():
         async with Cluster(installation.settings) as cluster:
-            await cluster.ensure_topics(ALL)
+            await ensure_topics(cluster, ALL)
 
     asyncio.run(connected())
 

@@ -8,9 +8,9 @@ import msgspec
 
 from fleetbill_core.tally import Entry, Tally
 from fleetbill_metering.meter import Cause, Folded, Ignored
-from fleetbill_runtime.event_rows import from_json, to_json
 from fleetbill_runtime.queries import Queries
 from fleetbill_runtime.store import Connection, Store, columns
+from fleetbill_runtime.stored_json import from_json, to_json
 
 SQL: Final = Queries("fleetbill_runtime", "sql/folds.sql")
 

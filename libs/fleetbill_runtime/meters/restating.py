@@ -1,64 +1,18 @@
 """Adds a round's differences to the accounts' months, and publishes the months that may have changed."""
 
-from dataclasses import dataclass, field
-from typing import Any, Final
-
-import msgspec
-from asyncpg import Record
-
 from fleetbill_core.calendar import BEGINNING, NEVER, Month
-from fleetbill_core.tally import Key, MonthTally, Tally
-from fleetbill_metering.meter import Cause, Meter, MonthUsage
+from fleetbill_metering.meter import Meter, MonthUsage
 from fleetbill_metering.months import Statement, walk
 from fleetbill_metering.sheets import sheets
 from fleetbill_runtime import outbox
-from fleetbill_runtime.event_rows import to_json
-from fleetbill_runtime.meters.folds import SQL, read_causes, read_entries
-from fleetbill_runtime.meters.rounds import Account, Round, in_slices
+from fleetbill_runtime.meters.folds import SQL
+from fleetbill_runtime.meters.months import StoredMonth, stored_months
+from fleetbill_runtime.meters.rounds import Account, Round
 from fleetbill_runtime.node import Node
-from fleetbill_runtime.positions import SQL as COMMON
+from fleetbill_runtime.queries import COMMON
 from fleetbill_runtime.sending import Outgoing, outgoing
-from fleetbill_runtime.store import Connection, Store, columns
-
-_read_keys: Final = msgspec.json.Decoder(list[tuple[Key, int]]).decode
-
-
-@dataclass(slots=True)
-class StoredMonth:
-    published: bool = False
-    tally: Tally = field(default_factory=Tally)
-    levels: dict[Key, int] = field(default_factory=dict)
-    carried: dict[Key, int] = field(default_factory=dict)
-    causes: list[Cause] = field(default_factory=list)
-    changed: bool = False
-
-    @classmethod
-    def of(cls, row: Record) -> "StoredMonth":
-        levels, carried = dict(_read_keys(row["levels"])), dict(_read_keys(row["carried"]))
-        return cls(
-            row["published"], Tally(read_entries(row["tally"])), levels, carried, read_causes(row["causes"])
-        )
-
-    def values(self) -> tuple[Any, ...]:
-        lists = [list(part.items()) for part in (self.tally, self.levels, self.carried)]
-        return self.published, *map(to_json, lists), to_json(self.causes)
-
-
-async def stored_months(
-    source: Store | Connection, since: dict[str, Month]
-) -> dict[str, dict[Month, StoredMonth]]:
-    months: dict[str, dict[Month, StoredMonth]] = {account: {} for account in since}
-    for row in await source.fetch(SQL.months, list(since), list(since.values())):
-        months[row["account"]][row["month"]] = StoredMonth.of(row)
-    return months
-
-
-def month_tally(months: dict[Month, StoredMonth], month: Month) -> tuple[MonthTally, dict[Key, int]]:
-    """From all of an account's stored months: one month's tally, and what was carried into it."""
-    tally = MonthTally(month)
-    for one in sorted({month, *(one for one in months if one < month)}):
-        tally = MonthTally.after(tally.levels, one, months[one].tally if one in months else {})
-    return tally, months[month - 1].carried if month - 1 in months else {}
+from fleetbill_runtime.slicing import in_slices
+from fleetbill_runtime.store import columns
 
 
 async def restate(node: Node, meter: Meter, round_: Round) -> None:

@@ -1,27 +1,20 @@
 """One round of settling: the accounts that it has locked, and the work that it has taken."""
 
 import asyncio
-from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
-from itertools import zip_longest
-from typing import Final, TypeAlias, TypeVar
+from typing import TypeAlias, TypeVar
 
-import msgspec
 from asyncpg import Record
 
-from fleetbill_core.calendar import BEGINNING, NEVER, Month
-from fleetbill_metering.meter import Basis, Meter
+from fleetbill_core.calendar import NEVER, Month
 from fleetbill_metering.terms import Terms
-from fleetbill_runtime.event_rows import SQL as EVENTS
-from fleetbill_runtime.event_rows import SUBJECT_SHELF, account_place, from_json, to_json
 from fleetbill_runtime.meters.folds import Folds
-from fleetbill_runtime.meters.work import CHUNK_SUBJECTS, SQL, SUBJECT_SIZE, Changes, Payload, reach
-from fleetbill_runtime.store import Connection, columns
-from fleetbill_runtime.stored_events import families, load_terms
+from fleetbill_runtime.meters.work import (
+    Changes,
+)
+from fleetbill_runtime.store import Connection
 
-ROUND_SIZE: Final = 200_000
-
-_read_payload: Final = msgspec.json.Decoder(Payload).decode
 _Item = TypeVar("_Item")
 
 
@@ -70,99 +63,3 @@ class Round:
 
 # Folds a round's changed subjects again, and puts the results in `folds`.
 Refold: TypeAlias = Callable[[Round], Awaitable[None]]
-
-
-async def in_slices(items: Iterable[_Item], size: int = 1000) -> AsyncIterator[list[_Item]]:
-    """Lets the event loop run between slices, or a long fold would drop the consumer from its group."""
-    every = list(items)
-    for start in range(0, len(every), size):
-        yield every[start : start + size]
-        await asyncio.sleep(0)
-
-
-async def claim(
-    connection: Connection, most: int, only: str | None, *, by_family: bool
-) -> list[list[Account]]:
-    """Locks accounts that have work, those that waited longest first. A family is had whole or not at all."""
-    rows = {row["account"]: row for row in await connection.fetch(SQL.claim, most, only)}
-    if not by_family or not rows:
-        return [[Account.of(row)] for row in rows.values()]
-    related = await families(connection, rows)
-    groups = {min(related[name]): related[name] for name in rows}
-    if relatives := sorted(related.keys() - rows.keys()):
-        rows |= {row["account"]: row for row in await connection.fetch(SQL.claim_relatives, relatives)}
-    return [
-        [Account.of(rows[name]) for name in sorted(names)]
-        for names in groups.values()
-        if names <= rows.keys()
-    ]
-
-
-async def begin(connection: Connection, meter: Meter, groups: list[list[Account]], horizon: Month) -> Round:
-    """Takes as much of the claimed accounts' work as one round can hold."""
-    waiting: dict[str, list[Record]] = {account.name: [] for group in groups for account in group}
-    for row in sorted(await connection.fetch(SQL.waiting, list(waiting)), key=lambda row: row["id"]):
-        waiting[row["account"]].append(row)
-    accounts: dict[str, Account] = {}
-    last_taken: list[tuple[str, int]] = []
-    room = ROUND_SIZE
-    for group in groups:
-        if accounts and sum(row["size"] for account in group for row in waiting[account.name]) > room:
-            break
-        for account in group:
-            accounts[account.name], account.has_relatives, last = account, len(group) > 1, None
-            for row in waiting[account.name]:
-                # Terms are read as they are now, so their work counts now, even where its row has to wait.
-                account.stale_since = min(account.stale_since, row["since"])
-                if room > 0 or last is None:
-                    room, last = room - row["size"], row["id"]
-                else:
-                    account.more_waiting = True
-                    account.unfinished |= row["whole"]
-            if last is not None:
-                last_taken.append((account.name, last))
-    await _take(connection, accounts, last_taken)
-    terms = await load_terms(connection, accounts)
-    for account in accounts.values():
-        await _rebase(connection, account, meter.basis(terms[account.name]))
-    voids = await connection.fetch(EVENTS.with_voids, [account_place(name) for name in accounts])
-    related = [group for group in groups if len(group) > 1 and group[0].name in accounts]
-    return Round(
-        connection, horizon, accounts, related, terms, {row["account"] for row in voids}, Folds(connection)
-    )
-
-
-async def _take(
-    connection: Connection, accounts: dict[str, Account], last_taken: list[tuple[str, int]]
-) -> None:
-    for name, mark, since, payload in await connection.fetch(SQL.take, *columns(last_taken)):
-        account = accounts[name]
-        account.owed = mark if account.owed is None else min(account.owed, mark)
-        account.changes.since = min(account.changes.since, since)
-        if payload is not None:
-            account.changes.add(_read_payload(payload))
-    for name, subject, shelf, at in await connection.fetch(SQL.take_voids, list(accounts)):
-        if shelf >= SUBJECT_SHELF:
-            account = accounts[name]
-            account.changes.add(Payload({subject: reach(at)}, reread=True))
-            account.changes.since = min(account.changes.since, reach(at))
-            account.stale_since = min(account.stale_since, reach(at))
-
-
-def _first_difference(old: Basis, new: Basis) -> Month:
-    for before, now in zip_longest(old, new):
-        if before != now:
-            return min(change[0] for change in (before, now) if change is not None)
-    return NEVER
-
-
-async def _rebase(connection: Connection, account: Account, basis: Basis) -> None:
-    """If the terms have changed under the stored folds, all the account's subjects are folded again."""
-    old, account.basis = account.basis, to_json(basis)
-    if old is not None and old != account.basis:
-        since = max(_first_difference(from_json(old), from_json(account.basis)) - 1, BEGINNING)
-        arguments = account.name, account.owed or 0, since, CHUNK_SUBJECTS, SUBJECT_SIZE
-        added = await connection.execute(SQL.add_all_subjects, *arguments) != "INSERT 0 0"
-        account.stale_since, account.rebased = min(account.stale_since, since), True
-        account.unfinished |= added
-        account.more_waiting |= added

@@ -11,8 +11,9 @@ from fleetbill_metering.meter import Meter
 from fleetbill_runtime import closes
 from fleetbill_runtime.errors import describe, is_outage
 from fleetbill_runtime.meters import notices
+from fleetbill_runtime.meters.claiming import begin, claim
 from fleetbill_runtime.meters.restating import restate
-from fleetbill_runtime.meters.rounds import Refold, Round, begin, claim
+from fleetbill_runtime.meters.rounds import Refold, Round
 from fleetbill_runtime.meters.work import SQL
 from fleetbill_runtime.node import Node
 from fleetbill_runtime.store import Connection, columns

@@ -11,10 +11,11 @@ from fleetbill_core.calendar import BEGINNING, NEVER, Instant, Month, month_of, 
 from fleetbill_metering.meter import Meter
 from fleetbill_runtime.event_intake import Arrivals, payer_named
 from fleetbill_runtime.event_rows import SQL as EVENTS
-from fleetbill_runtime.event_rows import SUBJECT_SHELF, TERMS_SHELF, VOID_SHELF, to_event, to_json
+from fleetbill_runtime.event_rows import SUBJECT_SHELF, TERMS_SHELF, VOID_SHELF, to_event
 from fleetbill_runtime.positions import until_none
 from fleetbill_runtime.queries import Queries
 from fleetbill_runtime.store import Connection, Store, columns
+from fleetbill_runtime.stored_json import to_json
 
 SQL: Final = Queries("fleetbill_runtime", "sql/work.sql")
 
@@ -50,7 +51,7 @@ class Changes:
             self.reread.update(payload.subjects)
 
 
-def reach(at: Instant) -> Month:
+def first_month_changed(at: Instant) -> Month:
     """The first month that an event can change: at 00:00 on a 1st, what the month before bills in advance."""
     return month_of(at - 1)
 
@@ -58,7 +59,7 @@ def reach(at: Instant) -> Month:
 def _terms_reach(event: Event) -> Month:
     if event.type == CATALOG:
         return parse_month(event.data["from"])
-    return reach(event.time) if event.type in _DATED_TERMS else BEGINNING
+    return first_month_changed(event.time) if event.type in _DATED_TERMS else BEGINNING
 
 
 @dataclass(slots=True)
@@ -67,7 +68,7 @@ class _Marked:
     since: Month = NEVER
 
     def subject(self, subject: str, at: Instant) -> None:
-        month, subjects = reach(at), self.payload.subjects
+        month, subjects = first_month_changed(at), self.payload.subjects
         subjects[subject] = min(month, subjects.get(subject, month))
         self.since = min(self.since, month)
 

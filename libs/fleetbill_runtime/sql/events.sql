@@ -51,16 +51,6 @@ WITH RECURSIVE shelves (shelf) AS (
 )
 SELECT shelf FROM shelves WHERE shelf IS NOT NULL;
 
--- name: of_account
-SELECT e.* FROM unnest($1::integer[]) AS s (shelf),
-LATERAL (SELECT * FROM events WHERE shelf = s.shelf AND place BETWEEN $2 AND $2 + 4294967295 OFFSET 0) e
-WHERE e.account = $3;
-
--- name: in_time_order
-SELECT account, subject, type, at, sequence, source, key, data FROM standing_events
-WHERE shelf = 0 AND place BETWEEN $1 AND $1 + 4294967295 AND account = $2 AND type = ANY ($3::text[])
-ORDER BY at;
-
 -- name: with_voids
 SELECT DISTINCT account FROM events WHERE shelf = -2 AND place = ANY ($1::bigint[]);
 

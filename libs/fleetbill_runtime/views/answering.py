@@ -14,9 +14,8 @@ from fleetbill_contracts import topics
 from fleetbill_contracts.views.asking import About, Answer, Asked, OfMonth, Question, View
 from fleetbill_core.calendar import BEGINNING, Instant, Month, month_name, month_of, parse_month
 from fleetbill_core.errors import HeldError, RefusedError
-from fleetbill_core.tally import MonthTally, Tally
 from fleetbill_metering.terms import Terms
-from fleetbill_runtime.meters.restating import StoredMonth, stored_months
+from fleetbill_runtime.meters.months import StoredMonth, stored_months
 from fleetbill_runtime.node import Node
 from fleetbill_runtime.positions import until_none, until_stored
 from fleetbill_runtime.queries import Queries
@@ -54,14 +53,6 @@ class Reading:
 class Handler(Generic[Asked, Answer]):
     view: View[Asked, Answer]
     read: Callable[[Reading, Asked], Awaitable[Answer]]
-
-
-def in_month(tally: Tally, month: Month) -> MonthTally:
-    """One month of a subject's tally."""
-    found, months = MonthTally(month), tally.by_month()
-    for one in sorted({month, *(one for one in months if one < month)}):
-        found = MonthTally.after(found.levels, one, months.get(one, {}))
-    return found
 
 
 @cache

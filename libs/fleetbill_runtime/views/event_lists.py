@@ -14,7 +14,7 @@ from fleetbill_runtime.event_rows import SUBJECT_SHELF, TERMS_SHELF, account_pla
 from fleetbill_runtime.meters.folds import Unit, read_ignored, stored_folds
 from fleetbill_runtime.views.answering import SQL, Reading
 from fleetbill_runtime.views.paging import Position, cursor_of, position_of
-from fleetbill_runtime.views.past import reach, stood, subject_shelves
+from fleetbill_runtime.views.past import last_instant_for, stood, subject_shelves
 
 
 async def ignored_in(at: Reading, *units: Unit) -> list[Ignored]:
@@ -33,7 +33,7 @@ async def events(at: Reading, question: EventSearch, ignored: Iterable[Ignored] 
         shelves, place = [TERMS_SHELF], account_place(at.account)
     elif question.traffic != "none":
         shelves = await subject_shelves(at, month) if question.traffic == "all" else [SUBJECT_SHELF, month]
-    start = position_of(question) or Position(number=min(reach(month), END_OF_TIME) + 1)
+    start = position_of(question) or Position(number=min(last_instant_for(month), END_OF_TIME) + 1)
     rows = await at.connection.fetch(
         SQL.newest_events,
         *(shelves, place, at.account, at.subject, question.types, question.search),

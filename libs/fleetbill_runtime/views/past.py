@@ -16,7 +16,7 @@ from fleetbill_runtime.stored_events import families, terms_from
 from fleetbill_runtime.views.answering import SQL, Reading
 
 
-def reach(month: Month) -> Instant:
+def last_instant_for(month: Month) -> Instant:
     """The last instant whose events can change a month's invoice: one stamped then prevents a renewal."""
     return start_of(month + 1)
 
@@ -57,7 +57,7 @@ async def histories_at(
     found: dict[str, list[Event]] = {subject: [] for subject in subjects}
     places = sorted({place_of(account, subject) for subject in found})
     shelves = await subject_shelves(at, month + 1)
-    for row in await at.connection.fetch(SQL.with_voids, shelves, places, reach(month)):
+    for row in await at.connection.fetch(SQL.with_voids, shelves, places, last_instant_for(month)):
         if row["account"] == account and row["subject"] in found and stood(row, cut):
             found[row["subject"]].append(to_event(row))
     return {subject: sorted(events, key=Event.order) for subject, events in found.items()}
@@ -72,7 +72,7 @@ async def touched(
     [own] = (
         name for name in topics.INPUTS[1:] if name in at.node.service.readers and name != topics.SIM_TRAFFIC
     )
-    since = account, reach(month), cut.get(own, []), cut.get(topics.SIM_TRAFFIC, [])
+    since = account, last_instant_for(month), cut.get(own, []), cut.get(topics.SIM_TRAFFIC, [])
     if among is None:
         await at.connection.execute(SQL.in_table_order)
         rows = await at.connection.fetch(SQL.all_touched, *since[:3], account_place(account))

@@ -2,20 +2,19 @@
 
 import asyncio
 from collections import defaultdict
-from collections.abc import Mapping
-from http import HTTPStatus
 from typing import Any, Final
 
 from pydantic import BaseModel, ValidationError
 from starlette.requests import ClientDisconnect, Request
-from starlette.responses import JSONResponse, Response
+from starlette.responses import Response
 from starlette.types import Receive, Scope
 
-from fleetbill_contracts.views.asking import About, BadQuestionError, NotFoundError
+from fleetbill_contracts.views.asking import About
 from fleetbill_core.errors import RefusedError
 from fleetbill_runtime.errors import describe, is_outage
 from fleetbill_runtime.node import Node
 from fleetbill_runtime.views.answering import answer, handlers_of
+from fleetbill_runtime.views.problems import problem, status_of
 
 _MAX_QUESTION_BYTES: Final = 1024 * 1024
 # Reading must leave connections for billing.
@@ -25,18 +24,6 @@ _turns: Final[defaultdict[str, asyncio.Semaphore]] = defaultdict(lambda: asyncio
 class Envelope(BaseModel):
     about: About
     question: dict[str, Any]
-
-
-def problem(status: int, detail: str, headers: Mapping[str, str] | None = None, **more: Any) -> Response:
-    """As RFC 9457 has it."""
-    body = {"type": "about:blank", "title": HTTPStatus(status).phrase, "status": status, "detail": detail}
-    return JSONResponse(body | more, status, headers, media_type="application/problem+json")
-
-
-def status_of(refusal: RefusedError) -> int:
-    return (
-        404 if isinstance(refusal, NotFoundError) else 422 if isinstance(refusal, BadQuestionError) else 409
-    )
 
 
 def unauthorized() -> Response:

@@ -16,9 +16,9 @@ from fleetbill_core.money import exact, number_text
 from fleetbill_core.tally import Tally
 from fleetbill_metering.meter import Meter
 from fleetbill_metering.terms import Terms
-from fleetbill_runtime.views.answering import Reading, in_month
+from fleetbill_runtime.views.answering import Reading
 from fleetbill_runtime.views.paging import listed
-from fleetbill_runtime.views.past import reach, terms_at
+from fleetbill_runtime.views.past import last_instant_for, terms_at
 
 _ZERO: Final = Fraction()
 
@@ -53,7 +53,7 @@ class Standpoint:
         return [
             count
             for one in months
-            for count in meter.usage(in_month(tally, one), self.terms, {}).counts
+            for count in meter.usage(tally.in_month(one), self.terms, {}).counts
             if (count.item, count.sku, count.group, count.period)
             == (line.item, line.sku, line.group, line.period)
             and (one == month or count.period == line.month)
@@ -90,7 +90,7 @@ class Comparison:
 
         def known(side: Standpoint) -> object:
             editions = (side.terms.find_edition(side.month + step) for step in (0, 1))
-            events = [event for event in side.terms.events if event.time <= reach(side.month)]
+            events = [event for event in side.terms.events if event.time <= last_instant_for(side.month)]
             return events, [edition and edition.catalog for edition in editions]
 
         return self.now is not None and self.was is not None and known(self.now) == known(self.was)

@@ -29,8 +29,8 @@ from fleetbill_metering.sheets import sheets
 from fleetbill_rating.rules import rate
 from fleetbill_runtime.cluster import Cluster
 from fleetbill_runtime.errors import describe
-from fleetbill_runtime.positions import SQL as COMMON
 from fleetbill_runtime.positions import lag, until_none, until_stored
+from fleetbill_runtime.queries import COMMON
 from fleetbill_runtime.settings import Settings
 from fleetbill_runtime.sheet_store import SQL as SHEETS
 from fleetbill_runtime.store import Store

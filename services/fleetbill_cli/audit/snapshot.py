@@ -13,7 +13,7 @@ from fleetbill_metering.event_set import EventSet, terms_of_all
 from fleetbill_metering.meter import Meter
 from fleetbill_runtime.event_rows import SQL as EVENTS
 from fleetbill_runtime.event_rows import account_place, to_event
-from fleetbill_runtime.meters.work import reach
+from fleetbill_runtime.meters.work import first_month_changed
 from fleetbill_runtime.store import Store
 from fleetbill_runtime.stored_events import families
 
@@ -27,7 +27,7 @@ class State:
 
     @classmethod
     def of(cls, row: Record) -> "State":
-        voided = None if row["voided_at"] is None else reach(row["voided_at"])
+        voided = None if row["voided_at"] is None else first_month_changed(row["voided_at"])
         moving = min(month for month in (row["moving"], voided, NEVER) if month is not None)
         moving = BEGINNING if row["horizon"] is None else moving
         return cls(row["revision"], row["horizon"], moving, frozenset(row["marks"]))

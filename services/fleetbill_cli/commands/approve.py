@@ -15,8 +15,9 @@ from fleetbill_core.calendar import BEGINNING, Month, month_name
 from fleetbill_core.errors import RefusedError
 from fleetbill_invoicing.reading import late_total_text, preview
 from fleetbill_runtime import closes
+from fleetbill_runtime.environment import load_settings
 from fleetbill_runtime.node import source_of
-from fleetbill_runtime.settings import Settings, load_settings
+from fleetbill_runtime.settings import Settings
 from fleetbill_runtime.store import Store
 
 

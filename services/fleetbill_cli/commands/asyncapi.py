@@ -2,7 +2,7 @@
 
 from fleetbill_cli import output
 from fleetbill_cli.asyncapi import document
-from fleetbill_runtime.settings import load_settings
+from fleetbill_runtime.environment import load_settings
 
 
 def command(as_json: output.JsonFlag = False) -> None:

@@ -12,7 +12,8 @@ from fleetbill_contracts.invoices import Invoice
 from fleetbill_core.calendar import Month, month_name, month_of
 from fleetbill_core.errors import RefusedError
 from fleetbill_invoicing.reading import late_total_text, rehearse
-from fleetbill_runtime.settings import Settings, load_settings
+from fleetbill_runtime.environment import load_settings
+from fleetbill_runtime.settings import Settings
 from fleetbill_runtime.store import Store
 
 

@@ -14,7 +14,8 @@ from fleetbill_cli import connecting, output
 from fleetbill_cli.dead_letters import DeadLetters, Place, headers_of, opened, place_named, topic_named
 from fleetbill_contracts.events import MAX_CATALOG_BYTES
 from fleetbill_core.errors import RefusedError
-from fleetbill_runtime.settings import Settings, load_settings
+from fleetbill_runtime.environment import load_settings
+from fleetbill_runtime.settings import Settings
 
 command = typer.Typer(help="See the records that were rejected, and send them again, corrected.")
 

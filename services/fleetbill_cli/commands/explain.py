@@ -11,7 +11,7 @@ from fleetbill_core.money import exact, number_text
 from fleetbill_documents import wording
 from fleetbill_documents.wording import grouped
 from fleetbill_portal.explaining import UNTRACED, Explanation
-from fleetbill_runtime.settings import load_settings
+from fleetbill_runtime.environment import load_settings
 
 _PARTS_SHOWN: Final = 20  # of each line of a whole invoice
 

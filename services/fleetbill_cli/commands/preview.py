@@ -11,7 +11,7 @@ from fleetbill_contracts.invoices import Invoice
 from fleetbill_core.calendar import Month, month_name, month_of
 from fleetbill_core.errors import RefusedError
 from fleetbill_invoicing.reading import preview
-from fleetbill_runtime.settings import load_settings
+from fleetbill_runtime.environment import load_settings
 from fleetbill_runtime.store import Store
 
 

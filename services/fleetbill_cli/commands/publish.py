@@ -19,9 +19,10 @@ from fleetbill_core.calendar import BEGINNING, month_name, month_text, parse_mon
 from fleetbill_core.errors import RefusedError
 from fleetbill_files.events import read_events
 from fleetbill_runtime import closes
+from fleetbill_runtime.environment import load_settings
 from fleetbill_runtime.errors import is_outage
 from fleetbill_runtime.sending import Outgoing
-from fleetbill_runtime.settings import Settings, load_settings
+from fleetbill_runtime.settings import Settings
 from fleetbill_runtime.store import Store
 from fleetbill_runtime.stored_events import load_catalogs
 

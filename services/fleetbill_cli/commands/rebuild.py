@@ -12,16 +12,17 @@ from fleetbill_cli.services import service_named, service_names
 from fleetbill_contracts.topics import SERVICES
 from fleetbill_core.calendar import month_of
 from fleetbill_core.errors import RefusedError
+from fleetbill_runtime.environment import load_settings
 from fleetbill_runtime.migrating import applied_migrations
-from fleetbill_runtime.positions import SQL
-from fleetbill_runtime.settings import Settings, load_settings
+from fleetbill_runtime.queries import COMMON
+from fleetbill_runtime.settings import Settings
 from fleetbill_runtime.store import Store
 
 
 async def _is_running(settings: Settings, name: str) -> bool:
     async with Store(settings, name) as store:
         try:
-            return bool((await store.fetch(SQL.vitals))[0]["replicas"])
+            return bool((await store.fetch(COMMON.vitals))[0]["replicas"])
         except asyncpg.UndefinedTableError:
             return False
 

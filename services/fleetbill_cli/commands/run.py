@@ -8,9 +8,9 @@ import typer
 from fleetbill_cli.hosting import host
 from fleetbill_cli.services import ALL_SERVICES, service_names
 from fleetbill_core.errors import RefusedError
+from fleetbill_runtime.environment import load_settings
 from fleetbill_runtime.kafka import security
 from fleetbill_runtime.logs import configure_logs
-from fleetbill_runtime.settings import load_settings
 
 
 def command(

@@ -11,9 +11,10 @@ from fleetbill_core.calendar import month_of, month_text
 from fleetbill_core.errors import RefusedError
 from fleetbill_invoicing.reading import held_accounts
 from fleetbill_runtime.cluster import Cluster
+from fleetbill_runtime.environment import load_settings
 from fleetbill_runtime.errors import is_outage
 from fleetbill_runtime.meters.work import SQL
-from fleetbill_runtime.settings import Settings, load_settings
+from fleetbill_runtime.settings import Settings
 from fleetbill_runtime.store import Store
 from fleetbill_runtime.vitals import vitals
 

@@ -12,8 +12,8 @@ from fleetbill_contracts.fields import MAX_NAME
 from fleetbill_core.errors import RefusedError
 from fleetbill_portal import tokens
 from fleetbill_portal.service import SERVICE
+from fleetbill_runtime.environment import load_settings
 from fleetbill_runtime.migrating import migrate
-from fleetbill_runtime.settings import load_settings
 from fleetbill_runtime.store import Store
 
 _Result = TypeVar("_Result")

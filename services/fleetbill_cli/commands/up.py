@@ -12,9 +12,9 @@ from fleetbill_cli import output
 from fleetbill_cli.hosting import host
 from fleetbill_cli.one_machine import open_portal, servers_in, write_env
 from fleetbill_cli.services import ALL_SERVICES
+from fleetbill_runtime.environment import default_data_folder
 from fleetbill_runtime.logs import configure_logs
 from fleetbill_runtime.node import Node
-from fleetbill_runtime.settings import default_data_folder
 
 
 def command(

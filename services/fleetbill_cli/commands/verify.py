@@ -10,7 +10,7 @@ from fleetbill_cli.audit.auditing import audit
 from fleetbill_cli.audit.report import Fates, Report
 from fleetbill_contracts.topics import SERVICES
 from fleetbill_core.errors import RefusedError
-from fleetbill_runtime.settings import load_settings
+from fleetbill_runtime.environment import load_settings
 
 _FATES: Final = ("counted", "duplicate", "ignored", "voided", "waiting", "dead_letter")
 

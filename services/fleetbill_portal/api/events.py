@@ -15,8 +15,8 @@ from fleetbill_portal.guard import OPERATORS, guarded_router
 from fleetbill_portal.idempotency import Key
 from fleetbill_portal.problems import Flaw, ProblemError, flaws_of, invalid
 from fleetbill_portal.visits import Visiting
-from fleetbill_runtime.meters.rounds import in_slices
 from fleetbill_runtime.sending import Outgoing
+from fleetbill_runtime.slicing import in_slices
 
 MAX_EVENTS: Final = 10_000
 _STRUCTURED: Final = "application/cloudevents+json"

@@ -1,0 +1,22 @@
+"""Failures as HTTP answers, the same from a service and from the portal."""
+
+from collections.abc import Mapping
+from http import HTTPStatus
+from typing import Any
+
+from starlette.responses import JSONResponse, Response
+
+from fleetbill_contracts.views.asking import BadQuestionError, NotFoundError
+from fleetbill_core.errors import RefusedError
+
+
+def problem(status: int, detail: str, headers: Mapping[str, str] | None = None, **more: Any) -> Response:
+    """As RFC 9457 has it."""
+    body = {"type": "about:blank", "title": HTTPStatus(status).phrase, "status": status, "detail": detail}
+    return JSONResponse(body | more, status, headers, media_type="application/problem+json")
+
+
+def status_of(refusal: RefusedError) -> int:
+    return (
+        404 if isinstance(refusal, NotFoundError) else 422 if isinstance(refusal, BadQuestionError) else 409
+    )
