@@ -5,6 +5,5 @@ from typing import Final
 from fleetbill_devices.meter import METER
 from fleetbill_devices.settling import refold
 from fleetbill_runtime.meters.service import meter_service
-from fleetbill_runtime.views.hosting import with_views
 
-SERVICE: Final = with_views(meter_service(METER, refold))
+SERVICE: Final = meter_service(METER, refold)

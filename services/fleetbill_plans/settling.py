@@ -1,24 +1,28 @@
 """Folds the devices that changed; or, where devices share a pool of credits, replays their account."""
 
+from collections.abc import Callable
 from dataclasses import astuple
 from functools import partial
-from typing import Final
+from typing import Final, TypeVar
 
-from fleetbill_contracts.events import Event
 from fleetbill_core.calendar import NEVER
 from fleetbill_metering.meter import Folded
 from fleetbill_plans.pool import Pool
-from fleetbill_plans.rules import CHOICES, ENDINGS, Replay, fold, shares_a_pool
-from fleetbill_runtime.event_rows import SQL, account_place, to_event
+from fleetbill_plans.reading import in_whole_instants
+from fleetbill_plans.rules import Replay, fold, shares_a_pool
+from fleetbill_runtime.event_rows import to_event
 from fleetbill_runtime.meters.folds import Unit
 from fleetbill_runtime.meters.rounds import Account, Round
+from fleetbill_runtime.queries import Queries
 from fleetbill_runtime.slicing import in_slices
 from fleetbill_runtime.stored_events import histories
 
+SQL: Final = Queries("fleetbill_plans", "sql/pool.sql")
+
 POOL: Final = "pool"  # The derived fold that holds a pooled account's whole tally, and remembers its lots.
 
-_PAGE: Final = 5000
 _FEW: Final = 1000
+_Result = TypeVar("_Result")
 
 
 async def refold(round_: Round) -> None:
@@ -53,23 +57,16 @@ async def _refold_pools(round_: Round, pooled: set[str]) -> None:
 async def _replay(round_: Round, account: Account) -> Folded:
     pool, horizon = Pool(), max(round_.horizon, account.horizon or round_.horizon)
     replay = Replay(round_.terms[account.name], pool)
-    arguments = account_place(account.name), account.name, [*CHOICES, *ENDINGS]
-    cursor = await round_.connection.cursor(SQL.in_time_order, *arguments)
-    events: list[Event] = []
-    while rows := await cursor.fetch(_PAGE):
-        for row in rows:
-            if len(events) >= _PAGE and row["at"] != events[-1].time:
-                await round_.aside(partial(replay.play, events))
-                events = []
-            events.append(to_event(row))
-
-    def finish() -> Folded:
-        replay.play(events)
-        return replay.finish(horizon)
-
-    folded = finish() if len(events) + len(replay.running) < _FEW else await round_.aside(finish)
+    async for rows in in_whole_instants(round_.connection, SQL.in_time_order, account.name):
+        await _unblocking(round_, replay, partial(replay.play, map(to_event, rows)), len(rows))
+    folded = await _unblocking(round_, replay, partial(replay.finish, horizon))
     folded.memory = {
         "through": NEVER if replay.settled_for_good else horizon,
         "lots": [*map(astuple, pool.lots)],
     }
     return folded
+
+
+async def _unblocking(round_: Round, replay: Replay, step: Callable[[], _Result], events: int = 0) -> _Result:
+    """Any step may renew every running device. For a small account, a thread would cost more than the step."""
+    return step() if events + len(replay.running) < _FEW else await round_.aside(step)

@@ -9,7 +9,7 @@ from fleetbill_core.calendar import Month
 from fleetbill_metering.meter import Basis, Folded, Meter, by_subject, timeline
 from fleetbill_metering.terms import Terms
 from fleetbill_sims.life import Life, Traffic
-from fleetbill_sims.tallying import fold
+from fleetbill_sims.rules import fold
 from fleetbill_sims.usage import usage
 
 

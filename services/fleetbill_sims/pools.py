@@ -8,7 +8,7 @@ from fleetbill_core.calendar import days_in
 from fleetbill_core.money import round_up
 from fleetbill_core.tally import Key, MonthTally
 from fleetbill_sims.life import State
-from fleetbill_sims.rules import KB
+from fleetbill_sims.states import KB
 
 
 @dataclass(slots=True)

@@ -1,222 +1,133 @@
-"""A SIM's states, limits, moves and terms."""
+"""What a SIM's life counts for: fees, days, terms and data."""
 
-from collections.abc import Sequence
-from typing import Final
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 
-from fleetbill_contracts.catalog import RatePlan
 from fleetbill_contracts.events import Event
-from fleetbill_contracts.topics import RANK, TRAFFIC
-from fleetbill_core.calendar import DAY, END_OF_TIME, NEVER, Instant, Month, month_of, months_later, start_of
-from fleetbill_core.money import round_up
-from fleetbill_metering.meter import Cause, Folded
+from fleetbill_core.calendar import (
+    DAY,
+    END_OF_TIME,
+    NEVER,
+    Day,
+    Month,
+    day_of_month,
+    month_of,
+    month_of_day,
+    start_of,
+)
+from fleetbill_core.tally import Key, MonthTally, Tally
+from fleetbill_metering.meter import Folded
 from fleetbill_metering.terms import Terms
-from fleetbill_sims.life import LIVE, Fee, Life, State, Stay, Term, Traffic
+from fleetbill_sims.life import LIVE, Life, State, Stay, Traffic
+from fleetbill_sims.pools import PoolMonth, pools_of
+from fleetbill_sims.states import Sim, rate_plan
 
-KB: Final = 1024
-
-TRANSITIONS: Final = {
-    (State.INITIAL, "sim.provisioned"): State.PROVISIONED,
-    (State.CANCELLED, "sim.provisioned"): State.PROVISIONED,
-    (State.INITIAL, "sim.activated"): State.ACTIVE,
-    (State.CANCELLED, "sim.activated"): State.ACTIVE,
-    (State.PROVISIONED, "sim.activated"): State.ACTIVE,
-    (State.ACTIVE, "sim.suspended"): State.SUSPENDED,
-    (State.SUSPENDED, "sim.unsuspended"): State.ACTIVE,
-    (State.SUSPENDED, "sim.activated"): State.ACTIVE,
-    (State.PROVISIONED, "sim.cancelled"): State.CANCELLED,
-    (State.ACTIVE, "sim.cancelled"): State.CANCELLED,
-    (State.SUSPENDED, "sim.cancelled"): State.CANCELLED,
-}
-
-_TRAFFIC_RANK: Final = RANK[TRAFFIC]
-_UNLISTED: Final = RatePlan(name="unlisted")
+_LAST_DAY = END_OF_TIME // DAY - 1
 
 
-def rate_plan(terms: Terms, name: str, month: Month) -> RatePlan:
-    """A plan that the catalog lacks folds as one with no limits. The month's usage then holds the account."""
-    edition = terms.find_edition(month)
-    return edition.rate_plans.get(name, _UNLISTED) if edition else _UNLISTED
+def fold(
+    subject: str, events: Sequence[Event], traffic: Sequence[Traffic], terms: Terms
+) -> tuple[Folded, Life]:
+    """One SIM's events and its traffic, each in order."""
+    folded = Folded()
+    life = Sim(subject, terms, folded).live(events, traffic)
+    tally = folded.tally
+    if events or traffic:
+        folded.see(min(one[0].time for one in (events, traffic) if one))
+    for fee in life.fees:
+        tally.count(month_of(fee.at), ("fee", fee.plan, fee.group, fee.item))
+    _tally_stays(tally, life.stays)
+    _tally_terms(tally, life, terms.first)
+    if _tally_traffic(tally, life.stays, terms):
+        _tally_own_pools(tally, terms, month_of(traffic[-1].time))
+    last = max((one[-1].time for one in (events, traffic) if one), default=0)
+    folded.status = next(stay.state for stay in reversed(life.stays) if stay.start <= last).value
+    return folded, life
 
 
-def traffic_order(record: Traffic) -> tuple[Instant, int, str]:
-    return record.time, len(record.sequence), record.sequence
+def _counted_days(stay: Stay) -> tuple[Day, Day] | None:
+    """A state counts for a day if it was entered in it or lasted any time in it."""
+    if stay.end == stay.start and not stay.entered:
+        return None
+    return stay.start // DAY, max(stay.start, stay.end - 1) // DAY
 
 
-class Sim:
-    def __init__(self, subject: str, terms: Terms, folded: Folded) -> None:
-        self._subject, self._terms, self._folded = subject, terms, folded
-        self._stay = Stay(State.INITIAL, "", "default", 0, "", entered=True)
-        self.life = Life([self._stay])
-        self._term: Term | None = None
-        self._move: dict[str, str] = {}
-        self._move_at = END_OF_TIME
-        self._due = END_OF_TIME  # the next instant at which the clock does something
-        self._limited_bytes = 0
-        self._ever_active = False
-        self._cancellations: set[Instant] = set()
+def _joined(spans: Iterable[tuple[int, int]]) -> list[tuple[int, int]]:
+    """Spans in order, both ends counted, with the overlaps taken out."""
+    joined: list[tuple[int, int]] = []
+    for first, last in spans:
+        if joined and first <= joined[-1][1]:
+            first = joined.pop()[0]
+        joined.append((first, last))
+    return joined
 
-    def live(self, events: Sequence[Event], traffic: Sequence[Traffic]) -> Life:
-        """Both in order. The clock then runs on until nothing is left but renewals."""
-        self._cancellations = {event.time for event in events if event.type == "sim.cancelled"}
-        place = 0
-        for event in events:
-            order, end = event.order()[:4], place
-            while end < len(traffic) and (*traffic_order(traffic[end]), _TRAFFIC_RANK) < order:
-                end += 1
-            self._send(traffic[place:end])
-            place = end
-            self._run_clock(event.time)
-            self._apply(event)
-            self._wind_clock()
-        self._send(traffic[place:])
-        # Terms are spelled out for as long as billing's start or the SIM's own data pool needs them.
-        if traffic:
-            self._run_clock(start_of(month_of(traffic[-1].time) + 1))
-        if self._terms.first < NEVER:
-            self._run_clock(start_of(self._terms.first))
-        while self._due < END_OF_TIME and (self._move or self._stay.state is not State.ACTIVE):
-            self._run_clock(self._due)
-        self.life.renewing = self._term
-        return self.life
 
-    def _apply(self, event: Event) -> None:
-        stay, at, data = self._stay, event.time, event.data
-        if event.type == "sim.moved" and stay.state in LIVE:
-            self._move |= data
-            self._move_at = start_of(month_of(at) + 1)
-            if stay.state is State.PROVISIONED:
-                self._make_move(at)
-        elif (state := TRANSITIONS.get((stay.state, event.type))) is None:
-            self._folded.ignore(event, f"the SIM is {stay.state}")
-        elif stay.state is State.INITIAL and "rate_plan" not in data:
-            self._folded.ignore(event, "a new SIM needs a rate_plan")
-        elif stay.state in LIVE:
-            self._enter(state, at, event.type, stay.plan, stay.group)
-        else:
-            plan, group = data.get("rate_plan", stay.plan), data.get("report_group", stay.group)
-            self._provision(event, plan, group)
-            self._enter(state, at, event.type, plan, group)
+def _tally_stays(tally: Tally, stays: list[Stay]) -> None:
+    active: dict[tuple[str, str], list[tuple[Day, Day]]] = {}
+    for stay in stays:
+        if stay.state not in LIVE:
+            continue
+        pool, first, end = (stay.plan, stay.group), month_of(stay.start), month_of(stay.end)
+        tally.months(("live_at_end", *pool, stay.state.value), first, end)
+        if days := _counted_days(stay):
+            tally.months(("uses", stay.plan), first, month_of_day(days[1]) + 1)
+        if stay.state is State.ACTIVE:
+            # As a month ends, a SIM counts for the next in the pool that the 1st's moves put it in.
+            tally.months(("ahead", *pool), first - stay.moved_in, end - stay.moved_out)
+            tally.months(("paid_ahead", *pool), first + 1 - stay.moved_in, end + 1 - stay.moved_out)
+            if days:
+                active.setdefault(pool, []).append(days)
+    for pool, spans in active.items():
+        for first_day, last_day in _joined(spans):
+            tally.days(("active", *pool), first_day, None if last_day == _LAST_DAY else last_day)
+        for first, last in _joined((month_of_day(a), month_of_day(b)) for a, b in spans):
+            tally.months(("had_active_day", *pool), first, last + 1)
 
-    def _provision(self, event: Event, plan: str, group: str) -> None:
-        life, module = self.life, event.data.get("module")
-        hold = rate_plan(self._terms, plan, month_of(event.time)).identifier_hold_months
-        again = (
-            self._stay.state is State.CANCELLED
-            and event.time < months_later(self._stay.start // DAY, hold) * DAY
-            and (module is None or life.module in (None, module))
-        )
-        life.fees.append(Fee(event.time, "sim_reprovision" if again else "sim_provision", plan, group))
-        life.module = module or life.module
-        if not again or life.identifiers is None:
-            life.identifiers = event.data.get("identifiers")
 
-    def _enter(self, state: State, at: Instant, cause: str, plan: str, group: str) -> None:
-        fee = None
-        stay = Stay(state, plan, group, at, cause, entered=True)
-        if state is State.ACTIVE:
-            fee = "sim_reactivation" if self._ever_active else "sim_first_activation"
-            fee = "sim_unsuspension" if self._stay.state is State.SUSPENDED else fee
-            self._ever_active = True
-        elif state is State.CANCELLED:
-            fee, self._move = "sim_deactivation", {}
-            self._cut_term(at)
-        else:
-            listed = rate_plan(self._terms, plan, month_of(at))
-            limits = listed.suspended if state is State.SUSPENDED else listed.provisioned
-            fee = "sim_suspension" if state is State.SUSPENDED else None
-            stay.max_bytes = None if limits.max_kb is None else limits.max_kb * KB
-            stay.deadline = None if limits.max_days is None else (at // DAY + limits.max_days) * DAY
-            self._limited_bytes = 0
-        if fee:
-            self.life.fees.append(Fee(at, fee, plan, group))
-        self._begin(stay)
-        self._start_term(at)
+def _tally_terms(tally: Tally, life: Life, first: Month) -> None:
+    for term in life.terms:
+        pool, month = (term.plan, term.group), month_of(term.start)
+        tally.count(month, ("term", *pool, term.start // DAY, term.renews // DAY - 1))
+        if month >= first:
+            tally.count(month, ("term_kb", *pool), term.included_kb)
+        elif first < NEVER and (term.cut_short or term.renews) > start_of(first):
+            tally.count(first, ("term_kb", *pool), term.included_kb)
+    if (last := life.renewing) is not None:
+        month = month_of(last.renews)
+        row = ("renewing", last.plan, last.group, day_of_month(last.anchor), last.months, month % last.months)
+        tally.months(row, month)
 
-    def _begin(self, stay: Stay) -> None:
-        self._stay.end, self._stay.moved_out = stay.start, stay.moved_in
-        self._stay = stay
-        self.life.stays.append(stay)
 
-    def _make_move(self, at: Instant, *, on_a_first: bool = False) -> None:
-        old, move, self._move = self._stay, self._move, {}
-        plan, group = move.get("rate_plan", old.plan), move.get("report_group", old.group)
-        if plan != old.plan:
-            self._cut_term(at)
-        if (plan, group) != (old.plan, old.group):
-            stay = Stay(old.state, plan, group, at, "sim.moved", entered=False, moved_in=on_a_first)
-            stay.max_bytes, stay.deadline = old.max_bytes, old.deadline
-            self._begin(stay)
+def _tally_traffic(tally: Tally, stays: list[Stay], terms: Terms) -> bool:
+    """Says whether any of it was sent on a plan that is not pooled."""
+    alone = False
+    for stay in stays:
+        for run in stay.traffic:
+            month = month_of(run.time)
+            if stay.state in LIVE:
+                tally.count(month, ("bytes", stay.plan, stay.group, stay.state.value), run.rounded or 0)
+                alone = alone or not rate_plan(terms, stay.plan, month).pooled
+            else:
+                tally.count(month, ("unbilled_bytes", stay.state.value), run.bytes)
+                tally.count(month, ("unbilled_records", stay.state.value), run.records)
+    return alone
 
-    def _start_term(self, at: Instant, after: Term | None = None) -> None:
-        stay = self._stay
-        if self._term is not None or stay.state is not State.ACTIVE:
-            return
-        listed = rate_plan(self._terms, stay.plan, month_of(at))
-        if listed.term_months > 1:
-            anchor, number = (after.anchor, after.number + 1) if after else (at // DAY, 1)
-            months = after.months if after else listed.term_months
-            renews = months_later(anchor, number * months) * DAY
-            self._term = Term(stay.plan, stay.group, anchor, number, months, at, renews, listed.included_kb)
-            self.life.terms.append(self._term)
 
-    def _cut_term(self, at: Instant) -> None:
-        if self._term is not None:
-            self._term.cut_short, self._term = at, None
+def own_pools(tally: Tally, terms: Terms, through: Month) -> Iterator[tuple[Month, Key, PoolMonth]]:
+    """The billed months of one SIM's pools, on the plans that are not pooled."""
+    months = tally.by_month()
+    now, carried = MonthTally(0), dict[Key, int]()
+    for month in range(min(months, default=NEVER), through + 1):
+        now = MonthTally.after(now.levels, month, months.get(month, {}))
+        if month >= terms.first:
+            pools = pools_of(now, carried, partial(rate_plan, terms, month=month))
+            own = {key: pool for key, pool in pools.items() if not pool.plan.pooled}
+            carried = {("data", *key): pool.carries_kb for key, pool in own.items()}
+            yield from ((month, key, pool) for key, pool in own.items())
 
-    def _move_waits(self) -> bool:
-        """A move that keeps the plan of a running term waits for that term's end."""
-        return self._term is not None and self._move.get("rate_plan", self._term.plan) == self._term.plan
 
-    def _wind_clock(self) -> None:
-        due = END_OF_TIME if self._stay.deadline is None else min(self._stay.deadline, END_OF_TIME)
-        if self._term is not None:
-            due = min(due, self._term.renews)
-        self._due = min(due, self._move_at) if self._move and not self._move_waits() else due
-
-    def _run_clock(self, until: Instant) -> None:
-        while (at := self._due) <= until and at < END_OF_TIME:
-            if self._move and self._move_at == at and not self._move_waits():
-                self._make_move(at, on_a_first=True)
-            ended = self._term if self._term is not None and self._term.renews == at else None
-            if ended is not None:
-                self._term = None
-                self._make_move(at)
-            prevented, overdue = at in self._cancellations, self._stay.deadline == at
-            if not prevented:
-                self._start_term(at, ended if ended and ended.plan == self._stay.plan else None)
-                if overdue:
-                    self._pass_limit(at, "max_days")
-            elif overdue:
-                self._stay.deadline = None
-            self._wind_clock()
-
-    def _pass_limit(self, at: Instant, limit: str) -> None:
-        self._enter(State.ACTIVE, at, limit, self._stay.plan, self._stay.group)
-        self._folded.causes.append(Cause(self._subject, at, "sim_activated", self._stay.plan))
-
-    def _send(self, records: Sequence[Traffic]) -> None:
-        """Adds records to their stays, as one run for each stay and month."""
-        head: Traffic | None = None
-        stay, month_end, step, raw, count, total = self._stay, 0, 1, 0, 0, 0
-        for record in records:
-            at, sequence, size, many, rounded = record
-            if at >= self._due:
-                self._run_clock(at)
-            if (limit := self._stay.max_bytes) is not None:
-                self._limited_bytes += size
-                if self._limited_bytes > limit:
-                    self.life.crossings.append((at, sequence))
-                    self._pass_limit(at, "max_kb")
-                    self._wind_clock()
-            if self._stay is not stay or at >= month_end:
-                if head is not None:
-                    stay.traffic.append(Traffic(head.time, head.sequence, raw, count, total))
-                head, stay, raw, count, total = record, self._stay, 0, 0, 0
-                month_end = start_of(month_of(at) + 1)
-                listed = rate_plan(self._terms, stay.plan, month_of(at))
-                step = listed.rounding_kb * KB if listed.round_each_record else 1
-            raw += size
-            count += many
-            total += rounded if rounded is not None else size if step == 1 else round_up(size, step)
-        if head is not None:
-            stay.traffic.append(Traffic(head.time, head.sequence, raw, count, total))
+def _tally_own_pools(tally: Tally, terms: Terms, through: Month) -> None:
+    for month, key, pool in own_pools(tally, terms, through):
+        tally.count(month, ("own_over_kb", *key), pool.over_kb)
+        for state in pool.bytes:
+            tally.count(month, ("own_used_kb", *key, state), pool.used_kb(state))

@@ -3,8 +3,7 @@
 from typing import Final
 
 from fleetbill_runtime.meters.service import meter_service
-from fleetbill_runtime.views.hosting import with_views
 from fleetbill_sims.meter import METER
 from fleetbill_sims.settling import refold
 
-SERVICE: Final = with_views(meter_service(METER, refold, notices=True))
+SERVICE: Final = meter_service(METER, refold, notices=True)

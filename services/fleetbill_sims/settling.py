@@ -18,8 +18,8 @@ from fleetbill_runtime.store import columns
 from fleetbill_runtime.stored_events import histories
 from fleetbill_runtime.stored_json import from_json
 from fleetbill_sims.life import Traffic
-from fleetbill_sims.rules import traffic_order
-from fleetbill_sims.tallying import fold
+from fleetbill_sims.rules import fold
+from fleetbill_sims.states import traffic_order
 
 SQL: Final = Queries("fleetbill_sims", "sql/traffic.sql")
 

@@ -12,7 +12,7 @@ from fleetbill_metering.meter import MonthUsage
 from fleetbill_metering.terms import Terms
 from fleetbill_sims.life import State
 from fleetbill_sims.pools import pools_of
-from fleetbill_sims.rules import KB
+from fleetbill_sims.states import KB
 
 MB_IN_KB: Final = KB
 

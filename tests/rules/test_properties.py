@@ -15,7 +15,7 @@ from fleetbill_metering.months import walk
 from fleetbill_plans.pool import Lot, PoolRecord
 from fleetbill_plans.rules import Replay
 from fleetbill_sims.meter import fold_history
-from fleetbill_sims.tallying import fold
+from fleetbill_sims.rules import fold
 from tests.support.billing import Books, line_sums
 from tests.support.fleets import months_of, random_fleet, setup_of
 from tests.support.reading import closed

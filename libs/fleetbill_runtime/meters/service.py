@@ -19,6 +19,7 @@ from fleetbill_runtime.node import Loop, Node, Service
 from fleetbill_runtime.positions import until_stored
 from fleetbill_runtime.settings import Settings
 from fleetbill_runtime.store import Store
+from fleetbill_runtime.views.hosting import with_views
 
 _MIGRATIONS: Final = tuple(f"fleetbill_runtime/migrations/{part}" for part in ("common", "events", "meter"))
 _REBUILD_TIMEOUT_S: Final = 24 * 3600
@@ -36,7 +37,7 @@ def meter_service(meter: Meter, refold: Refold, *, notices: bool = False, by_fam
     loops: dict[str, Loop] = {"settling": settle, "closes": closes.taking_part((), _seal)}
     if notices:
         readers[topics.NOTICES], loops["notices"] = NoticeReader(meter.name), publish_notices
-    return Service(
+    service = Service(
         meter.name,
         _MIGRATIONS,
         readers,
@@ -45,6 +46,7 @@ def meter_service(meter: Meter, refold: Refold, *, notices: bool = False, by_fam
         SQL.unsettled,
         gauges={"held_accounts": _count_held},
     )
+    return with_views(service)
 
 
 async def _count_held(node: Node) -> int:

@@ -57,7 +57,9 @@ class Handler(Generic[Asked, Answer]):
 
 @cache
 def handlers_of(service: str) -> dict[str, Handler[Any, Any]]:
-    return {one.view.name: one for one in importlib.import_module(f"fleetbill_{service}.views").HANDLERS}
+    return {
+        one.view.name: one for one in importlib.import_module(f"fleetbill_{service}.views.handlers").HANDLERS
+    }
 
 
 async def answer(

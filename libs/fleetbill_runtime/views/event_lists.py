@@ -1,4 +1,4 @@
-"""Stored events for people to read, newest first; and whether a void has something to void."""
+"""Stored events for people to read, newest first."""
 
 from collections.abc import Iterable
 
@@ -6,15 +6,16 @@ from asyncpg import Record
 
 from fleetbill_contracts.events import Event
 from fleetbill_contracts.topics import TYPE_PREFIX
-from fleetbill_contracts.views.asking import Page
+from fleetbill_contracts.views.asking import NotFoundError, Page
 from fleetbill_contracts.views.events import EventSearch, StoredEvent
-from fleetbill_core.calendar import END_OF_TIME, NEVER, instant_text, parse_month
+from fleetbill_core.calendar import END_OF_TIME, NEVER, Instant, instant_text, parse_month
 from fleetbill_metering.meter import Ignored
-from fleetbill_runtime.event_rows import SUBJECT_SHELF, TERMS_SHELF, account_place, key_of, place_of, to_event
+from fleetbill_runtime.event_rows import SUBJECT_SHELF, TERMS_SHELF, account_place, place_of, to_event
 from fleetbill_runtime.meters.folds import Unit, read_ignored, stored_folds
 from fleetbill_runtime.views.answering import SQL, Reading
 from fleetbill_runtime.views.paging import Position, cursor_of, position_of
 from fleetbill_runtime.views.past import last_instant_for, stood, subject_shelves
+from fleetbill_runtime.views.subjects import history_of
 
 
 async def ignored_in(at: Reading, *units: Unit) -> list[Ignored]:
@@ -66,13 +67,9 @@ def _shown(row: Record, question: EventSearch, reasons: dict[tuple[str, str, str
     return shown
 
 
-async def void_misfit(at: Reading, void: Event) -> str | None:
-    key = key_of(void.topic, void.account, void.data["source"], void.data["id"])
-    found = await at.connection.fetchrow(SQL.by_key, key)
-    if found is None or TYPE_PREFIX + found["type"] != void.data["type"]:
-        return "the account has no event with that type, source and id"
-    return "that event is voided already" if found["voided"] else None
-
-
-def reason_for(event: Event, ignored: Iterable[Ignored]) -> str | None:
-    return next((one.reason for one in ignored if (one.source, one.id) == (event.source, event.id)), None)
+async def known_history(at: Reading, noun: str, through: Instant) -> list[Event]:
+    """Of the subject that is asked about. It is empty if its events are all later, voided or traffic."""
+    history = await history_of(at, at.subject, through)
+    if not history and not (await events(at, EventSearch(limit=1))).items:
+        raise NotFoundError(f"No event has named the {noun} {at.subject!r}.")
+    return history

@@ -32,7 +32,7 @@ hosted_here: Final[dict[tuple[str, str], Address]] = {}
 
 
 def with_views(service: Service) -> Service:
-    """The service's package must have a module `views` with `HANDLERS`."""
+    """The service's package must have a module `views.handlers` with `HANDLERS`."""
     return replace(service, app=_app, loops={**service.loops, "directory": _announce})
 
 

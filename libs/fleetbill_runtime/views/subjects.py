@@ -81,5 +81,9 @@ async def events_of(at: Reading, subjects: Sequence[str], through: Instant) -> l
     return [[event for event in found[at.account, subject] if event.time <= through] for subject in subjects]
 
 
+async def history_of(at: Reading, subject: str, through: Instant) -> list[Event]:
+    return (await events_of(at, [subject], through))[0]
+
+
 def subjects_of(folds: Sequence[Record]) -> list[str]:
     return [fold["subject"] for fold in folds]

@@ -4,12 +4,15 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Final
 
+from fleetbill_contracts.views.asking import Page, Paging
 from fleetbill_contracts.views.plans import CreditPool, Movement
 from fleetbill_core.calendar import DAY, Instant, Month, day_text, first_day, month_name, month_of, start_of
 from fleetbill_core.money import exact, minor_digits, price_text
 from fleetbill_core.tally import MonthTally
 from fleetbill_metering.terms import Terms
 from fleetbill_runtime.meters.months import StoredMonth, month_tally
+from fleetbill_runtime.views.answering import Reading
+from fleetbill_runtime.views.paging import listed
 
 _ADDED: Final = {"bundle": "Added with a bundle", "bulk": "Bought", "grant": "Granted"}
 
@@ -75,3 +78,12 @@ def pools(terms: Terms, months: dict[Month, StoredMonth], now: Instant) -> list[
         )
         for plan in dict.fromkeys([*(edition.plans if edition else ()), *balances, *renewing])
     ]
+
+
+async def pool_list(at: Reading, paging: Paging) -> Page[CreditPool]:
+    return await listed(paging, pools(await at.terms(), await at.months(), at.now), "plan")
+
+
+async def movement_list(at: Reading, paging: Paging) -> Page[Movement]:
+    found = movements(await at.terms(), await at.months(), at.now)
+    return await listed(paging, reversed(found), "plan", "cause")

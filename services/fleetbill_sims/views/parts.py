@@ -14,7 +14,7 @@ from fleetbill_runtime.views.subject_parts import Tracing, subject_parts
 from fleetbill_runtime.views.subjects import in_tally
 from fleetbill_sims.life import State
 from fleetbill_sims.meter import METER, fold_history
-from fleetbill_sims.rules import KB, rate_plan
+from fleetbill_sims.states import KB, rate_plan
 
 _TRAFFIC_OF: Final = {
     "sim_overage": State.ACTIVE,

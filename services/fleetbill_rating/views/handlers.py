@@ -1,4 +1,4 @@
-"""What rating shows the portal: only how it is doing, since its charges are read from invoicing."""
+"""Each view, and the function that answers it."""
 
 from typing import Final
 

@@ -11,9 +11,10 @@ from fleetbill_metering.meter import Folded
 from fleetbill_metering.terms import Terms
 from fleetbill_plans.meter import METER
 from fleetbill_plans.pool import Lot, Pool, PoolRecord
-from fleetbill_plans.rules import CHOICES, ENDINGS, Allocation, Replay, shares_a_pool
+from fleetbill_plans.reading import in_whole_instants
+from fleetbill_plans.rules import Allocation, Replay, shares_a_pool
 from fleetbill_plans.settling import POOL
-from fleetbill_runtime.event_rows import account_place, to_event
+from fleetbill_runtime.event_rows import to_event
 from fleetbill_runtime.queries import Queries
 from fleetbill_runtime.stored_json import from_json, to_json
 from fleetbill_runtime.views.answering import Reading
@@ -21,7 +22,6 @@ from fleetbill_runtime.views.past import last_instant_for, stood, touched
 from fleetbill_runtime.views.shares import Standpoint
 
 SQL: Final = Queries("fleetbill_plans", "sql/views.sql")
-_PAGE: Final = 2000
 _KEPT: Final = 64
 # What a pool answered by a cut never changes, and finding it out can take a whole replay.
 _at_cuts: Final[OrderedDict[str, list[Lot]]] = OrderedDict()
@@ -68,15 +68,9 @@ def _drawn_by(terms: Terms, month: Month) -> object:
 async def _replay_account(at: Reading, side: Standpoint) -> list[Lot]:
     pool = Pool()
     whole = Replay(side.terms, pool)
-    arguments = account_place(at.account), at.account, [*CHOICES, *ENDINGS], last_instant_for(side.month)
-    events: list[Event] = []
-    async for row in at.connection.cursor(SQL.in_time_order, *arguments, prefetch=_PAGE):
-        if len(events) >= _PAGE and row["at"] != events[-1].time:
-            await asyncio.to_thread(whole.play, events)
-            events = []
-        if stood(row, side.cut):
-            events.append(to_event(row))
-    # A month's renewals can take long enough for Kafka to give this replica up.
-    await asyncio.to_thread(whole.play, events)
+    through = last_instant_for(side.month)
+    # In a thread, since a month's renewals can take long enough for Kafka to give this replica up.
+    async for rows in in_whole_instants(at.connection, SQL.in_time_order, at.account, through):
+        await asyncio.to_thread(whole.play, [to_event(row) for row in rows if stood(row, side.cut)])
     await asyncio.to_thread(whole.finish, side.month)
     return pool.lots

@@ -1,40 +1,27 @@
-"""What the plans meter shows the portal."""
+"""Single devices: their allocations, and their events."""
 
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import Final
 
 from asyncpg import Record
 
-from fleetbill_contracts.events import Event, parse_event
-from fleetbill_contracts.views import events, lines, plans
+from fleetbill_contracts.events import Event
 from fleetbill_contracts.views.asking import Page, Paging
-from fleetbill_contracts.views.events import EventSearch, Proposal, StoredEvent, Verdict
-from fleetbill_contracts.views.plans import AllocationRow, AllocationSearch, CreditPool, Movement
+from fleetbill_contracts.views.events import EventSearch, StoredEvent
+from fleetbill_contracts.views.plans import AllocationRow, AllocationSearch
 from fleetbill_core.calendar import DAY, Instant, Month, day_text, days_in, month_of, month_of_day
 from fleetbill_core.money import number_text
 from fleetbill_metering.terms import Terms
-from fleetbill_plans import credits
-from fleetbill_plans.parts import parts
 from fleetbill_plans.pool import Lot
-from fleetbill_plans.replaying import lots_now, replay
-from fleetbill_plans.rules import CHOICES, Allocation, shares_a_pool
+from fleetbill_plans.rules import Allocation, shares_a_pool
 from fleetbill_plans.usage import used_share
+from fleetbill_plans.views.replaying import lots_now, replay
 from fleetbill_runtime.views import event_lists
-from fleetbill_runtime.views.answering import Handler, Reading
-from fleetbill_runtime.views.operations import OF_METER
+from fleetbill_runtime.views.answering import Reading
+from fleetbill_runtime.views.fitting import reason_for
 from fleetbill_runtime.views.paging import listed, page_of
 from fleetbill_runtime.views.past import last_instant_for
-from fleetbill_runtime.views.subjects import Sieve, events_of, in_tally, scan, subjects_of
-
-
-async def _pools(at: Reading, paging: Paging) -> Page[CreditPool]:
-    return await listed(paging, credits.pools(await at.terms(), await at.months(), at.now), "plan")
-
-
-async def _movements(at: Reading, paging: Paging) -> Page[Movement]:
-    found = credits.movements(await at.terms(), await at.months(), at.now)
-    return await listed(paging, reversed(found), "plan", "cause")
+from fleetbill_runtime.views.subjects import Sieve, events_of, history_of, in_tally, scan, subjects_of
 
 
 def _row(device: str, one: Allocation, terms: Terms, *, running: bool) -> AllocationRow:
@@ -64,7 +51,7 @@ def _running(history: Sequence[Event], terms: Terms, lots: list[Lot], now: Insta
     allocations, folded = replay(
         [*(one for one in history if one.time < now), ending], terms, lots, month_of(now)
     )
-    return None if event_lists.reason_for(ending, folded.ignored) or not allocations else allocations[-1]
+    return None if reason_for(ending, folded.ignored) or not allocations else allocations[-1]
 
 
 def _rows(
@@ -79,7 +66,7 @@ def _rows(
     return [_row(history[0].subject, one, terms, running=live and one is begun[-1]) for one in found]
 
 
-async def _allocations(at: Reading, question: AllocationSearch) -> Page[AllocationRow]:
+async def allocation_list(at: Reading, question: AllocationSearch) -> Page[AllocationRow]:
     month, terms, lots = at.month(question), await at.terms(), await lots_now(at)
 
     async def rows(folds: list[Record]) -> list[list[AllocationRow]]:
@@ -92,43 +79,14 @@ async def _allocations(at: Reading, question: AllocationSearch) -> Page[Allocati
     return await page_of(question, scan(at, question, sieve, rows))
 
 
-async def _device_allocations(at: Reading, paging: Paging) -> Page[AllocationRow]:
+async def device_allocations(at: Reading, paging: Paging) -> Page[AllocationRow]:
     month: Month = at.month()
-    [history] = await events_of(at, [at.subject], last_instant_for(month))
+    history = await history_of(at, at.subject, last_instant_for(month))
     found = _rows(history, await at.terms(), await lots_now(at), range(month + 1), at.now)
     return await listed(paging, reversed(found), "plan")
 
 
-async def _events(at: Reading, question: EventSearch) -> Page[StoredEvent]:
-    [history] = await events_of(at, [at.subject], last_instant_for(at.month()))
+async def device_events(at: Reading, question: EventSearch) -> Page[StoredEvent]:
+    history = await history_of(at, at.subject, last_instant_for(at.month()))
     folded = replay(history, await at.terms(), await lots_now(at), at.month())[1]
     return await event_lists.events(at, question, folded.ignored)
-
-
-async def _fits(at: Reading, proposal: Proposal) -> Verdict:
-    event, terms = parse_event(proposal.event), await at.terms()
-    [history] = await events_of(at, [event.subject], event.time)
-    folded = replay([*history, event], terms, await lots_now(at), month_of(event.time))[1]
-    misfit = event_lists.reason_for(event, folded.ignored)
-    if misfit is None and event.type in CHOICES:
-        plan, payment = event.data["plan"], terms.payment(event.time)
-        left = {pool.plan: pool.credits for pool in credits.pools(terms, await at.months(), at.now)}
-        if payment is None:
-            misfit = "the account has no way of paying for plans yet; an operator must set its payment"
-        elif payment == "prepay" and left.get(plan, 0) < 1:
-            return Verdict(
-                misfit=f"the account pays ahead and has no credit for the {plan} plan", needs_credit=True
-            )
-    return Verdict(misfit=misfit)
-
-
-HANDLERS: Final = [
-    *OF_METER,
-    Handler(plans.POOLS, _pools),
-    Handler(plans.MOVEMENTS, _movements),
-    Handler(plans.ALLOCATIONS, _allocations),
-    Handler(plans.DEVICE_ALLOCATIONS, _device_allocations),
-    Handler(events.EVENTS, _events),
-    Handler(events.FITS, _fits),
-    Handler(lines.PARTS, parts),
-]

@@ -51,7 +51,7 @@ async def _rows(at: Reading, names: list[str]) -> list[AccountRow]:
     return rows
 
 
-async def accounts(at: Reading, paging: Paging) -> Page[AccountRow]:
+async def account_list(at: Reading, paging: Paging) -> Page[AccountRow]:
     """Asked about an account, the list has that one alone."""
     search, size = paging.search, min(paging.limit + 1, 500)
     as_stored = found_in_json(search)
@@ -75,7 +75,7 @@ async def accounts(at: Reading, paging: Paging) -> Page[AccountRow]:
     return await page_of(paging, rows())
 
 
-async def account(at: Reading, _: Question) -> Account:
+async def one_account(at: Reading, _: Question) -> Account:
     rows, terms, month = await _rows(at, [at.account]), await at.terms(), at.month()
     if not rows:
         raise NotFoundError(f"There is no account {at.account!r}.")
@@ -109,7 +109,7 @@ def _spend(invoice: Invoice) -> Spend:
     )
 
 
-async def spend(at: Reading, paging: Paging) -> Page[Spend]:
+async def spend_list(at: Reading, paging: Paging) -> Page[Spend]:
     """Newest first: the open months as they stand, then the issued ones."""
     start = position_of(paging)
     before = min(start.number, NEVER) if start else NEVER

@@ -8,8 +8,8 @@ from fleetbill_core.calendar import instant_text, month_of
 from fleetbill_core.money import exact, number_text, price_text
 from fleetbill_core.tally import Tally
 from fleetbill_plans.meter import METER
-from fleetbill_plans.replaying import lots_at, replay
 from fleetbill_plans.rules import shares_a_pool
+from fleetbill_plans.views.replaying import lots_at, replay
 from fleetbill_runtime.views.answering import Reading
 from fleetbill_runtime.views.past import histories_at
 from fleetbill_runtime.views.shares import Comparison, Share, Standpoint, answer

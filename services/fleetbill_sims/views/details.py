@@ -19,9 +19,9 @@ from fleetbill_core.calendar import (
 from fleetbill_metering.terms import Terms
 from fleetbill_sims.life import LIVE, State, Traffic
 from fleetbill_sims.pools import PoolMonth
-from fleetbill_sims.rules import traffic_order
+from fleetbill_sims.rules import fold, own_pools
 from fleetbill_sims.settling import read_memory
-from fleetbill_sims.tallying import fold, own_pools
+from fleetbill_sims.states import traffic_order
 
 
 def pool_row(month: Month, group: str, pool: PoolMonth) -> DataPool:

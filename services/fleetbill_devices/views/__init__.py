@@ -1,0 +1,1 @@
+"""What the devices meter shows the portal."""

@@ -1,0 +1,52 @@
+"""Single devices."""
+
+from collections.abc import Sequence
+
+from asyncpg import Record
+
+from fleetbill_contracts.events import Event
+from fleetbill_contracts.views.asking import Page, Question
+from fleetbill_contracts.views.devices import Device, DeviceSearch
+from fleetbill_core.calendar import DAY, Day, day_of_month, instant_text, month_of_day, parse_instant
+from fleetbill_devices.rules import ACTIVE_DAYS, fold
+from fleetbill_runtime.views.answering import Reading
+from fleetbill_runtime.views.event_lists import known_history
+from fleetbill_runtime.views.fitting import reason_for
+from fleetbill_runtime.views.paging import page_of
+from fleetbill_runtime.views.subjects import Sieve, events_of, scan, subjects_of
+
+
+def _as_of(name: str, history: Sequence[Event], day: Day) -> tuple[Device, bool]:
+    """The device as those events leave it, and whether it counted on that day."""
+    folded = fold(history)
+    daily = folded.tally.in_month(month_of_day(day)).daily(ACTIVE_DAYS, day_of_month(day))
+    fitted = [event for event in history if reason_for(event, folded.ignored) is None]
+    enrolled = [event.time for event in fitted if event.type == "device.enrolled"]
+    device = Device(
+        device=name,
+        status=folded.status,
+        offline=folded.status == "offline",
+        enrolled_at=instant_text(enrolled[-1]) if enrolled else None,
+        days=sum(daily),
+    )
+    return device, bool(daily[-1])
+
+
+async def device_list(at: Reading, question: DeviceSearch) -> Page[Device]:
+    through = parse_instant(f"{question.day}T00:00:00Z") + DAY - 1 if question.day else at.now
+
+    async def rows(folds: list[Record]) -> list[list[Device]]:
+        names, found = subjects_of(folds), []
+        for name, history in zip(names, await events_of(at, names, through), strict=True):
+            device, counted = _as_of(name, history, through // DAY)
+            wanted = (counted or not question.day) and question.status in (None, device.status)
+            found.append([device] if wanted else [])
+        return found
+
+    sieve = Sieve(question.search, status="" if question.day else question.status or "")
+    return await page_of(question, scan(at, question, sieve, rows))
+
+
+async def one_device(at: Reading, _: Question) -> Device:
+    history = await known_history(at, "device", at.now)
+    return _as_of(at.subject, history, at.now // DAY)[0]

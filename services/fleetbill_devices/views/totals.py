@@ -1,0 +1,22 @@
+"""An account's devices, day by day."""
+
+from fleetbill_contracts.views.asking import OfMonth, Page
+from fleetbill_contracts.views.devices import DeviceDay
+from fleetbill_core.calendar import DAY, day_text, days_in, first_day
+from fleetbill_devices.rules import ACTIVE_DAYS
+from fleetbill_devices.usage import daily_tiers
+from fleetbill_runtime.meters.months import month_tally
+from fleetbill_runtime.views.answering import Reading
+
+
+async def device_days(at: Reading, question: OfMonth) -> Page[DeviceDay]:
+    month, terms = at.month(question), await at.terms()
+    counts = month_tally(await at.months(), month)[0].daily(ACTIVE_DAYS, days_in(month))
+    edition = terms.find_edition(month)
+    tiers = daily_tiers(terms, month) if edition and edition.tiers else [None] * len(counts)
+    return Page(
+        items=[
+            DeviceDay(day=day_text(day), devices=count, tier=tier, to_come=day > at.now // DAY)
+            for day, (count, tier) in enumerate(zip(counts, tiers, strict=True), first_day(month))
+        ]
+    )

@@ -1,0 +1,1 @@
+"""What invoicing shows the portal."""

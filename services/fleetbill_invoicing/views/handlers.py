@@ -1,0 +1,37 @@
+"""Each view, and the function that answers it."""
+
+from typing import Final
+
+from fleetbill_contracts.events import Event
+from fleetbill_contracts.views import accounts, events, lines, operations
+from fleetbill_contracts.views.events import Verdict
+from fleetbill_invoicing.views.accounts import account_list, one_account, spend_list
+from fleetbill_invoicing.views.invoices import invoice_list, month_charges, one_invoice, preview
+from fleetbill_invoicing.views.operations import close_list, held_list
+from fleetbill_invoicing.views.parts import parts, sides
+from fleetbill_runtime.views import event_lists
+from fleetbill_runtime.views.answering import Handler, Reading
+from fleetbill_runtime.views.fitting import fitting
+from fleetbill_runtime.views.operations import OF_SERVICE
+
+
+async def _any_fits(at: Reading, event: Event) -> Verdict:
+    return Verdict(misfit=None)
+
+
+HANDLERS: Final = [
+    *OF_SERVICE,
+    Handler(accounts.ACCOUNTS, account_list),
+    Handler(accounts.ACCOUNT, one_account),
+    Handler(accounts.SPEND, spend_list),
+    Handler(accounts.PREVIEW, preview),
+    Handler(accounts.CHARGES, month_charges),
+    Handler(accounts.INVOICES, invoice_list),
+    Handler(accounts.INVOICE, one_invoice),
+    Handler(lines.SIDES, sides),
+    Handler(lines.PARTS, parts),
+    Handler(events.EVENTS, event_lists.events),
+    fitting(_any_fits),
+    Handler(operations.HELD, held_list),
+    Handler(operations.CLOSES, close_list),
+]

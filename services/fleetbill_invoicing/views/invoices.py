@@ -1,0 +1,63 @@
+"""Issued invoices, previews, and what a month should cost."""
+
+from typing import Final
+
+from fleetbill_contracts import topics
+from fleetbill_contracts.invoices import Invoice
+from fleetbill_contracts.usage import Charges
+from fleetbill_contracts.views.accounts import InvoiceSearch, MonthCharges
+from fleetbill_contracts.views.asking import NotFoundError, OfMonth, Page, Question
+from fleetbill_core.calendar import parse_month
+from fleetbill_invoicing import reading, store
+from fleetbill_runtime.queries import Queries
+from fleetbill_runtime.sheet_store import read_sheet
+from fleetbill_runtime.views.answering import Reading
+from fleetbill_runtime.views.paging import Position, Rows, page_of, position_of
+
+SQL: Final = Queries("fleetbill_invoicing", "sql/views.sql")
+
+_INVOICES_AT_ONCE: Final = 100
+
+
+async def preview(at: Reading, question: OfMonth) -> Invoice:
+    try:
+        return await reading.preview(at.node.store, at.account, at.month(question))
+    except reading.UnknownAccountError as error:
+        raise NotFoundError(str(error)) from None
+
+
+async def month_charges(at: Reading, question: OfMonth) -> MonthCharges:
+    """Of the meter that is named as the subject."""
+    rows = await at.connection.fetch(SQL.month_sheets, at.account, [at.subject], at.month(question))
+    sheets = [sheet for row in rows if isinstance(sheet := read_sheet(topics.CHARGES, row["body"]), Charges)]
+    charges = [charge for sheet in sheets for charge in sheet.charges]
+    return MonthCharges(currency=sheets[0].currency if sheets else None, charges=charges)
+
+
+async def invoice_list(at: Reading, question: InvoiceSearch) -> Page[Invoice]:
+    """Newest first."""
+    month = parse_month(question.period) if question.period else None
+    account, size = at.account or question.account, min(question.limit + 1, _INVOICES_AT_ONCE)
+    query, own = (SQL.newest_of_account, [account]) if account else (SQL.newest, [])
+
+    async def rows() -> Rows[Invoice]:
+        start = position_of(question) or Position(2**31 - 1)
+        while True:
+            found = await at.connection.fetch(
+                query, start.stage, start.number, month, question.search, size, *own
+            )
+            for year, serial, body in found:
+                yield (start := Position(year, number=serial)), Invoice.model_validate_json(body)
+            if len(found) < size:
+                return
+            yield start, None
+
+    return await page_of(question, rows())
+
+
+async def one_invoice(at: Reading, _: Question) -> Invoice:
+    """Asked about an account, another's invoice is as unknown as one that does not exist."""
+    invoice = await store.by_number(at.node.store, at.subject)
+    if invoice is None or at.account not in ("", invoice.account):
+        raise NotFoundError(f"There is no invoice {at.subject!r}.")
+    return invoice

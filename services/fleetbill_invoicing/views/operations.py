@@ -1,0 +1,42 @@
+"""Held accounts and closes, for operators."""
+
+from typing import Final
+
+from fleetbill_contracts.messages import CloseRequested
+from fleetbill_contracts.views.asking import Page, Paging
+from fleetbill_contracts.views.operations import CloseState, HeldAccount
+from fleetbill_invoicing import reading
+from fleetbill_runtime.queries import Queries
+from fleetbill_runtime.stored_json import from_json
+from fleetbill_runtime.views.answering import Reading
+from fleetbill_runtime.views.paging import Position, Rows, listed, page_of, position_of
+
+SQL: Final = Queries("fleetbill_invoicing", "sql/views.sql")
+
+
+async def held_list(at: Reading, paging: Paging) -> Page[HeldAccount]:
+    held = await reading.held_accounts(at.node.store, at.month())
+    rows = (HeldAccount(account=account, reason=reason) for account, reason in held.items())
+    return await listed(paging, rows, "account", "reason")
+
+
+async def close_list(at: Reading, paging: Paging) -> Page[CloseState]:
+    skipped = (position_of(paging) or Position()).number
+
+    async def rows() -> Rows[CloseState]:
+        found = await at.connection.fetch(SQL.closes, paging.search, min(skipped, 2**31), paging.limit + 1)
+        for number, row in enumerate(found, skipped + 1):
+            request = CloseRequested.model_validate_json(row["body"])
+            state = CloseState(
+                **request.model_dump(include={"close", "period", "round", "automatic"}),
+                requested_at=f"{row['seen_at']:%Y-%m-%dT%H:%M:%SZ}",
+                finished=row["finished"],
+                waiting_for=[]
+                if row["finished"]
+                else await reading.waiting_for(at.node.store, request.close),
+                issued=row["issued"],
+                held=len(from_json(row["held"])) if row["held"] else None,
+            )
+            yield Position(number=number), state
+
+    return await page_of(paging, rows())

@@ -1,0 +1,1 @@
+"""What the SIMs meter shows the portal."""

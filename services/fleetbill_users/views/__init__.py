@@ -1,0 +1,1 @@
+"""What the users meter shows the portal."""

@@ -1,0 +1,89 @@
+"""Single users."""
+
+from collections.abc import Sequence
+from typing import Final
+
+from fleetbill_contracts.events import Event
+from fleetbill_contracts.views.asking import Page, Question
+from fleetbill_contracts.views.events import EventSearch, StoredEvent
+from fleetbill_contracts.views.users import User, UserSearch
+from fleetbill_core.calendar import instant_text
+from fleetbill_metering.meter import Folded
+from fleetbill_runtime.event_rows import account_place
+from fleetbill_runtime.queries import Queries
+from fleetbill_runtime.views import event_lists
+from fleetbill_runtime.views.answering import Reading
+from fleetbill_runtime.views.event_lists import known_history
+from fleetbill_runtime.views.paging import Position, Rows, holds, page_of, position_of
+from fleetbill_runtime.views.subjects import Sieve, events_of, scan, subjects_of
+from fleetbill_users.licences import orders_of
+from fleetbill_users.rules import NEW, audit_trail
+
+SQL: Final = Queries("fleetbill_users", "sql/views.sql")
+
+_WINDOW: Final = 500
+_EVENTS_LOOKED_AT: Final = 20_000
+_PLACES: Final = 2**32  # of one account
+
+
+async def default_type(at: Reading) -> str | None:
+    terms = await at.terms()
+    edition = terms.family.get(terms.payer(at.month()) or "", terms).find_edition(at.month())
+    return next(iter(edition.user_types), None) if edition else None
+
+
+def user_row(name: str, history: Sequence[Event], default: str | None) -> User:
+    last = next(reversed(audit_trail(history, Folded())), None)
+    logins = [event.time for event in history if event.type == "user.logged_in"]
+    return User(
+        user=name,
+        email=(last and last.email) or None,
+        status=last.status if last else NEW,
+        type=(last and last.type) or default,
+        changed_at=instant_text(last.event.time) if last else None,
+        last_login=instant_text(logins[-1]) if logins else None,
+    )
+
+
+async def user_list(at: Reading, question: UserSearch) -> Page[User]:
+    default, search = await default_type(at), question.search
+
+    async def named(names: list[str]) -> list[list[User]]:
+        found = map(user_row, names, await events_of(at, names, at.now), [default] * len(names))
+        return [[row] if question.status in (None, row.status) else [] for row in found]
+
+    async def by_email() -> Rows[User]:
+        """Addresses are in the events, which are read in the order of their places."""
+        start, base = position_of(question) or Position(), account_place(at.account)
+        start = start if start.stage == 1 else Position(1)
+        while search and start.number < _PLACES:
+            first, last = base + start.number, base + _PLACES - 1
+            edge = await at.connection.fetchval(SQL.place_further_on, first, last, _EVENTS_LOOKED_AT)
+            found = await at.connection.fetch(
+                SQL.by_email, first, start.name, last if edge is None else edge, at.account, search, _WINDOW
+            )
+            for (place, name), rows in zip(found, await named(subjects_of(found)), strict=True):
+                start = Position(1, name, number=place - base)
+                if rows and holds(search, rows[0].email) and not holds(search, name):
+                    yield start, rows[0]
+            if len(found) < _WINDOW:
+                if edge is None:
+                    return
+                start = Position(1, number=edge + 1 - base)
+            yield start, None
+
+    sieve = Sieve(search, status=question.status or "")
+    return await page_of(
+        question, scan(at, question, sieve, lambda folds: named(subjects_of(folds))), by_email()
+    )
+
+
+async def one_user(at: Reading, _: Question) -> User:
+    history = await known_history(at, "user", at.now)
+    return user_row(at.subject, history, await default_type(at))
+
+
+async def user_events(at: Reading, question: EventSearch) -> Page[StoredEvent]:
+    if question.of_account:
+        return await event_lists.events(at, question, orders_of(await at.terms())[1])
+    return await event_lists.subject_events(at, question)
