@@ -25,6 +25,7 @@ EARLIEST: Final = start_of(2000 * 12)
 _NOT_TEXT: Final = re.compile("[\0\ud800-\udfff]")
 _SHORT_TYPES: Final = {TYPE_PREFIX + name: name for name in SHAPES}
 
+CloudEvent: TypeAlias = dict[str, Any]  # as JSON values
 Order: TypeAlias = tuple[Instant, int, str, int, str, str]
 
 
@@ -57,7 +58,12 @@ class Event(NamedTuple):
     def topic(self) -> str:
         return TOPIC_OF[self.data["type"].removeprefix(TYPE_PREFIX) if self.type == VOID else self.type]
 
-    def as_cloudevent(self) -> dict[str, Any]:
+    @property
+    def key(self) -> str:
+        """What fleetbill keys its record by. Nothing depends on that."""
+        return self.account or self.subject
+
+    def as_cloudevent(self) -> CloudEvent:
         optional = {"subject": self.subject, "sequence": self.sequence}
         return {
             "specversion": "1.0",

@@ -120,4 +120,9 @@ def instant_text(at: Instant) -> str:
     return f"{day_text(day)}T{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}{fraction}Z"
 
 
+def datetime_text(at: datetime) -> str:
+    """To the second."""
+    return f"{at.astimezone(UTC):%Y-%m-%dT%H:%M:%SZ}"
+
+
 END_OF_TIME: Final[Instant] = start_of(NEVER)

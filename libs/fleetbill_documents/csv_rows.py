@@ -57,10 +57,11 @@ def csv_text(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> Iterat
 
 def invoice_csv(invoices: Iterable[Invoice]) -> Iterator[str]:
     """A row for each line. An invoice's totals are not repeated on its rows, so columns can be summed."""
-    return csv_text(COLUMNS, (row for invoice in invoices for row in _rows(invoice)))
+    return csv_text(COLUMNS, invoice_rows(invoices))
 
 
-def _rows(invoice: Invoice) -> Iterator[list[object]]:
-    head = [getattr(invoice, field) for field in _INVOICE_FIELDS.values()]
-    for line in invoice.lines:
-        yield head + [getattr(line, field) for field in _LINE_FIELDS]
+def invoice_rows(invoices: Iterable[Invoice]) -> Iterator[list[object]]:
+    for invoice in invoices:
+        head = [getattr(invoice, field) for field in _INVOICE_FIELDS.values()]
+        for line in invoice.lines:
+            yield head + [getattr(line, field) for field in _LINE_FIELDS]

@@ -16,8 +16,6 @@ from fleetbill_files.located import Located
 from fleetbill_files.text import open_text, place_of
 from fleetbill_files.toml_events import toml_events
 
-__all__ = ["Located", "read_events", "read_file"]
-
 MAX_FLAWS: Final = 1000
 
 _HEAD_CHARACTERS: Final = 1 << 20

@@ -23,7 +23,7 @@ _HEADERS_BYTES: Final = 32 * 1024
 KEPT_BYTES: Final = 1024 * 1024
 
 
-def _base64(raw: bytes | None) -> str | None:
+def base64_text(raw: bytes | None) -> str | None:
     return None if raw is None else base64.b64encode(raw).decode()
 
 
@@ -32,7 +32,7 @@ def _headers(record: ConsumerRecord) -> list[tuple[str, str | None]]:
     for name, value in record.headers:
         if (room := room - len(name) - len(value or b"") - 1) < 0:
             break
-        kept.append((name.encode(errors="replace").decode(), _base64(value)))
+        kept.append((name.encode(errors="replace").decode(), base64_text(value)))
     return kept
 
 
@@ -71,8 +71,8 @@ async def report(
             partition=record.partition,
             offset=record.offset,
             reason=reason,
-            value=_base64(value and value[:_VALUE_BYTES]),
-            key=_base64(key and key[:_KEY_BYTES]),
+            value=base64_text(value and value[:_VALUE_BYTES]),
+            key=base64_text(key and key[:_KEY_BYTES]),
             headers=headers if short_headers else [],
             truncated=not short_headers or len(value or b"") > _VALUE_BYTES or len(key or b"") > _KEY_BYTES,
         )

@@ -1,6 +1,7 @@
 """Publishes messages, and returns only once the broker has them all."""
 
 import asyncio
+import json
 from collections.abc import AsyncIterator, Iterable, Iterator
 from contextlib import asynccontextmanager
 from functools import lru_cache
@@ -12,6 +13,7 @@ from aiokafka.partitioner import murmur2
 from faststream.kafka import KafkaBroker, KafkaPublishMessage
 from pydantic import BaseModel
 
+from fleetbill_contracts.events import Event, check_size
 from fleetbill_contracts.messages import PUBLISHED, envelop
 from fleetbill_core.calendar import Instant
 from fleetbill_runtime.cluster import Cluster
@@ -97,3 +99,9 @@ class Sender:
 async def connected_sender(settings: Settings, cluster: Cluster, client_id: str) -> AsyncIterator[Sender]:
     async with connected_broker(settings, client_id, consumer_only=False) as broker:
         yield Sender(settings, cluster, broker)
+
+
+def message_of(event: Event) -> Outgoing:
+    value = json.dumps(event.as_cloudevent(), ensure_ascii=False, separators=(",", ":")).encode()
+    check_size(event.type, len(value))
+    return Outgoing(event.topic, event.key, value)

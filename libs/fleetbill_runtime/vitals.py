@@ -33,3 +33,8 @@ async def vitals(service: Service, store: Store, cluster: Cluster | None) -> Vit
         dead_letters=row["dead_letters"],
         closed_through=row["closed_through"],
     )
+
+
+async def is_running(store: Store) -> bool:
+    """Whether any replica of the store's service is alive."""
+    return bool((await store.fetch(COMMON.vitals))[0]["replicas"])

@@ -2,14 +2,14 @@
 
 import asyncio
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from fleetbill_cli.connecting import outage_text
 from fleetbill_contracts.messages import CloseRequested
 from fleetbill_core.calendar import Month, month_name, month_of
 from fleetbill_core.errors import RefusedError
-from fleetbill_invoicing import reading
-from fleetbill_invoicing.reading import Closed
+from fleetbill_invoicing import progress
+from fleetbill_invoicing.progress import Closed
 from fleetbill_runtime import closes
 from fleetbill_runtime.cluster import Cluster
 from fleetbill_runtime.errors import is_outage
@@ -40,10 +40,12 @@ async def close(
                 while True:
                     try:
                         request = request or await _ask(settings, cluster, month, issue, clock)
-                        finished = await reading.finished(store, request.close)
-                        if outcome := await reading.outcome(store, request.close):
+                        finished = await progress.finished(store, request.close)
+                        if outcome := await progress.outcome(store, request.close):
                             return outcome
-                        waiting = " and ".join(await reading.waiting_for(store, request.close)) or "invoicing"
+                        waiting = (
+                            " and ".join(await progress.waiting_for(store, request.close)) or "invoicing"
+                        )
                         request = None if finished else request
                     except Exception as error:
                         if not is_outage(error):
@@ -69,3 +71,8 @@ async def _ask(
     async with connected_sender(settings, cluster, f"{settings.namespace}.command") as sender:
         await sender.send([closes.request_message(request, source_of(settings, "command"), clock())])
     return request
+
+
+def refuse_held(held: Mapping[str, str]) -> None:
+    if held:
+        raise RefusedError("\n".join(f"{account!r} is held: {reason}" for account, reason in held.items()))

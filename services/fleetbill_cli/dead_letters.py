@@ -10,13 +10,14 @@ from typing import Final, NamedTuple
 
 from asyncpg import Record
 
-from fleetbill_cli.sending import message_of, send
+from fleetbill_cli.sending import send
 from fleetbill_contracts.events import Event, InvalidEventError
 from fleetbill_contracts.records import read_record
 from fleetbill_contracts.topics import REPORTER_OF
 from fleetbill_core.errors import RefusedError
 from fleetbill_runtime.event_rows import key_of, to_event
 from fleetbill_runtime.queries import Queries
+from fleetbill_runtime.sending import message_of
 from fleetbill_runtime.settings import Settings
 from fleetbill_runtime.store import Store
 
@@ -88,7 +89,7 @@ class DeadLetters:
                 refusals.append(f"{place} would be rejected again: {error}.{hint}")
         if refusals:
             raise RefusedError("\n".join([*refusals, "Nothing was sent."]))
-        await send(self._settings, (message_of(event.as_cloudevent()) for event in sent))
+        await send(self._settings, map(message_of, sent))
         for place in places:
             await self._store(place.topic).execute(SQL.mark_replayed, *place)
         return sent

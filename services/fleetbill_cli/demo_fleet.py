@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from datetime import UTC, date, datetime, time, timedelta
 from typing import Any, Final
 
+from fleetbill_contracts.events import CloudEvent
 from fleetbill_contracts.topics import CATALOG, TYPE_PREFIX
-
-CloudEvent = dict[str, Any]
+from fleetbill_core.calendar import datetime_text
 
 KB: Final = 1024
 MB: Final = 1024 * KB
@@ -121,7 +121,7 @@ class _Fleet:
             "id": name,
             "source": "demo",
             "type": TYPE_PREFIX + kind,
-            "time": f"{at:%Y-%m-%dT%H:%M:%SZ}",
+            "time": datetime_text(at),
             **({"subject": subject} if subject else {}),
             "data": {"account": account, **data} if account else data,
         }

@@ -12,10 +12,13 @@ EncodingOption = Annotated[
         "--encoding", metavar="NAME", help="Such as cp1252, if the file does not show its encoding."
     ),
 ]
+TimeoutOption = Annotated[
+    float, typer.Option(metavar="SECONDS", min=0, help="How long to wait for the services.")
+]
 
 
-def month_value(text: str) -> Month:
+def month_value(text: str, option: str | None = None) -> Month:
     try:
         return parse_month(text)
     except ValueError as error:
-        raise typer.BadParameter(str(error)) from None
+        raise typer.BadParameter(str(error), param_hint=option) from None

@@ -1,24 +1,17 @@
 """Sends events to their topics."""
 
-import json
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any, Final
+from typing import Final
 
 from fleetbill_cli import connecting
-from fleetbill_contracts.events import parse_event
+from fleetbill_contracts.events import CloudEvent, parse_event
 from fleetbill_runtime.cluster import Cluster
 from fleetbill_runtime.environment import load_settings
-from fleetbill_runtime.sending import Outgoing, connected_sender
+from fleetbill_runtime.sending import Outgoing, connected_sender, message_of
 from fleetbill_runtime.settings import Settings
 from fleetbill_runtime.topic_setup import ensure_topics
 
 _CHUNK_BYTES: Final = 2 * 1024 * 1024
-
-
-def message_of(cloudevent: dict[str, Any]) -> Outgoing:
-    event = parse_event(cloudevent)
-    value = json.dumps(cloudevent, ensure_ascii=False, separators=(",", ":")).encode()
-    return Outgoing(event.topic, event.account or event.subject, value)
 
 
 def _chunks(messages: Iterable[Outgoing]) -> Iterator[list[Outgoing]]:
@@ -49,5 +42,9 @@ async def send(
     return count
 
 
-def send_events(events: Iterable[dict[str, Any]]) -> int:
-    return connecting.run(send(load_settings(), map(message_of, events)))
+def messages_of(cloudevents: Iterable[CloudEvent]) -> Iterator[Outgoing]:
+    return map(message_of, map(parse_event, cloudevents))
+
+
+def send_events(events: Iterable[CloudEvent]) -> int:
+    return connecting.run(send(load_settings(), messages_of(events)))

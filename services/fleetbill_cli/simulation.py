@@ -61,7 +61,7 @@ class Simulation:
     def close(self, through: Month) -> list[Invoice]:
         standing = self.events.standing()
         everyone = terms_of_all(standing, also=self._closed)
-        by_meter = {meter.name: _joined(standing, meter.topics) for meter in METERS}
+        by_meter = {meter.name: events_on(standing, meter.topics) for meter in METERS}
         books = {
             account: Books(terms, self._closed_for(account, through)) for account, terms in everyone.items()
         }
@@ -98,7 +98,7 @@ class Simulation:
         return drafted
 
 
-def _joined(standing: dict[str, dict[str, list[Event]]], topics: Sequence[str]) -> dict[str, list[Event]]:
+def events_on(standing: dict[str, dict[str, list[Event]]], topics: Sequence[str]) -> dict[str, list[Event]]:
     events: dict[str, list[Event]] = {}
     for topic in topics:
         for account, own in standing.get(topic, {}).items():

@@ -41,6 +41,11 @@ class Books:
     credit: Fraction = Fraction(0)
     currency: str | None = None  # of its invoices so far
 
+    @property
+    def held(self) -> dict[Month, str]:
+        """What the meters said keeps a month from being billed."""
+        return {month: one.held for month, sheets in self.charges.items() for one in sheets if one.held}
+
     def add_charges(self, sheets: Iterable[Charges]) -> None:
         for sheet in sheets:
             self.charges.setdefault(parse_month(sheet.period), []).append(sheet)

@@ -1,6 +1,6 @@
 """Loads accounts' books, reading only the months that are open or have changed."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from hashlib import blake2b
 
@@ -26,6 +26,10 @@ class Loaded:
     digest: bytes
     seen: bool  # by an earlier close, or round of this one
     heads: list[tuple[str, str, int, int]] = field(default_factory=list)  # account, meter, revision, edition
+
+
+def read_charges(bodies: Iterable[bytes]) -> list[Charges]:
+    return [sheet for body in bodies if isinstance(sheet := read_sheet(CHARGES, body), Charges)]
 
 
 def _digest(terms: Terms) -> bytes:
@@ -57,7 +61,7 @@ async def load_books(connection: Connection, accounts: Collection[str], through:
     ):
         books = loaded[account].books
         books.since, books.revisions[meter] = since, revision
-        books.add_charges(sheet for body in bodies if isinstance(sheet := read_sheet(CHARGES, body), Charges))
+        books.add_charges(read_charges(bodies))
         loaded[account].heads.append((account, meter, revision, edition))
     await _add_invoices(connection, loaded)
     for row in rows:

@@ -1,10 +1,10 @@
 """What people ask of invoicing without changing anything."""
 
-from collections.abc import AsyncIterator
-from dataclasses import dataclass
+from collections.abc import AsyncIterator, Mapping, Sequence
+
+from asyncpg import Record
 
 from fleetbill_contracts.invoices import Invoice
-from fleetbill_contracts.topics import SERVICES
 from fleetbill_core.calendar import BEGINNING, NEVER, Month, month_name, parse_month
 from fleetbill_core.errors import HeldError, RefusedError
 from fleetbill_core.money import amount_text, minor_digits
@@ -14,10 +14,8 @@ from fleetbill_invoicing.loading import load_books
 from fleetbill_invoicing.rules import Drafts, draft, draft_through
 from fleetbill_invoicing.store import SQL
 from fleetbill_metering.terms import Terms
-from fleetbill_runtime import closes
-from fleetbill_runtime.store import Store
+from fleetbill_runtime.store import Connection, Store
 from fleetbill_runtime.stored_events import load_terms
-from fleetbill_runtime.stored_json import from_json
 
 
 class UnknownAccountError(RefusedError):
@@ -71,45 +69,27 @@ async def rehearse(store: Store, through: Month) -> AsyncIterator[tuple[str, Dra
             yield name, drafted.pop(name)
 
 
+async def holds_now(
+    connection: Connection, everyone: Mapping[str, Terms], rows: Sequence[Record], through: Month
+) -> dict[str, str]:
+    """For rows of the accounts table. A hold that only a close can find stands until the next close."""
+    said: dict[str, dict[Month, str]] = {}
+    for name, month, reason in await connection.fetch(SQL.held_sheets, [row["account"] for row in rows]):
+        said.setdefault(name, {})[month] = reason
+    found = {}
+    for row in rows:
+        name = row["account"]
+        if hold := first_hold(everyone[name], said.get(name, {}), row["currency"], through):
+            found[name] = hold.reason
+        elif row["held"]:
+            found[name] = f"at the last close, {row['held']}"
+    return found
+
+
 async def held_accounts(store: Store, through: Month) -> dict[str, str]:
-    """As things stand now; but a hold that only a close can find stands until the next close."""
     found: dict[str, str] = {}
     async for names in in_batches(store):
         async with store.transaction("repeatable_read") as connection:
-            everyone: dict[str, Terms] = await load_terms(connection, names)
-            said: dict[str, dict[Month, str]] = {}
-            for account, month, reason in await connection.fetch(SQL.held_sheets, names):
-                said.setdefault(account, {})[month] = reason
-            for row in await connection.fetch(SQL.accounts, names):
-                name = row["account"]
-                if hold := first_hold(everyone[name], said.get(name, {}), row["currency"], through):
-                    found[name] = hold.reason
-                elif row["held"]:
-                    found[name] = f"at the last close, {row['held']}"
+            everyone, rows = await load_terms(connection, names), await connection.fetch(SQL.accounts, names)
+            found |= await holds_now(connection, everyone, rows, through)
     return dict(sorted(found.items()))
-
-
-@dataclass(frozen=True)
-class Closed:
-    issued: int
-    held: dict[str, str]
-
-
-async def outcome(store: Store, close: str) -> Closed | None:
-    rows = await store.fetch(SQL.result, close)
-    return Closed(rows[0]["issued"], from_json(rows[0]["held"])) if rows else None
-
-
-async def finished(store: Store, close: str) -> bool:
-    """True with no outcome if the store was restored after the close."""
-    return bool(await store.value(closes.SQL.is_finished, close))
-
-
-async def waiting_for(store: Store, close: str) -> list[str]:
-    """The services whose turn it is in a close that has not finished."""
-    number = await store.value(closes.SQL.last_round, close)
-    if number is None:
-        return ["invoicing"]
-    sealed = {seal.service for seal in await closes.seals_of(store, close, number) if not seal.part}
-    missing = [name for name in SERVICES if name not in sealed]
-    return missing[:-2] or missing[:1]

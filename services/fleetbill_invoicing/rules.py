@@ -29,10 +29,7 @@ def draft_through(books: Books, through: Month, *, review: bool = True) -> Draft
     first = terms.first if books.closed is None else books.closed + 1
     month = first
     try:
-        held = {
-            month: sheet.held for month, sheets in books.charges.items() for sheet in sheets if sheet.held
-        }
-        if found := first_hold(terms, held, books.currency, through):
+        if found := first_hold(terms, books.held, books.currency, through):
             return Drafts(hold=found)
         for month in range(first, through + 1):
             # Before billing starts there is nothing to draft, unless earlier invoices must be taken back.

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from fleetbill_cli.main import main
 from fleetbill_contracts import topics
-from fleetbill_invoicing import closing
+from fleetbill_invoicing import closing, issuing
 from fleetbill_runtime import closes, event_intake, outbox
 from fleetbill_runtime.queries import COMMON
 from fleetbill_runtime.sending import Outgoing, Sender
@@ -69,8 +69,8 @@ def _set_traps():
 
     _around(closes, "keep_request", lambda *_: (None, STEPS[0]))
     _around(closes, "seal", sealing)
-    _around(closing._Close, "issue", lambda *_: (STEPS[5], STEPS[7]))
-    _around(closing._Close, "_write", lambda *_: (None, STEPS[6]))
+    _around(issuing.Issuer, "issue", lambda *_: (STEPS[5], STEPS[7]))
+    _around(issuing.Issuer, "_write", lambda *_: (None, STEPS[6]))
     _around(closing, "_finish", lambda *_: STEPS[10:12])
     _around(Sender, "send", sending)
     send = Sender.send

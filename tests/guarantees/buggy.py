@@ -8,7 +8,7 @@ from pathlib import Path
 from fleetbill_cli.main import main
 from fleetbill_devices import meter as devices_meter
 from fleetbill_devices import settling as devices
-from fleetbill_invoicing import loading, rules, store
+from fleetbill_invoicing import issuing, loading, rules
 from fleetbill_rating import rules as rating
 from fleetbill_runtime import running
 from fleetbill_users import settling as users
@@ -43,7 +43,7 @@ def _plant():
     rating.describe = _raising("rating", rating.describe, lambda count: count.sku)
     loading.Books = _raising("loading", loading.Books, lambda terms, *_: terms.account)
     rules.should_cost = _raising("drafting", rules.should_cost, lambda books, *_: books.terms.account)
-    store.messages_of = _raising("writing", store.messages_of, lambda invoice, *_: invoice.account)
+    issuing.messages_of = _raising("writing", issuing.messages_of, lambda invoice, *_: invoice.account)
 
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@ import pytest
 from aiokafka.admin import NewTopic
 
 from fleetbill_cli import connecting
-from fleetbill_cli.sending import message_of, send
+from fleetbill_cli.sending import messages_of, send
 from fleetbill_cli.services import ALL_SERVICES
 from fleetbill_contracts import topics
 from fleetbill_core.errors import RefusedError
@@ -158,7 +158,7 @@ def test_a_service_names_the_topics_that_it_needs_and_may_not_create(secure, kaf
 def test_a_command_says_why_kafka_turns_it_away(secure, certificates, setting, value, said):
     change(secure, **{setting: value and value.format(certificates=certificates)})
     with pytest.raises(RefusedError, match=said) as refusal:
-        connecting.run(send(secure.settings, [message_of(ENROLLED)]))
+        connecting.run(send(secure.settings, messages_of([ENROLLED])))
     assert secure.settings.kafka_password not in str(refusal.value)
 
 

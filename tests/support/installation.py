@@ -12,11 +12,13 @@ import asyncpg
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 
 from fleetbill_cli import closing, sending
+from fleetbill_contracts.events import parse_event
 from fleetbill_contracts.invoices import Invoice
 from fleetbill_contracts.topics import SERVICES
 from fleetbill_core.calendar import month_of, parse_month
 from fleetbill_invoicing.store import issued
 from fleetbill_runtime.cluster import Cluster
+from fleetbill_runtime.sending import Outgoing
 from fleetbill_runtime.settings import Settings
 from fleetbill_runtime.store import Store
 
@@ -96,7 +98,9 @@ class Installation:
         return json.loads(self.command(*arguments, "--json", status=status).stdout)
 
     def publish(self, events):
-        asyncio.run(sending.send(self.settings, map(sending.message_of, events)))
+        """As they are written, not as fleetbill would write them."""
+        checked = ((parse_event(one), json.dumps(one, ensure_ascii=False).encode()) for one in events)
+        asyncio.run(sending.send(self.settings, (Outgoing(one.topic, one.key, raw) for one, raw in checked)))
 
     def produce(self, records, **options):
         """Sends raw records, each a dict of aiokafka's arguments with a topic that lacks its namespace."""

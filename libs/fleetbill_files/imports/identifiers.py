@@ -7,10 +7,10 @@ from typing import Final
 
 from stdnum import luhn
 
+from fleetbill_contracts.fields import MAX_NAME
 from fleetbill_files.imports.errors import BadValueError, shown
 from fleetbill_files.tables.table import Number, SheetNumber
 
-_MAX_CHARACTERS: Final = 256
 _SHEET_DIGITS: Final = 15
 _SCIENTIFIC: Final = re.compile(r"\d(?:[.,]\d+)?[eE]\+\d+|\d[.,]\d+[eE]\d+")
 _SHEET_ERROR: Final = re.compile(r"#(?:N/A|NV|(?:REF|VALUE|NUM|NULL|DIV/0)!|NAME\?|#+)")
@@ -26,8 +26,8 @@ LOST_DIGITS: Final = (
 
 def read_name(cell: str) -> str:
     text = cell if cell.isascii() else unicodedata.normalize("NFC", cell).replace("\xa0", " ")
-    if len(text) > _MAX_CHARACTERS:
-        raise BadValueError(f"{shown(text)} is longer than {_MAX_CHARACTERS} characters.")
+    if len(text) > MAX_NAME:
+        raise BadValueError(f"{shown(text)} is longer than {MAX_NAME} characters.")
     if not text.isprintable() and any(unicodedata.category(letter) in ("Cc", "Cs") for letter in text):
         raise BadValueError(f"{shown(text)} holds a control character.")
     if "\ufffd" in text:

@@ -2,13 +2,12 @@
 
 import hashlib
 from collections.abc import Mapping
-from typing import Any, Final
+from typing import Final
 
+from fleetbill_contracts.events import CloudEvent
 from fleetbill_files.imports.times import rfc3339
 
 SOURCE: Final = "fleetbill-import"
-
-CloudEvent = dict[str, Any]
 
 
 def cloud_event(

@@ -11,13 +11,13 @@ from itertools import chain
 from pathlib import Path
 from typing import Final, TypeVar
 
+from fleetbill_contracts.events import CloudEvent
 from fleetbill_core.errors import RefusedError
 from fleetbill_files.imports import devices, sims, traffic, users
 from fleetbill_files.imports.calendar_dates import DateOrder
 from fleetbill_files.imports.columns import Columns, Field, Holds, Layout
 from fleetbill_files.imports.errors import BadValueError
 from fleetbill_files.imports.identifiers import read_name
-from fleetbill_files.imports.identity import CloudEvent
 from fleetbill_files.imports.lifecycle import distinct_events
 from fleetbill_files.imports.options import Options
 from fleetbill_files.imports.rows import Cells, Reader, given_zone

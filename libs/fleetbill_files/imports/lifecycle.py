@@ -5,9 +5,10 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import groupby
 from typing import Final, NamedTuple
 
+from fleetbill_contracts.events import CloudEvent
 from fleetbill_files.imports.columns import Field, Holds, key_of
 from fleetbill_files.imports.errors import BadValueError, shown
-from fleetbill_files.imports.identity import CloudEvent, cloud_event
+from fleetbill_files.imports.identity import cloud_event
 from fleetbill_files.imports.rows import Reader
 from fleetbill_files.imports.summary import Summary
 from fleetbill_files.imports.times import DAY_S, Moment, rfc3339

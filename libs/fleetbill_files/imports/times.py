@@ -8,15 +8,16 @@ from decimal import Decimal
 from functools import lru_cache
 from typing import Final, NamedTuple
 
+from fleetbill_contracts import events
+from fleetbill_core.calendar import SECOND, instant_text
 from fleetbill_files.imports.calendar_dates import DateOrder
 from fleetbill_files.imports.errors import BadValueError, shown
 from fleetbill_files.imports.zones import zone_written
 
 DAY_S: Final = 86_400
-EARLIEST: Final = 946_684_800
+EARLIEST: Final = events.EARLIEST // SECOND
 """2000-01-01, before which no event may be dated."""
 
-_MAX_DAYS_AHEAD: Final = 400
 _UNIX_EPOCH: Final = date(1970, 1, 1)
 _SERIAL_OF_UNIX_EPOCH: Final = 25_569
 _FILETIME_OF_UNIX_EPOCH_S: Final = 11_644_473_600
@@ -57,7 +58,7 @@ class TimeReader:
         self.forms: dict[str, None] = {}
         self._zone = zone
         self.serials_have_clocks = False
-        self._latest = int(time.time()) + _MAX_DAYS_AHEAD * DAY_S
+        self._latest = int(time.time()) + events.MAX_DAYS_AHEAD * DAY_S
         self._date = lru_cache(maxsize=4096)(order.read)
         self.read = lru_cache(maxsize=4096)(self._read)
 
@@ -69,7 +70,7 @@ class TimeReader:
         if moment and moment.at < EARLIEST:
             raise BadValueError(f"{shown(cell)} is before the year 2000.")
         if moment and moment.at > self._latest:
-            raise BadValueError(f"{shown(cell)} is more than {_MAX_DAYS_AHEAD} days ahead.")
+            raise BadValueError(f"{shown(cell)} is more than {events.MAX_DAYS_AHEAD} days ahead.")
         return moment
 
     def _moment(self, text: str, zone: tzinfo) -> Moment | None:
@@ -133,4 +134,4 @@ def _on_the_wall(wall: datetime, zone: tzinfo) -> Moment:
 
 
 def rfc3339(at: int) -> str:
-    return time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(at))
+    return instant_text(at * SECOND)

@@ -5,8 +5,9 @@ from collections.abc import Iterable, Iterator
 from itertools import groupby
 from typing import Final
 
+from fleetbill_contracts.events import CloudEvent
 from fleetbill_core.errors import RefusedError
-from fleetbill_files.imports.identity import CloudEvent, cloud_event
+from fleetbill_files.imports.identity import cloud_event
 from fleetbill_files.imports.rows import Reader
 from fleetbill_files.imports.traffic import Record
 from fleetbill_files.spool import sorted_on_disk

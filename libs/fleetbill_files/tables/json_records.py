@@ -9,13 +9,13 @@ from typing import Final, TextIO
 
 import ijson
 
+from fleetbill_contracts.exact_json import MAX_DEPTH
 from fleetbill_core.errors import RefusedError
 from fleetbill_files.spool import spooled
 from fleetbill_files.tables.delimited import bounded_lines
 from fleetbill_files.tables.table import COMPLETE, MAX_COLUMNS, Line, Number, Score, Several, Table
 
 _HEAD_CHARACTERS: Final = 1 << 16
-_MAX_NESTING: Final = 32
 _OPENING: Final = re.compile(r'\s*(?:(?:```|//)[^\r\n]*[\r\n]\s*){0,20}(?:\[\s*[{\]]|\{\s*["}])')
 _DECODER: Final = json.JSONDecoder(parse_float=Number, parse_int=Number, parse_constant=Number)
 
@@ -80,7 +80,7 @@ def _line_records(text: TextIO, place: str) -> Iterator[_Record]:
             except json.JSONDecodeError as error:
                 yield number, None, f"not valid JSON at character {error.colno} ({error.msg})."
             except RecursionError:
-                yield number, None, f"nested more than {_MAX_NESTING} deep."
+                yield number, None, f"nested more than {MAX_DEPTH} deep."
 
 
 def _array_records(text: TextIO, place: str, score: Score) -> Iterator[_Record]:
@@ -106,8 +106,8 @@ def _prefix_of_records(text: TextIO, place: str, score: Score) -> str:
             elif event == "end_array":
                 arrays.pop()
             depth += event.startswith("start") - event.startswith("end")
-            if depth > _MAX_NESTING:
-                raise RefusedError(f"{place}: nested more than {_MAX_NESTING} deep.")
+            if depth > MAX_DEPTH:
+                raise RefusedError(f"{place}: nested more than {MAX_DEPTH} deep.")
             if len(keys) + len(keys[arrays[-1]]) > MAX_COLUMNS:
                 raise _too_wide(place)
     except (ijson.JSONError, ValueError, ArithmeticError) as error:
@@ -141,7 +141,7 @@ def _flat(record: dict[str, object], path: str = "", depth: int = 0) -> Iterator
     for key, value in record.items():
         if isinstance(value, str):
             yield path + key, value
-        elif isinstance(value, dict) and depth < _MAX_NESTING:
+        elif isinstance(value, dict) and depth < MAX_DEPTH:
             yield from _flat(value, f"{path}{key}.", depth + 1)
         elif isinstance(value, int | Decimal) and not isinstance(value, bool):
             yield path + key, Number(value)

@@ -13,7 +13,7 @@ from fleetbill_contracts.views.operations import (
     RejectedRecord,
     ServiceState,
 )
-from fleetbill_core.calendar import instant_text, month_text
+from fleetbill_core.calendar import datetime_text, instant_text, month_text
 from fleetbill_metering.meter import Ignored
 from fleetbill_runtime.meters.folds import read_ignored
 from fleetbill_runtime.meters.work import SQL as WORK
@@ -46,7 +46,7 @@ async def _dead_letters(at: Reading, paging: Paging) -> Page[RejectedRecord]:
             topic=row["topic"],
             partition=row["partition"],
             offset=row["log_offset"],
-            rejected_at=f"{row['rejected_at']:%Y-%m-%dT%H:%M:%SZ}",
+            rejected_at=datetime_text(row["rejected_at"]),
             reason=row["reason"],
             excerpt=(row["excerpt"] or b"").decode(errors="replace"),
         )

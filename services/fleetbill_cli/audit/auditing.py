@@ -34,6 +34,7 @@ from fleetbill_runtime.queries import COMMON
 from fleetbill_runtime.settings import Settings
 from fleetbill_runtime.sheet_store import SQL as SHEETS
 from fleetbill_runtime.store import Store
+from fleetbill_runtime.vitals import is_running
 
 _BATCH_ACCOUNTS: Final = 50
 _PATIENCE_S: Final = 5
@@ -87,12 +88,9 @@ class _Audit:
             self._add_unstored_records()
         return report
 
-    async def _is_running(self, service: str) -> bool:
-        return bool((await self._stores[service].fetch(COMMON.vitals))[0]["replicas"])
-
     async def _catches_up(self, service: str) -> bool:
         store, ends = self._stores[service], await self._cluster.ends(service_named(service).readers)
-        if await self._is_running(service):
+        if await is_running(store):
             with suppress(TimeoutError):
                 await asyncio.wait_for(until_stored(store, ends, ends), _PATIENCE_S)
         return not await lag(store, ends)
@@ -101,7 +99,7 @@ class _Audit:
         """Whether all that the sender has queued by now gets stored by its reader. Gives up once, for good."""
         source, reader = self._stores[sender], _READER_OF[topic]
         if (sender, topic) not in self._stalled:
-            running = await self._is_running(sender) and await self._is_running(reader)
+            running = await is_running(source) and await is_running(self._stores[reader])
             with suppress(TimeoutError):
                 async with asyncio.timeout(_PATIENCE_S if running else 1):
                     mark = await source.value(COMMON.last_queued)

@@ -10,16 +10,13 @@ from asyncpg import Record
 from fleetbill_cli.audit.report import SQL, Difference, Late, Report
 from fleetbill_cli.audit.streams import line_name
 from fleetbill_contracts.invoices import Invoice
-from fleetbill_contracts.topics import CHARGES
-from fleetbill_contracts.usage import Charges
 from fleetbill_core.calendar import BEGINNING, NEVER, month_text, parse_month
 from fleetbill_core.errors import HeldError
 from fleetbill_core.money import amount_text, exact, minor_digits
 from fleetbill_invoicing.books import Books
 from fleetbill_invoicing.holds import first_hold
 from fleetbill_invoicing.lines import late_lines
-from fleetbill_invoicing.loading import load_books
-from fleetbill_runtime.sheet_store import read_sheet
+from fleetbill_invoicing.loading import load_books, read_charges
 from fleetbill_runtime.store import Store
 
 
@@ -77,8 +74,8 @@ async def check_books(store: Store, report: Report, names: list[str]) -> None:
     found = Report()
     whole = {name: Books(one.books.terms, one.books.closed) for name, one in loaded.items()}
     for account, body in charges:
-        if account in whole and isinstance(sheet := read_sheet(CHARGES, body), Charges):
-            whole[account].add_charges([sheet])
+        if account in whole:
+            whole[account].add_charges(read_charges([body]))
     for row in rows:
         invoice, books = Invoice.model_validate_json(row["body"]), whole[row["account"]]
         for slip in _slips(invoice, row, books.credit):
@@ -97,8 +94,7 @@ async def check_books(store: Store, report: Report, names: list[str]) -> None:
 def _compare(books: Books, since: int, found: Report) -> None:
     """Invoicing will compare the months from `since` on again. It takes the earlier ones for settled."""
     terms, closed = books.terms, books.closed or BEGINNING
-    held = {month: one.held for month, sheets in books.charges.items() for one in sheets if one.held}
-    if first_hold(terms, held, books.currency, closed):
+    if first_hold(terms, books.held, books.currency, closed):
         closed = min(closed, since - 1)
     months = range(min([terms.first, *books.billed]), closed + 1)
     if not months:

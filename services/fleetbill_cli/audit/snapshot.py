@@ -5,9 +5,8 @@ from dataclasses import dataclass, field
 from asyncpg import Record
 
 from fleetbill_cli.audit.report import SQL
-from fleetbill_cli.simulation import Metered, measure
+from fleetbill_cli.simulation import Metered, events_on, measure
 from fleetbill_contracts.events import Event
-from fleetbill_contracts.topics import ACCOUNTS
 from fleetbill_core.calendar import BEGINNING, NEVER, Month
 from fleetbill_metering.event_set import EventSet, terms_of_all
 from fleetbill_metering.meter import Meter
@@ -60,10 +59,7 @@ class Snapshot:
             self.stored.setdefault(row["account"], []).append((row, to_event(row)))
         standing = EventSet(event for own in self.stored.values() for _, event in own).standing()
         everyone = terms_of_all(standing, also=self.states)
-        events: dict[str, list[Event]] = {}
-        for topic in standing.keys() - {ACCOUNTS}:
-            for account, own in standing[topic].items():
-                events.setdefault(account, []).extend(own)
+        events = events_on(standing, meter.topics)
         found: dict[str, Metered | Exception] = {}
         for name, state in self.states.items():
             if state.moving != NEVER and state.moving <= everyone[name].first:

@@ -8,8 +8,8 @@ import typer
 
 from fleetbill_cli import connecting, output
 from fleetbill_cli.closing import close
-from fleetbill_cli.options import month_value
-from fleetbill_cli.sending import message_of, send
+from fleetbill_cli.options import TimeoutOption, month_value
+from fleetbill_cli.sending import send
 from fleetbill_contracts.events import Event
 from fleetbill_core.calendar import BEGINNING, Month, month_name
 from fleetbill_core.errors import RefusedError
@@ -17,6 +17,7 @@ from fleetbill_invoicing.reading import late_total_text, preview
 from fleetbill_runtime import closes
 from fleetbill_runtime.environment import load_settings
 from fleetbill_runtime.node import source_of
+from fleetbill_runtime.sending import message_of
 from fleetbill_runtime.settings import Settings
 from fleetbill_runtime.store import Store
 
@@ -37,7 +38,7 @@ async def _approve(settings: Settings, account: str, month: Month, timeout_s: fl
                 uuid.uuid4().hex,
                 data,
             )
-            await send(settings, [message_of(event.as_cloudevent())])
+            await send(settings, [message_of(event)])
             closed = await store.value(closes.SQL.closed_through) or BEGINNING
             if month <= closed:
                 # Through the last closed month, since the account's later invoices have waited for this one.
@@ -58,13 +59,11 @@ async def _approve(settings: Settings, account: str, month: Month, timeout_s: fl
 def command(
     account: str,
     period: Annotated[str, typer.Option(metavar="MONTH", help="The month of the invoice that is held.")],
-    timeout: Annotated[
-        float, typer.Option(metavar="SECONDS", min=0, help="How long to wait for the services.")
-    ] = 600,
+    timeout: TimeoutOption = 600,
     as_json: output.JsonFlag = False,
 ) -> None:
     """Approve an invoice's late lines as they stand, and issue it if its month is closed."""
-    month = month_value(period)
+    month = month_value(period, "--period")
     approved = connecting.run(_approve(load_settings(), account, month, timeout))
     if as_json:
         output.print_json(approved)

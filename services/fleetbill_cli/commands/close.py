@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from fleetbill_cli import connecting, output
-from fleetbill_cli.closing import close
-from fleetbill_cli.options import month_value
+from fleetbill_cli.closing import close, refuse_held
+from fleetbill_cli.options import TimeoutOption, month_value
 from fleetbill_contracts.invoices import Invoice
 from fleetbill_core.calendar import Month, month_name, month_of
 from fleetbill_core.errors import RefusedError
@@ -45,9 +45,7 @@ def _show_rehearsal(period: str, invoices: list[Invoice], held: dict[str, str], 
 
 def command(
     period: Annotated[str, typer.Argument(metavar="MONTH", help="Such as 2026-04.")],
-    timeout: Annotated[
-        float, typer.Option(metavar="SECONDS", min=0, help="How long to wait for the services.")
-    ] = 600,
+    timeout: TimeoutOption = 600,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Show what would be issued, and issue nothing.")
     ] = False,
@@ -73,5 +71,4 @@ def command(
         output.print_json({"period": period, "issued": closed.issued, "held": held})
     else:
         output.result(f"Closed through {month_name(month)}. Invoices issued: {closed.issued:,}.")
-    if held:
-        raise RefusedError("\n".join(f"{account!r} is held: {reason}" for account, reason in held.items()))
+    refuse_held(held)

@@ -1,6 +1,5 @@
 """fleetbill dead-letters"""
 
-import base64
 import sys
 from collections.abc import Awaitable, Callable
 from datetime import datetime
@@ -13,7 +12,9 @@ from asyncpg import Record
 from fleetbill_cli import connecting, output
 from fleetbill_cli.dead_letters import DeadLetters, Place, headers_of, opened, place_named, topic_named
 from fleetbill_contracts.events import MAX_CATALOG_BYTES
+from fleetbill_core.calendar import datetime_text
 from fleetbill_core.errors import RefusedError
+from fleetbill_runtime.dead_letters import base64_text
 from fleetbill_runtime.environment import load_settings
 from fleetbill_runtime.settings import Settings
 
@@ -32,11 +33,7 @@ def _ask(settings: Settings, work: Callable[[DeadLetters], Awaitable[_Result]]) 
 
 
 def _time(at: datetime | None) -> str | None:
-    return None if at is None else at.strftime("%Y-%m-%dT%H:%M:%SZ")
-
-
-def _base64(raw: bytes | None) -> str | None:
-    return None if raw is None else base64.b64encode(raw).decode()
+    return None if at is None else datetime_text(at)
 
 
 def _readable(raw: bytes | None) -> str:
@@ -94,8 +91,10 @@ def show(
     row = _ask(settings, lambda letters: letters.one(place))
     summary, headers = _summary(settings, row), headers_of(row)
     if as_json:
-        record = {"key": _base64(row["key"]), "value": _base64(row["value"])}
-        output.print_json(summary | record | {"headers": [(name, _base64(value)) for name, value in headers]})
+        record = {"key": base64_text(row["key"]), "value": base64_text(row["value"])}
+        output.print_json(
+            summary | record | {"headers": [(name, base64_text(value)) for name, value in headers]}
+        )
     elif raw:
         sys.stdout.buffer.write(row["value"] or b"")
     else:

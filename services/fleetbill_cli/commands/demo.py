@@ -16,7 +16,7 @@ from fleetbill_cli.closing import close
 from fleetbill_cli.demo_fleet import demo_events
 from fleetbill_cli.hosting import host
 from fleetbill_cli.one_machine import open_portal, servers_in
-from fleetbill_cli.sending import message_of, send
+from fleetbill_cli.sending import messages_of, send
 from fleetbill_cli.services import ALL_SERVICES
 from fleetbill_contracts.invoices import Invoice
 from fleetbill_contracts.topics import SERVICES
@@ -33,7 +33,7 @@ async def _bill(settings: Settings) -> list[Invoice]:
     now = time.time_ns()
     for month, events in enumerate(demo_events(date_of(now // DAY)), month_of(now) - 2):
         output.say(
-            f"Publishing {await send(settings, map(message_of, events))} events, and closing {month_name(month)}"
+            f"Publishing {await send(settings, messages_of(events))} events, and closing {month_name(month)}"
         )
         if held := (await close(settings, month, timeout_s=120)).held:
             raise RefusedError(f"The demo's accounts are held: {held}")

@@ -2,8 +2,7 @@
 
 import os
 import sys
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass, field
 from enum import StrEnum
 from itertools import chain
@@ -13,11 +12,11 @@ from typing import Annotated, Final
 import typer
 
 from fleetbill_cli import output
+from fleetbill_cli.options import month_value
+from fleetbill_cli.saving import save, writing
 from fleetbill_contracts.invoices import Invoice
-from fleetbill_core.calendar import parse_month
 from fleetbill_core.errors import RefusedError
-from fleetbill_documents.csv_rows import invoice_csv
-from fleetbill_documents.journal import journal_text
+from fleetbill_documents.formats import FILE_TYPES, OF_MANY, render
 
 _STANDARD_OUTPUT: Final = "-"
 
@@ -54,12 +53,9 @@ def command(
     as_json: output.JsonFlag = False,
 ) -> None:
     """Write issued invoices as PDF, UBL (EN 16931), CSV or a beancount journal."""
-    to_folder = kind in (Format.PDF, Format.UBL)
+    to_folder = kind not in OF_MANY
     if period is not None:
-        try:
-            parse_month(period)
-        except ValueError as error:
-            raise typer.BadParameter(str(error), param_hint="--period") from None
+        month_value(period, "--period")
     if bom and kind is not Format.CSV:
         raise typer.BadParameter("it applies only to --format csv.", param_hint="--bom")
     if not out or (out == _STANDARD_OUTPUT and (to_folder or as_json)):
@@ -84,35 +80,23 @@ def command(
         raise typer.Exit(1)
 
 
-def _renderer(kind: Format) -> tuple[Callable[[Invoice], bytes], str]:
-    """Imported when needed, since fonts and code lists are slow to load."""
-    if kind is Format.PDF:
-        from fleetbill_documents.pdf import render_pdf
-
-        return render_pdf, "pdf"
-    from fleetbill_documents.ubl import render_ubl
-
-    return render_ubl, "xml"
-
-
 def _write_folder(invoices: Iterable[Invoice], report: Report) -> None:
     """An invoice that is refused does not keep the others from being written."""
-    render, suffix = _renderer(report.format)
-    with _writing(Path(report.out)):
+    with writing(Path(report.out)):
         Path(report.out).mkdir(parents=True, exist_ok=True)
     with output.progress() as bars:
         task = bars.add_task("Writing", total=None)
         for invoice in invoices:
             bars.update(task, description=f"Writing {invoice.number}")
             try:
-                document = render(invoice)
+                document = render(invoice, report.format)
             except RefusedError as refusal:
                 report.refused.append(
                     {"number": invoice.number, "account": invoice.account, "reason": str(refusal)}
                 )
                 continue
-            path = Path(report.out, f"{invoice.number}.{suffix}")
-            _save(path, [document])
+            path = Path(report.out, f"{invoice.number}.{FILE_TYPES[report.format].suffix}")
+            save(path, [document])
             report.files.append(str(path))
             report.invoices += 1
 
@@ -123,40 +107,14 @@ def _write_file(invoices: Iterable[Invoice], report: Report, bom: bool) -> None:
             report.invoices += 1
             yield invoice
 
-    text = invoice_csv(counted()) if report.format is Format.CSV else journal_text(counted())
+    text = OF_MANY[report.format](counted())
     chunks = (piece.encode() for piece in chain(["\ufeff"] if bom else [], text))
     if report.out == _STANDARD_OUTPUT:
         sys.stdout.buffer.writelines(chunks)
         sys.stdout.buffer.flush()
     else:
-        _save(Path(report.out), chunks)
+        save(Path(report.out), chunks)
         report.files.append(report.out)
-
-
-def _save(path: Path, chunks: Iterable[bytes]) -> None:
-    """A file appears whole or not at all, so a failed export leaves the last one as it was."""
-    with _writing(path):
-        if path.exists() and not path.is_file():  # A pipe or a device must not be replaced.
-            with path.open("wb") as stream:
-                stream.writelines(chunks)
-            return
-        target = path.resolve()
-        target.parent.mkdir(parents=True, exist_ok=True)
-        draft = target.with_name(f".export-{os.getpid()}.part")
-        try:
-            with draft.open("wb") as file:
-                file.writelines(chunks)
-            draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
-
-
-@contextmanager
-def _writing(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise RefusedError(f"--out: {path} cannot be written: {error.strerror or error}.") from None
 
 
 def _tell(report: Report, as_json: bool, filtered: bool) -> None:

@@ -2,20 +2,17 @@
 
 import json
 import sys
-import time
 from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any, Final
+from typing import Annotated, Any
 
 import typer
 
 from fleetbill_cli import output
-from fleetbill_files.imports.importing import Kind, Progress, imported, tracked
+from fleetbill_cli.import_report import print_summary, shown_progress
+from fleetbill_files.imports.importing import Kind, imported, tracked
 from fleetbill_files.imports.options import Options
-from fleetbill_files.imports.summary import Summary, counted
-
-_LOG_EVERY_S: Final = 5
+from fleetbill_files.imports.summary import Summary
 
 
 def _option(name: str, panel: str, text: str, metavar: str | None = None) -> Any:
@@ -112,7 +109,7 @@ def command(
         skip_bad_rows=skip_bad_rows,
     )
     summary = _run(kind, file, options, print_events)
-    _report(summary, print_events, as_json)
+    print_summary(summary, print_events, as_json)
     if summary.bad_row_count:
         raise typer.Exit(1)
 
@@ -128,7 +125,7 @@ def _pairs(values: list[str] | None, option: str) -> Iterator[tuple[str, str]]:
 def _run(kind: Kind, file: str, options: Options, print_events: bool) -> Summary:
     # A bar would be drawn in among events that are printed to the same terminal.
     with (
-        _progress(bars=not (print_events and sys.stdout.isatty())) as progress,
+        shown_progress(bars=not (print_events and sys.stdout.isatty())) as progress,
         imported(kind, file, options, progress) as (summary, events),
     ):
         events = tracked(events, "Writing" if print_events else "Sending", progress, summary.events.total())
@@ -140,56 +137,3 @@ def _run(kind: Kind, file: str, options: Options, print_events: bool) -> Summary
 
             send_events(events)
     return summary
-
-
-@contextmanager
-def _progress(bars: bool) -> Iterator[Progress]:
-    """A bar in a terminal; elsewhere, a line every few seconds."""
-    if bars and output.stderr.is_terminal:
-        with output.progress() as display:
-            task = display.add_task("Reading", total=None)
-            yield lambda stage, done, total: display.update(
-                task, description=f"{stage}: {done:,}", completed=done, total=total or done + 10_000
-            )
-        return
-    logged_at = time.monotonic()
-
-    def log(stage: str, done: int, total: int | None) -> None:
-        nonlocal logged_at
-        if done and time.monotonic() - logged_at >= _LOG_EVERY_S:
-            logged_at = time.monotonic()
-            output.say(f"{stage}: {done:,}" + (f" of {total:,}" if total else ""))
-
-    yield log
-
-
-def _report(summary: Summary, printed: bool, as_json: bool) -> None:
-    if as_json:
-        value = summary.as_json() | {"sent": not printed}
-        if printed:
-            sys.stderr.write(json.dumps(value) + "\n")
-        else:
-            output.print_json(value)
-        return
-    write = output.say if printed else output.result
-    write(f"{summary.file}: {summary.format}", "bold")
-    read = [column for column in summary.columns if column.field]
-    width = max(len(column.column) for column in read)
-    field_width = max(len(column.field or "") for column in read)
-    for column in read:
-        write(f"  {column.column:{width}}  -> {column.field:{field_width}}  {column.read_as}")
-    if unread := [column.column for column in summary.columns if not column.field]:
-        write(f"  Not read: {', '.join(unread)}")
-    for warning in summary.warnings():
-        output.say(f"Warning: {warning}", "yellow")
-    for line in summary.bad_row_lines():
-        output.say(f"Skipped {line}", "red")
-    kinds = ", ".join(
-        f"{count:,} {name.removeprefix('fleetbill.')}" for name, count in summary.events.items()
-    )
-    volume = "" if summary.bytes is None else f", {summary.bytes:,} bytes"
-    skipped = f" ({summary.bad_row_count:,} skipped)" if summary.bad_row_count else ""
-    write(
-        f"{'Printed' if printed else 'Sent'} {counted(summary.events.total(), 'event')} from "
-        f"{counted(summary.rows, 'row')}{skipped}" + (f": {kinds}{volume}." if kinds else ".")
-    )

@@ -18,7 +18,7 @@ def command(
 ) -> None:
     """List issued invoices."""
     if period is not None:
-        month_value(period)
+        month_value(period, "--period")
     invoices = issued_invoices(account, period)
     if as_json:
         before = "["

@@ -27,7 +27,7 @@ def command(
 ) -> None:
     """Show a month's invoice as it would be if no further event came. Nothing is issued."""
     running = month_of(time.time_ns())
-    month = running if period is None else month_value(period)
+    month = running if period is None else month_value(period, "--period")
     if month > running:
         raise RefusedError(f"{month_name(month)} has not begun yet. `fleetbill simulate` can look ahead.")
     invoice = connecting.run(_preview(account, month))

@@ -7,22 +7,22 @@ import asyncpg
 import typer
 
 from fleetbill_cli import connecting, output
-from fleetbill_cli.closing import close
+from fleetbill_cli.closing import close, refuse_held
+from fleetbill_cli.options import TimeoutOption
 from fleetbill_cli.services import service_named, service_names
 from fleetbill_contracts.topics import SERVICES
 from fleetbill_core.calendar import month_of
-from fleetbill_core.errors import RefusedError
 from fleetbill_runtime.environment import load_settings
 from fleetbill_runtime.migrating import applied_migrations
-from fleetbill_runtime.queries import COMMON
 from fleetbill_runtime.settings import Settings
 from fleetbill_runtime.store import Store
+from fleetbill_runtime.vitals import is_running
 
 
 async def _is_running(settings: Settings, name: str) -> bool:
     async with Store(settings, name) as store:
         try:
-            return bool((await store.fetch(COMMON.vitals))[0]["replicas"])
+            return await is_running(store)
         except asyncpg.UndefinedTableError:
             return False
 
@@ -41,9 +41,7 @@ async def _rebuild(settings: Settings, name: str, timeout_s: float) -> dict[str,
 
 def command(
     service: Annotated[str, typer.Argument(help=f"One of {', '.join(SERVICES)}.")],
-    timeout: Annotated[
-        float, typer.Option(metavar="SECONDS", min=0, help="How long to wait for the services.")
-    ] = 3600,
+    timeout: TimeoutOption = 3600,
     as_json: output.JsonFlag = False,
 ) -> None:
     """Recompute all that a service derives from what it has stored. Differences become late lines."""
@@ -59,5 +57,4 @@ def command(
     else:
         then = f"It goes on by itself once these run: {', '.join(rebuilt['stopped'])}."
         output.result(f"Began to rebuild {name}. Accounts: {rebuilt['accounts']:,}. {then}")
-    if held := rebuilt["held"]:
-        raise RefusedError("\n".join(f"{account!r} is held: {reason}" for account, reason in held.items()))
+    refuse_held(rebuilt["held"])

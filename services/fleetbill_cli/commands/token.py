@@ -9,6 +9,7 @@ import typer
 
 from fleetbill_cli import connecting, output
 from fleetbill_contracts.fields import MAX_NAME
+from fleetbill_core.calendar import datetime_text
 from fleetbill_core.errors import RefusedError
 from fleetbill_portal import tokens
 from fleetbill_portal.service import SERVICE
@@ -43,7 +44,7 @@ def _text(value: str | None) -> str | None:
 
 def _shown(token: tokens.Token) -> dict[str, Any]:
     return {
-        name: f"{value:%Y-%m-%dT%H:%M:%SZ}" if isinstance(value, datetime) else value
+        name: datetime_text(value) if isinstance(value, datetime) else value
         for name, value in asdict(token).items()
     }
 

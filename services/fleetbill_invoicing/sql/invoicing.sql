@@ -13,9 +13,9 @@ ON CONFLICT DO NOTHING;
 SELECT account FROM accounts ORDER BY account;
 
 -- name: accounts
-SELECT a.*, last.month AS invoiced, last.currency, last.credit_carried::text
+SELECT a.*, last.month AS invoiced, last.currency, last.total::text, last.credit_carried::text
 FROM accounts a LEFT JOIN LATERAL (
-    SELECT month, currency, credit_carried FROM invoices i WHERE i.account = a.account ORDER BY month DESC LIMIT 1
+    SELECT month, currency, total, credit_carried FROM invoices i WHERE i.account = a.account ORDER BY month DESC LIMIT 1
 ) last ON true
 WHERE a.account = ANY ($1::text[]);
 

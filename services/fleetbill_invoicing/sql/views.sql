@@ -9,13 +9,6 @@ WHERE account > $1 AND (
     )
 ) ORDER BY account LIMIT $3;
 
--- name: accounts
-SELECT a.account, a.held, last.month, last.currency, last.total::text, last.credit_carried::text
-FROM accounts a LEFT JOIN LATERAL (
-    SELECT month, currency, total, credit_carried FROM invoices i WHERE i.account = a.account ORDER BY month DESC LIMIT 1
-) last ON true
-WHERE a.account = ANY ($1::text[]) ORDER BY a.account;
-
 -- name: newest
 SELECT year, serial, body FROM invoices
 WHERE (year, serial) < ($1, $2::bigint) AND ($3::integer IS NULL OR month = $3)

@@ -8,10 +8,10 @@ from fleetbill_contracts.invoices import Invoice
 from fleetbill_contracts.topics import METERS
 from fleetbill_contracts.views.accounts import Account, AccountRow, Spend
 from fleetbill_contracts.views.asking import NotFoundError, Page, Paging, Question
-from fleetbill_core.calendar import BEGINNING, NEVER, Month, month_text, parse_month
+from fleetbill_core.calendar import BEGINNING, NEVER, month_text, parse_month
 from fleetbill_core.money import exact, minor_digits, price_text, to_units, units_text
-from fleetbill_invoicing.holds import first_hold
 from fleetbill_invoicing.loading import load_books
+from fleetbill_invoicing.reading import holds_now
 from fleetbill_invoicing.rules import draft_through
 from fleetbill_invoicing.store import SQL as INVOICING
 from fleetbill_runtime.queries import Queries
@@ -24,28 +24,24 @@ SQL: Final = Queries("fleetbill_invoicing", "sql/views.sql")
 
 async def _rows(at: Reading, names: list[str]) -> list[AccountRow]:
     everyone = await load_terms(at.connection, await families(at.connection, names))
-    said: dict[str, dict[Month, str]] = {}
-    for name, month, reason in await at.connection.fetch(INVOICING.held_sheets, names):
-        said.setdefault(name, {})[month] = reason
-    rows = []
-    for name, held, month, currency, total, credit in await at.connection.fetch(SQL.accounts, names):
+    stored = await at.connection.fetch(INVOICING.accounts, names)
+    held, rows = await holds_now(at.connection, everyone, stored, at.month()), []
+    for row in sorted(stored, key=lambda row: row["account"]):
+        name, month = row["account"], row["invoiced"]
         terms = everyone[name]
-        hold, edition = (
-            first_hold(terms, said.get(name, {}), currency, at.month()),
-            terms.find_edition(at.month()),
-        )
-        currency = currency or (edition and edition.catalog.currency)
+        edition = terms.find_edition(at.month())
+        currency = row["currency"] or (edition and edition.catalog.currency)
         rows.append(
             AccountRow(
                 account=name,
                 name=terms.latest.fields.get("name", name),
                 payment=terms.payment(at.now),
                 environment_of=terms.latest.environment_of,
-                held=hold.reason if hold else held and f"at the last close, {held}",
+                held=held.get(name),
                 currency=currency,
                 last_period=month and month_text(month),
-                last_total=total,
-                credit=credit or units_text(0, minor_digits(currency) if currency else 0),
+                last_total=row["total"],
+                credit=row["credit_carried"] or units_text(0, minor_digits(currency) if currency else 0),
             )
         )
     return rows

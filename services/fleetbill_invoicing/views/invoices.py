@@ -2,15 +2,13 @@
 
 from typing import Final
 
-from fleetbill_contracts import topics
 from fleetbill_contracts.invoices import Invoice
-from fleetbill_contracts.usage import Charges
 from fleetbill_contracts.views.accounts import InvoiceSearch, MonthCharges
 from fleetbill_contracts.views.asking import NotFoundError, OfMonth, Page, Question
 from fleetbill_core.calendar import parse_month
 from fleetbill_invoicing import reading, store
+from fleetbill_invoicing.loading import read_charges
 from fleetbill_runtime.queries import Queries
-from fleetbill_runtime.sheet_store import read_sheet
 from fleetbill_runtime.views.answering import Reading
 from fleetbill_runtime.views.paging import Position, Rows, page_of, position_of
 
@@ -29,7 +27,7 @@ async def preview(at: Reading, question: OfMonth) -> Invoice:
 async def month_charges(at: Reading, question: OfMonth) -> MonthCharges:
     """Of the meter that is named as the subject."""
     rows = await at.connection.fetch(SQL.month_sheets, at.account, [at.subject], at.month(question))
-    sheets = [sheet for row in rows if isinstance(sheet := read_sheet(topics.CHARGES, row["body"]), Charges)]
+    sheets = read_charges(row["body"] for row in rows)
     charges = [charge for sheet in sheets for charge in sheet.charges]
     return MonthCharges(currency=sheets[0].currency if sheets else None, charges=charges)
 

@@ -5,7 +5,8 @@ from typing import Final
 from fleetbill_contracts.messages import CloseRequested
 from fleetbill_contracts.views.asking import Page, Paging
 from fleetbill_contracts.views.operations import CloseState, HeldAccount
-from fleetbill_invoicing import reading
+from fleetbill_core.calendar import datetime_text
+from fleetbill_invoicing import progress, reading
 from fleetbill_runtime.queries import Queries
 from fleetbill_runtime.stored_json import from_json
 from fleetbill_runtime.views.answering import Reading
@@ -29,11 +30,11 @@ async def close_list(at: Reading, paging: Paging) -> Page[CloseState]:
             request = CloseRequested.model_validate_json(row["body"])
             state = CloseState(
                 **request.model_dump(include={"close", "period", "round", "automatic"}),
-                requested_at=f"{row['seen_at']:%Y-%m-%dT%H:%M:%SZ}",
+                requested_at=datetime_text(row["seen_at"]),
                 finished=row["finished"],
                 waiting_for=[]
                 if row["finished"]
-                else await reading.waiting_for(at.node.store, request.close),
+                else await progress.waiting_for(at.node.store, request.close),
                 issued=row["issued"],
                 held=len(from_json(row["held"])) if row["held"] else None,
             )

@@ -8,7 +8,7 @@ from typing import Any, Final
 
 from pydantic import ValidationError
 
-from fleetbill_contracts.events import Event, InvalidEventError, check_size, parse_event
+from fleetbill_contracts.events import Event, InvalidEventError, parse_event
 from fleetbill_contracts.fields import mistakes, suggestion
 from fleetbill_contracts.topics import REPORTER_OF, TYPE_PREFIX, VOID
 from fleetbill_contracts.views import accounts, events
@@ -23,7 +23,7 @@ from fleetbill_portal.addresses import address
 from fleetbill_portal.idempotency import Key
 from fleetbill_portal.problems import invalid
 from fleetbill_portal.visits import Visit
-from fleetbill_runtime.sending import Outgoing
+from fleetbill_runtime.sending import message_of
 
 _CONFIGURED: Final = "account.configured"
 
@@ -43,12 +43,6 @@ def choices_of(action: Action, account: Account) -> dict[str, Collection[str]]:
 
 def judge_of(action: Action, event: Event) -> str:
     return action.judge or REPORTER_OF[event.topic]
-
-
-def message_of(event: Event) -> Outgoing:
-    value = json.dumps(event.as_cloudevent(), ensure_ascii=False, separators=(",", ":")).encode()
-    check_size(event.type, len(value))
-    return Outgoing(event.topic, event.account or event.subject, value)
 
 
 async def perform(visit: Visit, action: Action, given: object, key_text: str | None) -> Event:

@@ -9,13 +9,12 @@ from pydantic import BaseModel
 from fleetbill_contracts import exact_json
 from fleetbill_contracts.events import InvalidEventError, parse_event
 from fleetbill_core.calendar import Instant
-from fleetbill_portal.actions.performing import message_of
 from fleetbill_portal.api.actions import IdempotencyKey
 from fleetbill_portal.guard import OPERATORS, guarded_router
 from fleetbill_portal.idempotency import Key
 from fleetbill_portal.problems import Flaw, ProblemError, flaws_of, invalid
 from fleetbill_portal.visits import Visiting
-from fleetbill_runtime.sending import Outgoing
+from fleetbill_runtime.sending import Outgoing, message_of
 from fleetbill_runtime.slicing import in_slices
 
 MAX_EVENTS: Final = 10_000

@@ -26,14 +26,14 @@ PAGED: Final[dict[int | str, dict[str, Any]]] = {
 }
 
 
-def next_address(request: Request, after: str, name: str = "after") -> str:
-    query = request.url.include_query_params(**{name: after}).query
-    return f"{request.scope['path']}?{query}"
+def link_next(request: Request, response: Response, after: str | None) -> None:
+    if after:
+        query = request.url.include_query_params(after=after).query
+        response.headers["Link"] = f'<{request.scope["path"]}?{query}>; rel="next"'
 
 
 def items_of(request: Request, response: Response, page: Page[Row]) -> list[Row]:
-    if page.next:
-        response.headers["Link"] = f'<{next_address(request, page.next)}>; rel="next"'
+    link_next(request, response, page.next)
     return page.items
 
 

@@ -11,7 +11,8 @@ from fleetbill_contracts.views.asking import About, Paging, Question
 from fleetbill_documents import wording
 from fleetbill_portal.addresses import address
 from fleetbill_portal.api.accounts import KnownAccount
-from fleetbill_portal.api.invoices import SubjectSearch, explained, issued, line_events, previewed
+from fleetbill_portal.api.invoices import issued, previewed
+from fleetbill_portal.api.lines import SubjectSearch, explained, line_events
 from fleetbill_portal.explaining import line_of
 from fleetbill_portal.guard import guarded_router
 from fleetbill_portal.pages.rendering import render
