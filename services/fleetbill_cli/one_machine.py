@@ -1,5 +1,7 @@
 """What `up` and `demo` share: servers for whatever is not configured, and a file that says how to reach them."""
 
+import os
+import re
 import signal
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -11,7 +13,7 @@ from fleetbill_embedded.files import write_private
 from fleetbill_portal import tokens
 from fleetbill_runtime.environment import load_settings
 from fleetbill_runtime.node import Node
-from fleetbill_runtime.settings import Settings
+from fleetbill_runtime.settings import PREFIX, Settings
 
 
 @contextmanager
@@ -42,13 +44,19 @@ async def open_portal(folder: Path, settings: Settings, nodes: Sequence[Node]) -
 
 
 def write_env(folder: Path, settings: Settings, **more: str) -> None:
+    """All that another command needs to reach the same servers, from any folder."""
     values = {
-        name: getattr(settings, name)
+        name: os.path.abspath(value) if name.endswith("_file") else str(value)
         for name in Settings.model_fields
-        if name.endswith(("kafka", "postgres"))
+        if (name.startswith("kafka") or name.endswith("postgres")) and (value := getattr(settings, name))
     }
     values |= {"namespace": settings.namespace, **more}
-    write_private(
-        folder / "env",
-        "".join(f"FLEETBILL_{name.upper()}={value}\n" for name, value in values.items() if value),
-    )
+    lines = (f"{PREFIX}{name.upper()}={_quoted(value)}\n" for name, value in values.items() if value)
+    write_private(folder / "env", "".join(lines))
+
+
+def _quoted(value: str) -> str:
+    """Only where it would be misread otherwise, so that `export $(cat env)` works."""
+    if re.fullmatch(r"""[^\s'"]\S*""", value):
+        return value
+    return "'" + re.sub(r"(['\\])", r"\\\1", value) + "'"

@@ -4,6 +4,7 @@ import subprocess
 
 import pytest
 
+from fleetbill_cli.one_machine import write_env
 from fleetbill_core.errors import RefusedError
 from fleetbill_runtime.environment import load_settings
 from fleetbill_runtime.settings import SECRETS, Settings
@@ -119,6 +120,20 @@ def test_the_env_file_of_up_counts_only_while_no_server_is_named(load, tmp_path)
     beside = load(namespace="mine")
     assert (beside.kafka, beside.namespace) == ("up:1", "mine")
     assert load(postgres_file=tmp_path / "secret").kafka is None
+
+
+@pytest.mark.parametrize(
+    "password", ["plain", "#1", "two words # more", "'quoted\\'", '"$HOME\\n"', "a\\\\b"]
+)
+def test_commands_beside_up_reach_a_secured_kafka_as_up_does(load, tmp_path, monkeypatch, password):
+    (folder := tmp_path / "fleetbill").mkdir()
+    (tmp_path / "ca.pem").touch()
+    monkeypatch.chdir(tmp_path)
+    signed_in = {"kafka_sasl": "PLAIN", "kafka_username": "billing", "kafka_password": password}
+    of_up = Settings(kafka="up:1", kafka_tls=True, kafka_ca_file="ca.pem", postgres=URL, **signed_in)
+    write_env(folder, of_up)
+    monkeypatch.chdir(folder)
+    assert load() == of_up.model_copy(update={"kafka_ca_file": str(tmp_path / "ca.pem")})
 
 
 def test_run_names_each_missing_server_on_a_line_of_its_own(load):
