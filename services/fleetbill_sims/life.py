@@ -69,6 +69,7 @@ class Fee(NamedTuple):
 @dataclass(slots=True)
 class Life:
     stays: list[Stay]
+    latest: Stay  # the stay in which its last event or record left it
     terms: list[Term] = field(default_factory=list)
     fees: list[Fee] = field(default_factory=list)
     renewing: Term | None = None  # The last term, if it renews for ever.

@@ -38,10 +38,9 @@ def fold(
         tally.count(month_of(fee.at), ("fee", fee.plan, fee.group, fee.item))
     _tally_stays(tally, life.stays)
     _tally_terms(tally, life, terms.first)
-    if _tally_traffic(tally, life.stays, terms):
+    if tally_traffic(tally, life.stays, terms):
         _tally_own_pools(tally, terms, month_of(traffic[-1].time))
-    last = max((one[-1].time for one in (events, traffic) if one), default=0)
-    folded.status = next(stay.state for stay in reversed(life.stays) if stay.start <= last).value
+    folded.status = life.latest.state.value
     return folded, life
 
 
@@ -98,7 +97,7 @@ def _tally_terms(tally: Tally, life: Life, first: Month) -> None:
         tally.months(row, month)
 
 
-def _tally_traffic(tally: Tally, stays: list[Stay], terms: Terms) -> bool:
+def tally_traffic(tally: Tally, stays: list[Stay], terms: Terms) -> bool:
     """Says whether any of it was sent on a plan that is not pooled."""
     alone = False
     for stay in stays:

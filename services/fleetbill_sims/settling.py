@@ -1,13 +1,11 @@
-"""Folds the SIMs that changed. Their traffic is remembered as runs, so a new record is a sum, not a reread."""
+"""Settles the SIMs that changed, each in the cheapest way that is right: a sum, a fold of its runs, or a reread."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Final
 
-import msgspec
-
 from fleetbill_contracts.events import Event
-from fleetbill_core.calendar import NEVER, Instant, Month, month_of
+from fleetbill_core.calendar import NEVER, Month, month_of
 from fleetbill_runtime.event_rows import SQL as EVENTS
 from fleetbill_runtime.event_rows import place_of
 from fleetbill_runtime.meters.folds import Unit
@@ -19,19 +17,12 @@ from fleetbill_runtime.stored_events import histories
 from fleetbill_runtime.stored_json import from_json
 from fleetbill_sims.life import Traffic
 from fleetbill_sims.rules import fold
+from fleetbill_sims.runs import Memory, add_in_span, read_memory, remember
 from fleetbill_sims.states import traffic_order
 
 SQL: Final = Queries("fleetbill_sims", "sql/traffic.sql")
 
 _REREAD_SIMS: Final = 50
-
-
-class Memory(msgspec.Struct, omit_defaults=True):
-    runs: list[Traffic] = []
-    crossings: list[tuple[Instant, str]] = []
-
-
-read_memory: Final = msgspec.json.Decoder(Memory).decode
 
 
 @dataclass(slots=True)
@@ -63,15 +54,26 @@ async def refold(round_: Round) -> None:
     doubtful: list[_Sim] = []
     async for sims in in_slices(_changed(round_)):
         stored = await round_.folds.load(sim.unit for sim in sims)
-        events = await histories(round_.connection, ((sim.unit.account, sim.unit.subject) for sim in sims))
         for sim in sims:
-            sim.events = events[sim.unit.account, sim.unit.subject]
             if (old := stored.get(sim.unit)) and old.memory:
                 sim.memory = read_memory(old.memory)
+        rest = [sim for sim in sims if not _sum(round_, sim)]
+        events = await histories(round_.connection, ((sim.unit.account, sim.unit.subject) for sim in rest))
+        for sim in rest:
+            sim.events = events[sim.unit.account, sim.unit.subject]
             if not _add_to_runs(round_, sim):
                 doubtful.append(sim)
     if doubtful:
         await _reread(round_, doubtful)
+
+
+def _sum(round_: Round, sim: _Sim) -> bool:
+    if sim.since != NEVER or sim.reread:
+        return False
+    more = add_in_span(sim.unit.subject, sim.memory, sim.new, round_.terms[sim.unit.account])
+    if more is not None:
+        round_.folds.add(sim.unit, more, sim.memory)
+    return more is not None
 
 
 def _add_to_runs(round_: Round, sim: _Sim) -> bool:
@@ -89,8 +91,7 @@ def _fold(round_: Round, sim: _Sim, traffic: list[Traffic], crossings: object = 
     folded, life = fold(sim.unit.subject, sim.events, traffic, round_.terms[sim.unit.account])
     if crossings is not None and life.crossings != crossings:
         return False
-    if traffic:
-        folded.memory = Memory([run for stay in life.stays for run in stay.traffic], life.crossings)
+    folded.memory = remember(life)
     round_.folds.put(sim.unit, folded)
     return True
 

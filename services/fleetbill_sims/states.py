@@ -46,7 +46,7 @@ class Sim:
     def __init__(self, subject: str, terms: Terms, folded: Folded) -> None:
         self._subject, self._terms, self._folded = subject, terms, folded
         self._stay = Stay(State.INITIAL, "", "default", 0, "", entered=True)
-        self.life = Life([self._stay])
+        self.life = Life([self._stay], self._stay)
         self._term: Term | None = None
         self._move: dict[str, str] = {}
         self._move_at = END_OF_TIME
@@ -76,8 +76,15 @@ class Sim:
             self._run_clock(start_of(self._terms.first))
         while self._due < END_OF_TIME and (self._move or self._stay.state is not State.ACTIVE):
             self._run_clock(self._due)
+        last = max((one[-1].time for one in (events, traffic) if one), default=0)
+        self.life.latest = next(stay for stay in reversed(self.life.stays) if stay.start <= last)
         self.life.renewing = self._term
         return self.life
+
+    def send_in(self, stay: Stay, traffic: Sequence[Traffic]) -> None:
+        """In place of `live`, for traffic in order that is known to fall within one Active stay."""
+        self._stay = stay
+        self._send(traffic)
 
     def _apply(self, event: Event) -> None:
         stay, at, data = self._stay, event.time, event.data

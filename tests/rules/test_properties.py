@@ -2,20 +2,23 @@
 
 import json
 import random
+from collections import Counter
 from functools import cache
 
 import pytest
 
 from fleetbill_cli.simulation import METERS
 from fleetbill_contracts.events import Event
-from fleetbill_core.calendar import parse_month
+from fleetbill_core.calendar import DAY, parse_month
 from fleetbill_metering.event_set import terms_of_all
 from fleetbill_metering.meter import by_subject
 from fleetbill_metering.months import walk
 from fleetbill_plans.pool import Lot, PoolRecord
 from fleetbill_plans.rules import Replay
+from fleetbill_sims.life import Traffic
 from fleetbill_sims.meter import fold_history
 from fleetbill_sims.rules import fold
+from fleetbill_sims.runs import add_in_span, remember
 from tests.support.billing import Books, line_sums
 from tests.support.fleets import months_of, random_fleet, setup_of
 from tests.support.reading import closed
@@ -160,3 +163,37 @@ def test_a_sim_folded_from_its_runs_of_traffic_equals_one_folded_from_each_recor
             runs = [run for stay in life.stays for run in stay.traffic]
             again, _ = fold(subject, [one for one in history if one.type != "sim.traffic"], runs, terms)
             assert (again.tally, again.causes) == (folded.tally, folded.causes)
+
+
+def sum_record_by_record(subject, history, terms, rng):
+    """Holds each sum against a fold of all the records so far. Yields whether a sum was made."""
+    records = [one for one in history if one.type == "sim.traffic"]
+    known = others = [one for one in history if one.type != "sim.traffic"]
+    for number in range(12):  # Most of a random fleet's records come before a SIM's last change.
+        at = history[-1].time + rng.choice((0, rng.randrange(90) * DAY, rng.randrange(90 * DAY)))
+        size = {"bytes": rng.randrange(3_000_000)}
+        records.append(Event(terms.account, subject, "sim.traffic", at, "", "more", str(number), size))
+    rng.shuffle(records)
+    memory = kept = None
+    while some := records[: rng.randint(1, 2)]:
+        records, known = records[len(some) :], sorted(known + some, key=Event.order)
+        folded, life = fold_history(subject, known, terms)
+        new = [Traffic(one.time, one.sequence, one.data["bytes"]) for one in some]
+        more = memory and add_in_span(subject, memory, new, terms)
+        if more is None:
+            memory, kept = remember(life), folded
+        else:
+            kept.tally.merge(more.items())
+            assert kept == folded == fold(subject, others, memory.runs, terms)[0]
+        yield more is not None
+
+
+def test_records_that_are_summed_into_a_sims_runs_give_what_a_new_fold_gives():
+    summed = Counter(
+        made
+        for seed in SEEDS
+        for terms, events in accounts(seed)
+        for subject, history in by_subject(events["sims"] + events["sim-traffic"]).items()
+        for made in sum_record_by_record(subject, history, terms, random.Random(seed))
+    )
+    assert min(summed[True], summed[False]) > 50

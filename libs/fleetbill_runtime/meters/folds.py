@@ -1,6 +1,6 @@
 """The stored folds, and the difference that new ones make to their accounts' tallies."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from typing import Any, Final, NamedTuple
 
@@ -50,7 +50,7 @@ class Folds:
         self._stored: dict[Unit, StoredFold] = {}
         self._added: list[tuple[Any, ...]] = []
         self._replaced: list[tuple[Any, ...]] = []
-        self.differences: dict[str, Tally] = {}
+        self.differences: defaultdict[str, Tally] = defaultdict(Tally)
         self.causes: Counter[tuple[str, Cause]] = Counter()
 
     async def load(self, units: Iterable[Unit]) -> dict[Unit, StoredFold]:
@@ -71,8 +71,7 @@ class Folds:
         if new == old:
             return
         (self._replaced if old else self._added).append((*unit, *new))
-        if (difference := self.differences.get(unit.account)) is None:
-            difference = self.differences[unit.account] = Tally()
+        difference = self.differences[unit.account]
         if old is None or old.tally != new.tally:
             difference.merge(folded.tally.items())
             if old is not None:
@@ -81,6 +80,16 @@ class Folds:
             self.change_causes(
                 unit.account, read_causes(old.causes) if old and old.causes else (), folded.causes
             )
+
+    def add(self, unit: Unit, more: Tally, memory: Any) -> None:
+        """In place of `put`, for a stored fold of which only the tally and the memory change."""
+        old = self._stored.pop(unit)
+        tally = Tally(read_entries(old.tally))
+        tally.merge(more.items())
+        self._replaced.append(
+            (*unit, *old._replace(tally=to_json(list(tally.items())), memory=to_json(memory)))
+        )
+        self.differences[unit.account].merge(more.items())
 
     def change_causes(self, account: str, old: Iterable[Cause], new: Iterable[Cause]) -> None:
         for cause in old:

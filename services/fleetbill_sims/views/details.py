@@ -20,7 +20,7 @@ from fleetbill_metering.terms import Terms
 from fleetbill_sims.life import LIVE, State, Traffic
 from fleetbill_sims.pools import PoolMonth
 from fleetbill_sims.rules import fold, own_pools
-from fleetbill_sims.settling import read_memory
+from fleetbill_sims.runs import read_memory
 from fleetbill_sims.states import traffic_order
 
 

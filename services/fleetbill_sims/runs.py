@@ -1,0 +1,64 @@
+"""What a SIM's fold remembers of its traffic, so that a new record is a sum however old the SIM is."""
+
+from bisect import bisect_left
+from collections.abc import Sequence
+from typing import Final, NamedTuple
+
+import msgspec
+
+from fleetbill_core.calendar import Instant, month_of, start_of
+from fleetbill_core.tally import Tally
+from fleetbill_metering.meter import Folded
+from fleetbill_metering.terms import Terms
+from fleetbill_sims.life import Life, State, Stay, Traffic
+from fleetbill_sims.rules import tally_traffic
+from fleetbill_sims.states import Sim, traffic_order
+
+
+class Span(NamedTuple):
+    """Strictly between these instants the SIM is Active, and a record changes nothing but the count of bytes."""
+
+    start: Instant
+    end: Instant
+    plan: str
+    group: str
+
+
+class Memory(msgspec.Struct, omit_defaults=True):
+    runs: list[Traffic] = []
+    crossings: list[tuple[Instant, str]] = []
+    span: Span | None = None
+
+
+read_memory: Final = msgspec.json.Decoder(Memory).decode
+
+
+def remember(life: Life) -> Memory | None:
+    runs = [run for stay in life.stays for run in stay.traffic]
+    if not runs:
+        return None
+    stay, span = life.latest, None
+    if stay.state is State.ACTIVE:
+        # Terms are spelled out through the month of the last record, so a later month takes a new fold.
+        end = min(stay.end, start_of(month_of(runs[-1].time) + 1)) if life.terms else stay.end
+        span = Span(stay.start, end, stay.plan, stay.group)
+    return Memory(runs, life.crossings, span)
+
+
+def add_in_span(subject: str, memory: Memory, new: Sequence[Traffic], terms: Terms) -> Tally | None:
+    """Adds records to the runs, and returns what they add to the tally. None if they take a new fold."""
+    span, new = memory.span, sorted(new, key=traffic_order)
+    if span is None or not new or new[0].time <= span.start or new[-1].time >= span.end:
+        return None
+    since = max(start_of(month_of(new[0].time)), span.start + 1)
+    first = bisect_left(memory.runs, since, key=lambda run: run.time)
+    was, now = (Stay(State.ACTIVE, span.plan, span.group, span.start, "", entered=False) for _ in range(2))
+    was.traffic = memory.runs[first:]
+    Sim(subject, terms, Folded()).send_in(now, sorted(was.traffic + new, key=traffic_order))
+    before, after = Tally(), Tally()
+    tally_traffic(before, [was], terms)
+    if tally_traffic(after, [now], terms):
+        return None  # A SIM's own pool carries over from month to month.
+    memory.runs[first:] = now.traffic
+    after.merge(before.items(), -1)
+    return after
