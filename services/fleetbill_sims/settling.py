@@ -10,6 +10,7 @@ from fleetbill_runtime.event_rows import SQL as EVENTS
 from fleetbill_runtime.event_rows import place_of
 from fleetbill_runtime.meters.folds import Unit
 from fleetbill_runtime.meters.rounds import Round
+from fleetbill_runtime.meters.work import NewTraffic
 from fleetbill_runtime.queries import Queries
 from fleetbill_runtime.slicing import in_slices
 from fleetbill_runtime.store import columns
@@ -28,32 +29,37 @@ _REREAD_SIMS: Final = 50
 @dataclass(slots=True)
 class _Sim:
     unit: Unit
-    since: Month = NEVER  # the first month in which its other events changed
-    reread: bool = False
-    new: list[Traffic] = field(default_factory=list)
+    since: Month  # the first month in which its other events changed, or NEVER
+    reread: bool
+    new: list[Traffic]
     events: Sequence[Event] = ()
     memory: Memory = field(default_factory=Memory)
 
 
-def _changed(round_: Round) -> list[_Sim]:
-    changed: list[_Sim] = []
+def _changed(round_: Round) -> dict[Unit, list[NewTraffic]]:
+    changed: dict[Unit, list[NewTraffic]] = {}
     for name, account in round_.accounts.items():
-        changes = account.changes
-        sims = {
-            subject: _Sim(Unit(name, False, subject), since, subject in changes.reread)
-            for subject, since in changes.subjects.items()
-        }
-        for subject, at, sequence, size in changes.traffic:
-            sim = sims.get(subject) or sims.setdefault(subject, _Sim(Unit(name, False, subject)))
-            sim.new.append(Traffic(at, sequence, size))
-        changed += sims.values()
+        own: dict[str, list[NewTraffic]] = {subject: [] for subject in account.changes.subjects}
+        for record in account.changes.traffic:
+            own.setdefault(record[0], []).append(record)
+        changed.update((Unit(name, False, subject), records) for subject, records in own.items())
     return changed
 
 
+def _sim(round_: Round, unit: Unit, records: list[NewTraffic]) -> _Sim:
+    changes, new = (
+        round_.accounts[unit.account].changes,
+        [Traffic(at, sequence, size) for _, at, sequence, size in records],
+    )
+    return _Sim(unit, changes.subjects.get(unit.subject, NEVER), unit.subject in changes.reread, new)
+
+
 async def refold(round_: Round) -> None:
-    doubtful: list[_Sim] = []
-    async for sims in in_slices(_changed(round_)):
-        stored = await round_.folds.load(sim.unit for sim in sims)
+    """A slice at a time from start to end, since every record of a round may be another SIM's."""
+    changed = _changed(round_)
+    async for units in in_slices(changed):
+        sims, doubtful = [_sim(round_, unit, changed.pop(unit)) for unit in units], []
+        stored = await round_.folds.load(units)
         for sim in sims:
             if (old := stored.get(sim.unit)) and old.memory:
                 sim.memory = read_memory(old.memory)
@@ -63,8 +69,8 @@ async def refold(round_: Round) -> None:
             sim.events = events[sim.unit.account, sim.unit.subject]
             if not _add_to_runs(round_, sim):
                 doubtful.append(sim)
-    if doubtful:
-        await _reread(round_, doubtful)
+        if doubtful:
+            await _reread(round_, doubtful)
 
 
 def _sum(round_: Round, sim: _Sim) -> bool:

@@ -14,6 +14,8 @@ from fleetbill_runtime.stored_json import from_json, to_json
 
 SQL: Final = Queries("fleetbill_runtime", "sql/folds.sql")
 
+_MOST_UNSAVED: Final = 5000
+
 read_entries: Final = msgspec.json.Decoder(list[tuple[Entry, int]]).decode
 read_causes: Final = msgspec.json.Decoder(list[Cause]).decode
 read_ignored: Final = msgspec.json.Decoder(list[Ignored]).decode
@@ -55,6 +57,8 @@ class Folds:
 
     async def load(self, units: Iterable[Unit]) -> dict[Unit, StoredFold]:
         """A unit must be loaded before it is put, and is put at most once."""
+        if len(self._added) + len(self._replaced) >= _MOST_UNSAVED:
+            await self.save()
         found = await stored_folds(self._connection, units)
         self._stored |= found
         return found
