@@ -19,6 +19,7 @@ from fleetbill_core.errors import RefusedError
 from fleetbill_documents import wording
 from fleetbill_portal.actions.table import ACTIONS
 from fleetbill_portal.addresses import address
+from fleetbill_portal.explaining import UNTRACED
 from fleetbill_portal.pages.formats import FILTERS
 from fleetbill_portal.problems import invalid
 from fleetbill_portal.visits import Visit
@@ -38,7 +39,9 @@ _templates: Final = Environment(
     auto_reload=False,
 )
 _templates.filters.update(FILTERS)
-_templates.globals.update(address=address, wording=wording, ACTIONS=ACTIONS, STYLE=Markup(_STYLE))
+_templates.globals.update(
+    address=address, wording=wording, ACTIONS=ACTIONS, UNTRACED=UNTRACED, STYLE=Markup(_STYLE)
+)
 
 
 def render(
