@@ -65,6 +65,11 @@ class Rig:
             raise RuntimeError(f"accounts are held: {list(closed.held.items())[:3]}")
         return time.monotonic() - began
 
+    async def turn_month(self, month: Month) -> float:
+        """Ends the month. Seconds until every account has begun the next, and the invoices are on their topic."""
+        self.move_clock_past(month)
+        return await self.close(month + 1, issue=False) + await self.close(month)
+
     async def until_notices_are_out(self) -> None:
         async with Store(self.settings, "plans") as store:
             while await store.value(NOTICES.any_due, self.clock()) or await store.value(COMMON.last_queued):

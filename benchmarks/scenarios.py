@@ -90,19 +90,28 @@ async def replicas(new_rig: NewRig, scale: float) -> Figures:
 
 
 async def year(new_rig: NewRig, scale: float) -> Figures:
-    """Thirteen months of traffic, each timed from starting its meter to its invoices."""
-    records, rates = int(150_000 * scale), list[int]()
+    return await _month_by_month(new_rig, SIMS, int(150_000 * scale), months=13)
+
+
+async def wide(new_rig: NewRig, scale: float) -> Figures:
+    """A backlog in which most records are the only one of their SIM."""
+    return await _month_by_month(new_rig, int(200_000 * scale), int(300_000 * scale), months=2)
+
+
+async def _month_by_month(new_rig: NewRig, sims: int, records: int, *, months: int) -> Figures:
+    """Each month's traffic is timed from starting its meter to its invoices."""
+    rates, peak_mb = list[int](), Counter[str]()
     async with new_rig() as rig:
-        await rig.publish(fleets.sim_fleet(ACCOUNTS, SIMS))
+        await rig.publish(fleets.sim_fleet(ACCOUNTS, sims))
         rig.start([name for name in SERVICES if name != "sims"])
-        for month in range(MONTH, MONTH + 13):
+        for month in range(MONTH, MONTH + months):
             sent = Counter[str]()
-            await rig.publish(fleets.traffic(ACCOUNTS, SIMS, records, sent, month))
+            await rig.publish(fleets.traffic(ACCOUNTS, sims, records, sent, month))
             rig.move_clock_past(month)
             rig.start(["sims"])
             rates.append(round(records / await rig.close(month)))
             _check_traffic(await rig.invoices(month), sent)
-            peak_mb = rig.peak_mb()
+            peak_mb |= Counter(rig.peak_mb())
             rig.stop_last()
     return {"records_a_month": records, "per_s": rates, "peak_mb": peak_mb}
 
@@ -117,10 +126,9 @@ async def large(new_rig: NewRig, scale: float) -> Figures:
             began = time.monotonic()
             await rig.until_notices_are_out()
             own["notices_after_s"] = round(time.monotonic() - began, 1)
-            rig.move_clock_past(MONTH + 1)
             own |= {
                 "subjects": subjects,
-                "quiet_s": round(await rig.close(MONTH + 1), 2),
+                "quiet_s": round(await rig.turn_month(MONTH + 1), 2),
                 "peak_mb": rig.peak_mb(),
             }
             for month, small in zip((MONTH, MONTH + 1), pattern, strict=True):
@@ -141,8 +149,7 @@ async def pool(new_rig: NewRig, scale: float) -> Figures:
         for kind, data in (("device.online", {}), ("plan.activated", {"plan": "lite"})):
             await rig.publish([fleets.event(kind, "prepaid", "one-more", rig.clock(), **data)])
             figures[f"{kind}_s"] = round(await rig.close(MONTH + 1, issue=False), 2)
-        rig.move_clock_past(MONTH + 1)
-        figures |= {"quiet_s": round(await rig.close(MONTH + 1), 2), "peak_mb": rig.peak_mb()}
+        figures |= {"quiet_s": round(await rig.turn_month(MONTH + 1), 2), "peak_mb": rig.peak_mb()}
         left = [one.plan_credits for month in (MONTH, MONTH + 1) for one in await rig.invoices(month)]
         _expect("the credits left", left, [{"lite": 10 * devices}, {"lite": 9 * devices - 2}])
     return figures
@@ -157,9 +164,8 @@ async def many(new_rig: NewRig, scale: float) -> Figures:
         await rig.checkpoint()
         rig.start()
         figures: Figures = {"accounts": accounts, "intake_s": round(await rig.close(MONTH, issue=False), 1)}
-        rig.move_clock_past(MONTH)
         figures |= {
-            "seconds": round(await rig.close(MONTH), 1),
+            "seconds": round(await rig.turn_month(MONTH), 1),
             "cpu_s": rig.cpu_s(),
             "peak_mb": rig.peak_mb(),
         }
@@ -237,5 +243,5 @@ async def simulate(new_rig: NewRig, scale: float) -> Figures:
 
 
 SCENARIOS: Final = {
-    one.__name__: one for one in (backlog, large, pool, many, freshness, replicas, year, simulate)
+    one.__name__: one for one in (backlog, large, pool, many, freshness, replicas, year, wide, simulate)
 }
