@@ -75,6 +75,9 @@ def main() -> int:
                     output.say(log.read_text()[-2000:])
                 raise
             output.result(f"{scenario}: {json.dumps(found[scenario])}")
+    if unfinished := [one for one in options.scenarios or SCENARIOS if one not in found]:
+        output.say(f"Stopped before {unfinished[0]} had finished.")
+        return 1
     rows = [
         (
             what,
