@@ -47,14 +47,16 @@ def remember(life: Life) -> Memory | None:
 
 def add_in_span(subject: str, memory: Memory, new: Sequence[Traffic], terms: Terms) -> Tally | None:
     """Adds records to the runs, and returns what they add to the tally. None if they take a new fold."""
-    span, new = memory.span, sorted(new, key=traffic_order)
-    if span is None or not new or new[0].time <= span.start or new[-1].time >= span.end:
+    if (span := memory.span) is None or not new:
         return None
-    since = max(start_of(month_of(new[0].time)), span.start + 1)
+    earliest = min(new).time
+    if earliest <= span.start or max(new).time >= span.end:
+        return None
+    since = max(start_of(month_of(earliest)), span.start + 1)
     first = bisect_left(memory.runs, since, key=lambda run: run.time)
     was, now = (Stay(State.ACTIVE, span.plan, span.group, span.start, "", entered=False) for _ in range(2))
     was.traffic = memory.runs[first:]
-    Sim(subject, terms, Folded()).send_in(now, sorted(was.traffic + new, key=traffic_order))
+    Sim(subject, terms, Folded()).send_in(now, sorted([*was.traffic, *new], key=traffic_order))
     before, after = Tally(), Tally()
     tally_traffic(before, [was], terms)
     if tally_traffic(after, [now], terms):

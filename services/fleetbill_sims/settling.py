@@ -47,10 +47,8 @@ def _changed(round_: Round) -> dict[Unit, list[NewTraffic]]:
 
 
 def _sim(round_: Round, unit: Unit, records: list[NewTraffic]) -> _Sim:
-    changes, new = (
-        round_.accounts[unit.account].changes,
-        [Traffic(at, sequence, size) for _, at, sequence, size in records],
-    )
+    changes = round_.accounts[unit.account].changes
+    new = [Traffic(at, sequence, size) for _, at, sequence, size in records]
     return _Sim(unit, changes.subjects.get(unit.subject, NEVER), unit.subject in changes.reread, new)
 
 
