@@ -10,9 +10,7 @@ from asyncpg import Record
 from fleetbill_core.calendar import NEVER, Month
 from fleetbill_metering.terms import Terms
 from fleetbill_runtime.meters.folds import Folds
-from fleetbill_runtime.meters.work import (
-    Changes,
-)
+from fleetbill_runtime.meters.work import Changes
 from fleetbill_runtime.store import Connection
 
 _Item = TypeVar("_Item")

@@ -1,7 +1,6 @@
 """Accounts as the portal lists them, and what each month cost."""
 
 from collections import Counter
-from typing import Final
 
 from fleetbill_contracts.catalog import first_unit
 from fleetbill_contracts.invoices import Invoice
@@ -14,12 +13,10 @@ from fleetbill_invoicing.loading import load_books
 from fleetbill_invoicing.reading import holds_now
 from fleetbill_invoicing.rules import draft_through
 from fleetbill_invoicing.store import SQL as INVOICING
-from fleetbill_runtime.queries import Queries
+from fleetbill_invoicing.views import SQL
 from fleetbill_runtime.stored_events import families, load_terms
 from fleetbill_runtime.views.answering import Reading
 from fleetbill_runtime.views.paging import Position, Rows, found_in_json, holds, page_of, position_of
-
-SQL: Final = Queries("fleetbill_invoicing", "sql/views.sql")
 
 
 async def _rows(at: Reading, names: list[str]) -> list[AccountRow]:

@@ -8,11 +8,9 @@ from fleetbill_contracts.views.asking import NotFoundError, OfMonth, Page, Quest
 from fleetbill_core.calendar import parse_month
 from fleetbill_invoicing import reading, store
 from fleetbill_invoicing.loading import read_charges
-from fleetbill_runtime.queries import Queries
+from fleetbill_invoicing.views import SQL
 from fleetbill_runtime.views.answering import Reading
 from fleetbill_runtime.views.paging import Position, Rows, page_of, position_of
-
-SQL: Final = Queries("fleetbill_invoicing", "sql/views.sql")
 
 _INVOICES_AT_ONCE: Final = 100
 

@@ -1,18 +1,14 @@
 """Held accounts and closes, for operators."""
 
-from typing import Final
-
 from fleetbill_contracts.messages import CloseRequested
 from fleetbill_contracts.views.asking import Page, Paging
 from fleetbill_contracts.views.operations import CloseState, HeldAccount
 from fleetbill_core.calendar import datetime_text
 from fleetbill_invoicing import progress, reading
-from fleetbill_runtime.queries import Queries
+from fleetbill_invoicing.views import SQL
 from fleetbill_runtime.stored_json import from_json
 from fleetbill_runtime.views.answering import Reading
 from fleetbill_runtime.views.paging import Position, Rows, listed, page_of, position_of
-
-SQL: Final = Queries("fleetbill_invoicing", "sql/views.sql")
 
 
 async def held_list(at: Reading, paging: Paging) -> Page[HeldAccount]:

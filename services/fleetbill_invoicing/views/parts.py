@@ -1,18 +1,15 @@
 """What a line was made from and compared with; and the adjustments behind a one-off line."""
 
 from fractions import Fraction
-from typing import Final
 
 from fleetbill_contracts.invoices import Invoice, Line
 from fleetbill_contracts.messages import CloseRequested, Offsets
 from fleetbill_contracts.views.lines import BilledLine, Parts, PartSearch, Side, Sides, Subject
 from fleetbill_core.calendar import month_of, parse_month
 from fleetbill_core.money import exact
-from fleetbill_runtime.queries import Queries
+from fleetbill_invoicing.views import SQL
 from fleetbill_runtime.views.answering import Reading
 from fleetbill_runtime.views.shares import Comparison, Share, Standpoint
-
-SQL: Final = Queries("fleetbill_invoicing", "sql/views.sql")
 
 
 async def _cut(at: Reading, close: str | None) -> Offsets | None:

@@ -1,1 +1,7 @@
 """What the users meter shows the portal."""
+
+from typing import Final
+
+from fleetbill_runtime.queries import Queries
+
+SQL: Final = Queries("fleetbill_users", "sql/views.sql")

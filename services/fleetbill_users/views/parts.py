@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import partial
-from typing import Final, TypeAlias
+from typing import TypeAlias
 
 from asyncpg import Record
 
@@ -13,7 +13,6 @@ from fleetbill_contracts.views.lines import Part, Parts, PartSearch, Subject
 from fleetbill_core.calendar import parse_month
 from fleetbill_metering.terms import Terms
 from fleetbill_runtime.meters.folds import Unit, stored_folds
-from fleetbill_runtime.queries import Queries
 from fleetbill_runtime.slicing import in_slices
 from fleetbill_runtime.stored_events import families
 from fleetbill_runtime.views.answering import Reading
@@ -25,8 +24,7 @@ from fleetbill_users.licences import orders_of
 from fleetbill_users.rules import Context, Presence, fold, fold_person
 from fleetbill_users.settling import User, person_unit, read_person
 from fleetbill_users.usage import billed_type
-
-SQL: Final = Queries("fleetbill_users", "sql/views.sql")
+from fleetbill_users.views import SQL
 
 Members: TypeAlias = dict[User, list[Presence]]
 

@@ -10,7 +10,6 @@ from fleetbill_contracts.views.users import User, UserSearch
 from fleetbill_core.calendar import instant_text
 from fleetbill_metering.meter import Folded
 from fleetbill_runtime.event_rows import account_place
-from fleetbill_runtime.queries import Queries
 from fleetbill_runtime.views import event_lists
 from fleetbill_runtime.views.answering import Reading
 from fleetbill_runtime.views.event_lists import known_history
@@ -18,8 +17,7 @@ from fleetbill_runtime.views.paging import Position, Rows, holds, page_of, posit
 from fleetbill_runtime.views.subjects import Sieve, events_of, scan, subjects_of
 from fleetbill_users.licences import orders_of
 from fleetbill_users.rules import NEW, audit_trail
-
-SQL: Final = Queries("fleetbill_users", "sql/views.sql")
+from fleetbill_users.views import SQL
 
 _WINDOW: Final = 500
 _EVENTS_LOOKED_AT: Final = 20_000
