@@ -7,13 +7,21 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from functools import partial
+from importlib import import_module
 from pathlib import Path
-from typing import Any
+from pkgutil import iter_modules
+from typing import Any, Final
 
+from benchmarks import scenarios
+from benchmarks.measures import Figures, Target
 from benchmarks.rig import rig_on
-from benchmarks.scenarios import SCENARIOS, Figures
 from fleetbill_cli import output
 from fleetbill_cli.one_machine import servers_in
+
+_AREAS: Final = [
+    import_module(f"{scenarios.__name__}.{area.name}") for area in iter_modules(scenarios.__path__)
+]
+SCENARIOS: Final = {name: scenario for area in _AREAS for name, scenario in area.SCENARIOS.items()}
 
 
 def _peaks(figures: Any) -> Iterator[int]:
@@ -23,33 +31,9 @@ def _peaks(figures: Any) -> Iterator[int]:
             yield from _peaks(inner)
 
 
-def _targets(found: dict[str, Figures]) -> Iterator[tuple[str, float, str, float]]:
-    """What is measured, its figure, and the bound on it."""
-    baseline = found.get("backlog", {}).get("baseline_per_s")
-    if baseline:
-        yield "Backlog, times the baseline's rate", found["backlog"]["per_s"] / baseline, "at least", 0.7
-    if "large" in found:
-        whole, tenth = found["large"]["whole"], found["large"]["tenth"]
-        if baseline:
-            rate = whole["subjects"] / whole["seconds"]
-            yield "Large account, times the baseline's rate", rate / baseline, "at least", 0.25
-        yield (
-            "Large account, times as long as a tenth of it",
-            whole["seconds"] / tenth["seconds"],
-            "at most",
-            12,
-        )
-        yield "Quiet month, times as long as for a tenth", whole["quiet_s"] / tenth["quiet_s"], "at most", 3
-    if baseline and "many" in found:
-        allowed_s = 40 * found["many"]["accounts"] / baseline
-        yield (
-            "Many accounts, times the baseline's time for 40 events each",
-            found["many"]["seconds"] / allowed_s,
-            "at most",
-            1,
-        )
-    if "freshness" in found:
-        yield "Freshness, seconds at the 99th percentile", found["freshness"]["p99_s"], "at most", 1
+def _targets(found: dict[str, Figures]) -> Iterator[Target]:
+    for area in _AREAS:
+        yield from area.targets(found)
     if peaks := list(_peaks(found)):
         yield "Memory, MB of the largest service", max(peaks), "at most", 300
 

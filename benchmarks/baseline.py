@@ -7,7 +7,7 @@ import asyncpg
 from aiokafka import AIOKafkaConsumer
 from pydantic import BaseModel
 
-from fleetbill_runtime.settings import Settings
+from fleetbill_runtime.config.settings import Settings
 
 
 class _Data(BaseModel):

@@ -9,7 +9,7 @@ from typing import Any, Final
 
 from fleetbill_contracts.topics import TOPIC_OF
 from fleetbill_core.calendar import DAY, SECOND, days_in, instant_text, month_of, month_text, start_of
-from fleetbill_runtime.sending import Outgoing
+from fleetbill_runtime.kafka.sending import Outgoing
 
 MONTH: Final = month_of(time.time_ns()) - 2
 MB: Final = 1024 * 1024

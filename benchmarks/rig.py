@@ -17,14 +17,14 @@ from benchmarks.fleets import MONTH
 from benchmarks.service import ShiftedClock
 from fleetbill_cli import closing, sending
 from fleetbill_contracts.invoices import Invoice
-from fleetbill_contracts.topics import SERVICES
+from fleetbill_contracts.services import BILLING_SERVICES
 from fleetbill_core.calendar import DAY, Month, start_of
-from fleetbill_invoicing.store import issued
+from fleetbill_invoicing.store.invoices import issued
+from fleetbill_runtime.config.settings import Settings
+from fleetbill_runtime.kafka.sending import Outgoing
 from fleetbill_runtime.meters.notices import SQL as NOTICES
-from fleetbill_runtime.queries import COMMON
-from fleetbill_runtime.sending import Outgoing
-from fleetbill_runtime.settings import Settings
-from fleetbill_runtime.store import Store
+from fleetbill_runtime.postgres.queries import COMMON
+from fleetbill_runtime.postgres.store import Store
 
 
 class Rig:
@@ -47,7 +47,7 @@ class Rig:
         await database.execute("CHECKPOINT")
         await database.close()
 
-    def start(self, names: Sequence[str] = SERVICES) -> None:
+    def start(self, names: Sequence[str] = BILLING_SERVICES) -> None:
         """A process for each service, as in production."""
         own = {name: getattr(self.settings, name) for name in ("kafka", "postgres", "namespace")}
         env = os.environ | {f"FLEETBILL_{name.upper()}": value for name, value in own.items()}
@@ -107,7 +107,7 @@ class Rig:
 
     async def drop_stores(self) -> None:
         database = await asyncpg.connect(self.settings.postgres)
-        for name in SERVICES:
+        for name in BILLING_SERVICES:
             await database.execute(f"DROP SCHEMA IF EXISTS {self.settings.schema_of(name)} CASCADE")
         await database.close()
 

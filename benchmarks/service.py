@@ -5,8 +5,8 @@ import time
 from pathlib import Path
 
 from fleetbill_cli.hosting import host
-from fleetbill_runtime.environment import load_settings
-from fleetbill_runtime.logs import configure_logs
+from fleetbill_runtime.config.environment import load_settings
+from fleetbill_runtime.observability.logs import configure_logs
 
 
 class ShiftedClock:

@@ -9,8 +9,8 @@ from typing import Any, Final, NamedTuple, TypeAlias
 from pydantic import TypeAdapter, ValidationError
 
 from fleetbill_contracts import exact_json
-from fleetbill_contracts.catalog import Catalog, Closed
-from fleetbill_contracts.fields import Mistake, mistakes, place_text, suggestion
+from fleetbill_contracts.catalog import Catalog
+from fleetbill_contracts.fields import Mistake, StrictModel, mistakes, place_text, suggestion
 from fleetbill_contracts.payloads import SHAPES
 from fleetbill_contracts.settings import AccountSettings
 from fleetbill_contracts.topics import CATALOG, RANK, TOPIC_OF, TYPE_PREFIX, VOID
@@ -181,7 +181,7 @@ def _check_text(value: object, path: tuple[str | int, ...]) -> None:
 
 @cache
 def _closed_fields() -> list[str]:
-    models, names = [Closed], []
+    models, names = [StrictModel], []
     for model in models:
         models += model.__subclasses__()
         names += [field.alias or name for name, field in model.model_fields.items()]

@@ -8,7 +8,9 @@ from typing import Annotated, Any, Final
 
 from pydantic import (
     AfterValidator,
+    BaseModel,
     BeforeValidator,
+    ConfigDict,
     Field,
     StringConstraints,
     ValidationError,
@@ -37,6 +39,12 @@ _CAUSES: Final = {
     "too_long": "is over the limit of {max_length} entries",
     "value_error": "{error}",
 }
+
+
+class StrictModel(BaseModel):
+    """Refuses an unknown field, because a typing mistake in a price or a setting costs money."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
 
 def _decimal(value: object) -> str:

@@ -4,7 +4,9 @@ from pydantic import Field
 
 from fleetbill_contracts.catalog import Address, Seller
 from fleetbill_contracts.fields import Name, Period
+from fleetbill_contracts.sections import SECTION_OF_ITEM
 from fleetbill_contracts.settings import TaxExemption
+from fleetbill_contracts.specs import Section
 from fleetbill_contracts.usage import Charge, Published
 
 
@@ -34,6 +36,11 @@ class Line(Charge):
     )
     was: Figures | None = None
     now: Figures | None = None
+
+    @property
+    def section(self) -> Section:
+        """The part of the invoice that shows it."""
+        return SECTION_OF_ITEM[self.item]
 
 
 class Tax(Published):

@@ -1,25 +1,33 @@
 """What `account.configured` may set. An unknown field is a mistake, as in a catalog."""
 
-from typing import Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, create_model, model_validator
 
-from fleetbill_contracts.catalog import Address, Closed, Price
-from fleetbill_contracts.fields import Name, Text, Unsigned, Whole
+from fleetbill_contracts.catalog import Address
+from fleetbill_contracts.fields import Name, StrictModel, Text, Unsigned, Whole
+from fleetbill_contracts.meters import METERS
 
 Payment = Literal["prepay", "prepay_auto", "postpay"]
 TaxExemption = Literal["reverse_charge", "export", "exempt"]
 
 
-class OwnPrices(Closed):
-    devices: dict[Name, Price] = Field(default_factory=dict)
-    plans: dict[Name, Price] = Field(default_factory=dict)
-    users: dict[Name, Price] = Field(default_factory=dict)
-    sim_access: dict[Name, Unsigned] = Field(default_factory=dict)
-    sim_overage: dict[Name, Price] = Field(default_factory=dict)
+_own_prices: dict[str, Any] = {
+    part: (dict[Name, price], Field(default_factory=dict))  # type: ignore[valid-type]
+    for meter in METERS.values()
+    for part, price in meter.own_prices.items()
+}
+
+if TYPE_CHECKING:
+
+    class OwnPrices(StrictModel):
+        """Has a field for each part of `own_prices` that a meter declares."""
+
+else:
+    OwnPrices = create_model("OwnPrices", __base__=StrictModel, __module__=__name__, **_own_prices)
 
 
-class AccountSettings(Closed):
+class AccountSettings(StrictModel):
     """A field that is left out stays as it was; `null` restores its default."""
 
     account: Name

@@ -2,13 +2,18 @@
 
 from typing import Final
 
+from fleetbill_contracts import specs
+from fleetbill_contracts.meters import METERS as _METERS
+from fleetbill_contracts.meters import devices, sims, users
+from fleetbill_contracts.payloads import EVENT_TYPES
+
 TYPE_PREFIX: Final = "fleetbill."
 
-ACCOUNTS: Final = "accounts"
-DEVICES: Final = "devices"
-SIMS: Final = "sims"
-SIM_TRAFFIC: Final = "sim-traffic"
-USERS: Final = "users"
+ACCOUNTS: Final = specs.ACCOUNTS
+DEVICES: Final = devices.TOPIC
+SIMS: Final = sims.TOPIC
+SIM_TRAFFIC: Final = sims.TRAFFIC_TOPIC
+USERS: Final = users.TOPIC
 USAGE: Final = "usage"
 CHARGES: Final = "charges"
 INVOICES: Final = "invoices"
@@ -17,58 +22,37 @@ DEAD_LETTERS: Final = "dead-letters"
 CLOSES: Final = "closes"
 DIRECTORY: Final = "directory"
 
-INPUTS: Final = (ACCOUNTS, DEVICES, SIMS, SIM_TRAFFIC, USERS)
-ALL: Final = (*INPUTS, USAGE, CHARGES, INVOICES, NOTICES, DEAD_LETTERS, CLOSES, DIRECTORY)
+DESCRIPTIONS: Final = {
+    ACCOUNTS: "Catalogs, account settings, credits, licences, adjustments and approvals.",
+    **{topic: about for meter in _METERS.values() for topic, about in meter.own_topics.items()},
+    USAGE: "One meter's whole usage for an account and month. The highest revision wins.",
+    CHARGES: "Usage, priced. The highest revision wins.",
+    INVOICES: "Issued invoices. The first lines of a large one come before it, as parts.",
+    NOTICES: "What the rules did or refused, for other systems to act on.",
+    DEAD_LETTERS: "Records that could not be read, each with the reason and its original bytes.",
+    CLOSES: "The steps of closing a month, between fleetbill's own services.",
+    DIRECTORY: "Where the services answer the portal.",
+}
 
-METERS: Final = ("devices", "plans", "sims", "users")
-SERVICES: Final = (*METERS, "rating", "invoicing")
+ALL: Final = tuple(DESCRIPTIONS)
+INPUTS: Final = (ACCOUNTS, *(topic for meter in _METERS.values() for topic in meter.own_topics))
+# An installation may lack these, or the right to create them.
+OPTIONAL: Final = frozenset(
+    topic for meter in _METERS.values() if meter.optional for topic in meter.own_topics
+)
 
 CATALOG: Final = "catalog.published"
-TRAFFIC: Final = "sim.traffic"
+TRAFFIC: Final = sims.TRAFFIC
 VOID: Final = "event.voided"
 
-# The order of this table breaks ties between events of one instant.
-TOPIC_OF: Final = {
-    CATALOG: ACCOUNTS,
-    "account.configured": ACCOUNTS,
-    "account.tier_changed": ACCOUNTS,
-    "account.adjusted": ACCOUNTS,
-    "credits.added": ACCOUNTS,
-    "licences.ordered": ACCOUNTS,
-    "licences.paid": ACCOUNTS,
-    "licences.changed": ACCOUNTS,
-    "licences.ended": ACCOUNTS,
-    "invoice.approved": ACCOUNTS,
-    "device.enrolled": DEVICES,
-    "device.online": DEVICES,
-    "device.offline": DEVICES,
-    "plan.activated": DEVICES,
-    "plan.changed": DEVICES,
-    "plan.deactivated": DEVICES,
-    "device.deletion_queued": DEVICES,
-    "device.removed": DEVICES,
-    "sim.provisioned": SIMS,
-    "sim.activated": SIMS,
-    "sim.moved": SIMS,
-    TRAFFIC: SIM_TRAFFIC,
-    "sim.suspended": SIMS,
-    "sim.unsuspended": SIMS,
-    "sim.cancelled": SIMS,
-    "user.invited": USERS,
-    "user.updated": USERS,
-    "user.logged_in": USERS,
-    "user.deactivated": USERS,
-    "user.reactivated": USERS,
-}
-RANK: Final = {name: place for place, name in enumerate((*TOPIC_OF, VOID))}
+TOPIC_OF: Final = {event.name: event.topic for event in EVENT_TYPES}
+RANK: Final = {name: rank for rank, name in enumerate((*TOPIC_OF, VOID))}  # breaks ties within one instant
+SUMMED: Final = {meter.summed.type: meter.summed for meter in _METERS.values() if meter.summed}
 
 # Several services may read a topic; this one reports its bad records, so each is reported once.
 REPORTER_OF: Final = {
     ACCOUNTS: "invoicing",
-    DEVICES: "devices",
-    SIMS: "sims",
-    SIM_TRAFFIC: "sims",
-    USERS: "users",
+    **{topic: name for name, meter in _METERS.items() for topic in meter.own_topics},
     USAGE: "rating",
     CHARGES: "invoicing",
     INVOICES: "invoicing",

@@ -2,8 +2,8 @@
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from fleetbill_contracts.catalog import Price
 from fleetbill_contracts.fields import Name, Period
+from fleetbill_contracts.prices import Price
 
 
 class Published(BaseModel):
@@ -25,7 +25,7 @@ class Floor(Published):
     allocations: list[tuple[int, int]] = Field(description="Pairs of days, and allocations of that length.")
 
 
-class Service(Published):
+class BilledItem(Published):
     """What an invoice line is for."""
 
     item: str
@@ -37,7 +37,7 @@ class Service(Published):
     facts: dict[str, str] = Field(default_factory=dict, description="The counts that the quantity came from.")
 
 
-class Count(Service):
+class UsageLine(BilledItem):
     quantity: str = Field(description='An exact fraction, such as "7/30".')
     price: Price = Field(description="The price that the meter's catalog gives the account for that period.")
     refunds: list[Refund] = Field(default_factory=list)
@@ -55,7 +55,7 @@ class Step(Published):
     amount: str = Field(description="Not rounded to the currency.")
 
 
-class Charge(Service):
+class Charge(BilledItem):
     description: str
     quantity: str
     exact_quantity: str
@@ -65,7 +65,7 @@ class Charge(Service):
     amount: str
 
 
-class Sheet(Published):
+class MonthMessage(Published):
     """One meter's month for one account. A revision restates every month from `since` on."""
 
     meter: str
@@ -83,10 +83,10 @@ class Sheet(Published):
     plan_credits: dict[str, int] = Field(default_factory=dict)
 
 
-class Usage(Sheet):
-    counts: list[Count]
+class Usage(MonthMessage):
+    counts: list[UsageLine]
 
 
-class Charges(Sheet):
+class Charges(MonthMessage):
     edition: int = Field(default=0, ge=0, lt=2**63, description="Rises when a revision is priced anew.")
     charges: list[Charge]

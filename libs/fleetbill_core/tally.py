@@ -4,9 +4,9 @@ A *count* belongs to one month. A *level* holds from its month on, until another
 a subject that stays as it is costs nothing in a new month.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Final, TypeAlias
+from typing import Any, Final, Generic, ParamSpec, TypeAlias, TypeVar
 
 from fleetbill_core.calendar import NEVER, Day, Month, first_day, month_of_day
 
@@ -15,6 +15,30 @@ Entry: TypeAlias = tuple[Month, bool, Key]  # the flag marks a level
 
 LEVEL: Final = True
 COUNT: Final = False
+
+_Fields = ParamSpec("_Fields")
+_Named = TypeVar("_Named", bound=tuple[object, ...])
+
+
+class Kind(Generic[_Fields, _Named]):
+    """One kind of tally key, with named and typed fields.
+
+    With `FEE = Kind("fee", Fee)` for a NamedTuple `Fee`, `FEE(plan, group)` makes the key to count under,
+    and `MonthTally.counted(FEE)` gives each key back as a `Fee`. The name is what stores hold.
+    """
+
+    def __init__(self, name: str, fields: Callable[_Fields, _Named]) -> None:
+        self.name, self._fields = name, fields
+
+    def __call__(self, *values: _Fields.args, **named: _Fields.kwargs) -> Key:
+        return (self.name, *(self._fields(*values, **named) if named else values))
+
+    def read(self, key: Key) -> _Named:
+        make: Callable[..., _Named] = self._fields
+        return make(*key[1:])
+
+    def among(self, numbers: Mapping[Key, int]) -> Iterator[tuple[_Named, int]]:
+        return ((self.read(key), number) for key, number in numbers.items() if key[0] == self.name)
 
 
 class Tally(dict[Entry, int]):

@@ -1,1 +1,3 @@
 """Invoices as PDF, UBL, CSV and a journal."""
+
+import fleetbill_compat  # noqa: F401

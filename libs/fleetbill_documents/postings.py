@@ -8,6 +8,7 @@ from fractions import Fraction
 from typing import Final
 
 from fleetbill_contracts.invoices import Invoice, Line
+from fleetbill_contracts.sections import ITEMS
 from fleetbill_core.calendar import Month, days_in, month_name, parse_month
 from fleetbill_core.errors import RefusedError
 from fleetbill_core.money import exact, minor_digits, to_units
@@ -73,9 +74,7 @@ def entries(invoice: Invoice) -> Iterator[Entry]:
 
 
 def _source(line: Line) -> str:
-    if line.item == "plan_credits":
-        return "Plans:Credits"
-    return line.meter.capitalize() if line.meter else "OneOff"
+    return ITEMS[line.item].revenue_account or line.section.revenue_account
 
 
 def _earnings(invoice: Invoice, digits: int) -> dict[Month, Counter[str]]:

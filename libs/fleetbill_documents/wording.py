@@ -5,17 +5,11 @@ from datetime import date
 from typing import Final
 
 from fleetbill_contracts.invoices import Figures, Invoice, Line
+from fleetbill_contracts.sections import SECTIONS
 from fleetbill_contracts.usage import Step
 from fleetbill_core.calendar import month_name, parse_month
 from fleetbill_core.money import QUANTITY_DIGITS, exact, number_text
 
-METER_TITLES: Final = {
-    "devices": "Devices",
-    "plans": "Device plans",
-    "sims": "SIMs",
-    "users": "Users",
-    None: "One-off charges and credits",
-}
 EXEMPTIONS: Final = {
     "reverse_charge": "Reverse charge: the buyer accounts for the tax",
     "export": "Export: no tax is charged",
@@ -49,6 +43,14 @@ def day_name(day: str, month_letters: int | None = None) -> str:
     on = date.fromisoformat(day[:10])
     month = month_name(on.year * 12 + on.month - 1).split()[0]
     return f"{on.day} {month[:month_letters]} {on.year}"
+
+
+def sections(invoice: Invoice) -> dict[str, list[Line]]:
+    """The lines under each heading that has any, in the order in which they are shown."""
+    lines: dict[str, list[Line]] = {section.heading: [] for section in SECTIONS.values()}
+    for line in invoice.lines:
+        lines[line.section.heading].append(line)
+    return {heading: members for heading, members in lines.items() if members}
 
 
 def is_term(line: Line) -> bool:

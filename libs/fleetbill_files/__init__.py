@@ -1,1 +1,3 @@
 """Reading the files that people bring."""
+
+import fleetbill_compat  # noqa: F401

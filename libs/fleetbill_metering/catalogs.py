@@ -8,7 +8,7 @@ from fleetbill_contracts.events import Event
 from fleetbill_core.calendar import BEGINNING, Month, parse_month
 
 
-class Edition:
+class CatalogVersion:
     """One version of a catalog, with its lists by name. The dicts keep the listed order, lowest first."""
 
     def __init__(self, event: Event) -> None:
@@ -24,15 +24,15 @@ class Edition:
 class Catalogs:
     def __init__(self, events: Iterable[Event]) -> None:
         latest = {(event.subject, event.data["from"]): event for event in sorted(events, key=Event.order)}
-        self._editions: dict[str, list[Edition]] = {}
+        self._versions: dict[str, list[CatalogVersion]] = {}
         for name, start in sorted(latest):
-            self._editions.setdefault(name, []).append(Edition(latest[name, start]))
-        self._starts = {name: [one.start for one in editions] for name, editions in self._editions.items()}
+            self._versions.setdefault(name, []).append(CatalogVersion(latest[name, start]))
+        self._starts = {name: [one.start for one in versions] for name, versions in self._versions.items()}
 
-    def find(self, name: str, month: Month) -> Edition | None:
-        if name not in self._editions:
+    def find(self, name: str, month: Month) -> CatalogVersion | None:
+        if name not in self._versions:
             return None
-        return self._editions[name][max(bisect_right(self._starts[name], month) - 1, 0)]
+        return self._versions[name][max(bisect_right(self._starts[name], month) - 1, 0)]
 
     def starts(self, name: str) -> list[Month]:
         return self._starts.get(name, [])

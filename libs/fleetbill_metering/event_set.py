@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 from fleetbill_contracts.events import Event
 from fleetbill_contracts.topics import ACCOUNTS, VOID
+from fleetbill_metering.account_config import AccountConfig, link_families
 from fleetbill_metering.catalogs import Catalogs
-from fleetbill_metering.terms import Terms, link_families
 
 Identity = tuple[str, str, str, str]
 
@@ -41,10 +41,12 @@ class EventSet:
         return topics
 
 
-def terms_of_all(standing: dict[str, dict[str, list[Event]]], also: Iterable[str] = ()) -> dict[str, Terms]:
+def configs_of_all(
+    standing: dict[str, dict[str, list[Event]]], also: Iterable[str] = ()
+) -> dict[str, AccountConfig]:
     events = standing.get(ACCOUNTS, {})
     catalogs = Catalogs(events.get("", []))
     accounts = sorted({account for topic in standing.values() for account in topic}.union(also) - {""})
-    everyone = {account: Terms(account, events.get(account, []), catalogs) for account in accounts}
+    everyone = {account: AccountConfig(account, events.get(account, []), catalogs) for account in accounts}
     link_families(everyone)
     return everyone

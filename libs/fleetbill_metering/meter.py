@@ -5,18 +5,20 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any, Final, NamedTuple, TypeAlias
 
-from fleetbill_contracts.catalog import Price
 from fleetbill_contracts.events import Event
 from fleetbill_contracts.messages import NoticeKind
-from fleetbill_contracts.usage import Count
+from fleetbill_contracts.meters import METERS
+from fleetbill_contracts.prices import Price
+from fleetbill_contracts.specs import MeterSpec
+from fleetbill_contracts.usage import UsageLine
 from fleetbill_core.calendar import Instant, Month, day_text, first_day, last_day, month_of, month_text
 from fleetbill_core.tally import Key, MonthTally, Tally
-from fleetbill_metering.terms import Terms
+from fleetbill_metering.account_config import AccountConfig
 
 SEEN: Final[Key] = ("seen",)  # A subject has events, whether or not they cost anything.
 
 # What a fold takes from the terms, from each month on. When it changes, subjects are folded again.
-Basis: TypeAlias = list[tuple[Month, Any]]
+Fingerprint: TypeAlias = list[tuple[Month, Any]]
 
 
 class Cause(NamedTuple):
@@ -40,6 +42,14 @@ class Ignored(NamedTuple):
     reason: str
 
 
+class UnbilledRecords(NamedTuple):
+    """Summed records that did not fit for one reason. There can be too many to list."""
+
+    reason: str
+    records: int
+    size: str  # with its unit
+
+
 @dataclass(slots=True)
 class Folded:
     """All that follows from one subject's events, for all time to come."""
@@ -61,7 +71,7 @@ class Folded:
 class MonthUsage:
     """What belongs on one month's invoice, and what the month hands on to the next."""
 
-    counts: list[Count] = field(default_factory=list)
+    counts: list[UsageLine] = field(default_factory=list)
     plan_credits: dict[str, int] = field(default_factory=dict)
     causes: list[Cause] = field(default_factory=list)
     carried: dict[Key, int] = field(default_factory=dict)
@@ -73,7 +83,7 @@ class MonthUsage:
             more.setdefault("first_day", day_text(first_day(period)))
             more.setdefault("last_day", day_text(last_day(period)))
             self.counts.append(
-                Count(
+                UsageLine(
                     item=item, sku=sku, period=month_text(period), quantity=str(quantity), price=price, **more
                 )
             )
@@ -81,17 +91,30 @@ class MonthUsage:
 
 @dataclass(frozen=True)
 class Meter:
+    """A meter's rules. What it sells and reads is declared in `fleetbill_contracts.meters`."""
+
     name: str
-    topics: tuple[str, ...]
-    account_types: frozenset[str]
-    """The types on the accounts topic that matter to it, besides catalogs and settings."""
-    basis: Callable[[Terms], Basis]
-    fold_account: Callable[[Mapping[str, Sequence[Event]], Terms, Month], Iterable[Folded]]
+    fingerprint: Callable[[AccountConfig], Fingerprint]
+    fold_account: Callable[[Mapping[str, Sequence[Event]], AccountConfig, Month], Iterable[Folded]]
     """From the events of a whole family, by account, to one account's folds, good through a month."""
-    usage: Callable[[MonthTally, Terms, Mapping[Key, int]], MonthUsage]
+    usage: Callable[[MonthTally, AccountConfig, Mapping[Key, int]], MonthUsage]
     """From a month's tally, and what the month before carried. Raises HeldError."""
     passed_over: frozenset[str] = frozenset()
     """The types on its own topics that change no fold. They are stored, and nothing is folded for them."""
+    unbilled: Callable[[Tally, Month], Iterable[UnbilledRecords]] = lambda tally, through: ()
+    """From an account's tally to the summed records that did not fit, through a month."""
+
+    @property
+    def spec(self) -> MeterSpec:
+        return METERS[self.name]
+
+    @property
+    def topics(self) -> tuple[str, ...]:
+        return self.spec.topics
+
+    @property
+    def account_types(self) -> frozenset[str]:
+        return self.spec.account_types
 
 
 def by_subject(events: Iterable[Event]) -> dict[str, list[Event]]:
@@ -101,9 +124,9 @@ def by_subject(events: Iterable[Event]) -> dict[str, list[Event]]:
     return histories
 
 
-def timeline(months: Iterable[Month], value: Callable[[Month], Any]) -> Basis:
+def timeline(months: Iterable[Month], value: Callable[[Month], Any]) -> Fingerprint:
     """The months at which the value changes."""
-    changes: Basis = []
+    changes: Fingerprint = []
     for month in months:
         now = value(month)
         if not changes or changes[-1][1] != now:

@@ -5,11 +5,11 @@ import asyncpg
 from fleetbill_contracts.events import Event
 from fleetbill_core.calendar import BEGINNING, month_name, month_text, parse_month
 from fleetbill_core.errors import RefusedError
-from fleetbill_runtime import closes
+from fleetbill_runtime.config.settings import Settings
 from fleetbill_runtime.errors import is_outage
-from fleetbill_runtime.settings import Settings
-from fleetbill_runtime.store import Store
-from fleetbill_runtime.stored_events import load_catalogs
+from fleetbill_runtime.event_store.loading import load_catalogs
+from fleetbill_runtime.exchange import closes
+from fleetbill_runtime.postgres.store import Store
 
 
 async def catalog_warnings(settings: Settings, catalogs: list[Event]) -> list[str]:

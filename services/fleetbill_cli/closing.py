@@ -8,16 +8,16 @@ from fleetbill_cli.connecting import outage_text
 from fleetbill_contracts.messages import CloseRequested
 from fleetbill_core.calendar import Month, month_name, month_of
 from fleetbill_core.errors import RefusedError
-from fleetbill_invoicing import progress
-from fleetbill_invoicing.progress import Closed
-from fleetbill_runtime import closes
-from fleetbill_runtime.cluster import Cluster
+from fleetbill_invoicing.close import progress
+from fleetbill_invoicing.close.progress import CloseOutcome
+from fleetbill_runtime.config.settings import Settings
 from fleetbill_runtime.errors import is_outage
-from fleetbill_runtime.node import Clock, source_of
-from fleetbill_runtime.sending import connected_sender
-from fleetbill_runtime.settings import Settings
-from fleetbill_runtime.store import Store
-from fleetbill_runtime.topic_setup import ensure_topics
+from fleetbill_runtime.exchange import closes
+from fleetbill_runtime.kafka.cluster import Cluster
+from fleetbill_runtime.kafka.sending import connected_sender
+from fleetbill_runtime.kafka.topic_setup import ensure_topics
+from fleetbill_runtime.postgres.store import Store
+from fleetbill_runtime.replica import Clock, source_of
 
 
 async def close(
@@ -28,7 +28,7 @@ async def close(
     timeout_s: float = 600,
     report: Callable[[str], None] = lambda _: None,
     clock: Clock = time.time_ns,
-) -> Closed:
+) -> CloseOutcome:
     """Counts everything published before the call. Without `issue`, the services only catch up that far."""
     if issue and month >= month_of(clock()):
         raise RefusedError(f"{month_name(month)} has not ended yet (in UTC), so it cannot be closed.")

@@ -13,13 +13,15 @@ from asyncpg import Record
 from fleetbill_cli.sending import send
 from fleetbill_contracts.events import Event, InvalidEventError
 from fleetbill_contracts.records import read_record
+from fleetbill_contracts.services import OPTIONAL_SERVICES
 from fleetbill_contracts.topics import REPORTER_OF
 from fleetbill_core.errors import RefusedError
-from fleetbill_runtime.event_rows import key_of, to_event
-from fleetbill_runtime.queries import Queries
-from fleetbill_runtime.sending import message_of
-from fleetbill_runtime.settings import Settings
-from fleetbill_runtime.store import Store
+from fleetbill_runtime.config.settings import Settings
+from fleetbill_runtime.event_store.rows import key_of, to_event
+from fleetbill_runtime.kafka.sending import message_of
+from fleetbill_runtime.postgres.queries import Queries
+from fleetbill_runtime.postgres.store import Store
+from fleetbill_runtime.registry import has_store
 
 SQL: Final = Queries("fleetbill_cli", "dead_letters.sql")
 
@@ -64,6 +66,10 @@ class DeadLetters:
         self._settings, self._stores = settings, stores
 
     def _store(self, topic: str) -> Store:
+        if REPORTER_OF[topic] not in self._stores:
+            raise RefusedError(
+                f"The {REPORTER_OF[topic]} service has not run, so nothing has read {topic} yet."
+            )
         return self._stores[REPORTER_OF[topic]]
 
     async def newest(self, topic: str | None, *, replayed_too: bool, limit: int) -> list[Record]:
@@ -114,7 +120,11 @@ class DeadLetters:
 @asynccontextmanager
 async def opened(settings: Settings) -> AsyncIterator[DeadLetters]:
     async with AsyncExitStack() as stack:
-        names = sorted(set(REPORTER_OF.values()))
+        names = [
+            name
+            for name in sorted(set(REPORTER_OF.values()))
+            if name not in OPTIONAL_SERVICES or await has_store(settings, name)
+        ]
         yield DeadLetters(
             settings, {name: await stack.enter_async_context(Store(settings, name)) for name in names}
         )

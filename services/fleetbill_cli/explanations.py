@@ -7,18 +7,18 @@ from typing import Any, cast
 
 import httpx
 
-from fleetbill_cli.services import service_named
 from fleetbill_contracts.invoices import Invoice, Line
 from fleetbill_contracts.views import accounts
 from fleetbill_contracts.views.asking import MAX_ROWS, About, Answer, Asked, Question, View
 from fleetbill_core.errors import RefusedError
 from fleetbill_portal.addresses import address
 from fleetbill_portal.explaining import Explanation, add_up, explain, line_of
-from fleetbill_runtime.cluster import Cluster
+from fleetbill_runtime.config.settings import Settings
 from fleetbill_runtime.errors import describe
-from fleetbill_runtime.node import Node
-from fleetbill_runtime.settings import Settings
-from fleetbill_runtime.store import Store
+from fleetbill_runtime.kafka.cluster import Cluster
+from fleetbill_runtime.postgres.store import Store
+from fleetbill_runtime.registry import service_named
+from fleetbill_runtime.replica import Replica
 from fleetbill_runtime.views.answering import answer
 
 
@@ -28,13 +28,13 @@ class Stores(AsyncExitStack):
     def __init__(self, settings: Settings) -> None:
         super().__init__()
         self._settings = settings
-        self._nodes: dict[str, Node] = {}
+        self._nodes: dict[str, Replica] = {}
 
     async def ask(self, view: View[Asked, Answer], question: Asked, about: About) -> Answer:
         if view.service not in self._nodes:
             store = await self.enter_async_context(Store(self._settings, view.service))
             cluster = await self.enter_async_context(Cluster(self._settings))
-            self._nodes[view.service] = Node(service_named(view.service), self._settings, store, cluster)
+            self._nodes[view.service] = Replica(service_named(view.service), self._settings, store, cluster)
         return cast(
             Answer, await answer(self._nodes[view.service], view.name, question, about, asyncio.Semaphore())
         )

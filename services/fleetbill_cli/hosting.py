@@ -10,13 +10,13 @@ from typing import Final, TypeAlias
 
 import uvloop
 
-from fleetbill_cli.services import service_named
-from fleetbill_runtime import http, running
-from fleetbill_runtime.node import Clock, Node
-from fleetbill_runtime.settings import Settings
+from fleetbill_runtime.config.settings import Settings
+from fleetbill_runtime.hosting import http, runner
+from fleetbill_runtime.registry import service_named
+from fleetbill_runtime.replica import Clock, Replica
 
 # Called once every service has started. Setting the event ends the process.
-WhenReady: TypeAlias = Callable[[Sequence[Node], asyncio.Event], Awaitable[None]]
+WhenReady: TypeAlias = Callable[[Sequence[Replica], asyncio.Event], Awaitable[None]]
 
 _LAST_WAIT_S: Final = 1
 
@@ -67,16 +67,16 @@ async def _serve(
         stack.enter_context(listener)
         if settings.advertise_url is None:
             settings = settings.model_copy(update={"advertise_url": http.url_for_others(listener)})
-        nodes = [
-            await stack.enter_async_context(running.opened(service_named(name), settings, clock))
+        replicas = [
+            await stack.enter_async_context(runner.opened(service_named(name), settings, clock))
             for name in names
         ]
-        for node in nodes:
-            node.url = url
-        nodes[0].log.info("listening", services=names, at=url)
-        parts = [asyncio.create_task(running.run(node, stop)) for node in nodes]
-        parts.append(asyncio.create_task(http.serve(nodes, listener, stop)))
-        ready = asyncio.create_task(_announce(nodes, when_ready, stop))
+        for replica in replicas:
+            replica.url = url
+        replicas[0].log.info("listening", services=names, at=url)
+        parts = [asyncio.create_task(runner.run(replica, stop)) for replica in replicas]
+        parts.append(asyncio.create_task(http.serve(replicas, listener, stop)))
+        ready = asyncio.create_task(_announce(replicas, when_ready, stop))
 
         def stop_on_failure(done: asyncio.Task[None]) -> None:
             if not done.cancelled() and done.exception():
@@ -91,9 +91,9 @@ async def _serve(
                 task.result()
 
 
-async def _announce(nodes: Sequence[Node], when_ready: WhenReady | None, stop: asyncio.Event) -> None:
-    for node in nodes:
-        await node.started.wait()
-    nodes[0].log.info("ready", services=[node.name for node in nodes], url=nodes[0].url)
+async def _announce(replicas: Sequence[Replica], when_ready: WhenReady | None, stop: asyncio.Event) -> None:
+    for replica in replicas:
+        await replica.started.wait()
+    replicas[0].log.info("ready", services=[replica.name for replica in replicas], url=replicas[0].url)
     if when_ready is not None:
-        await when_ready(nodes, stop)
+        await when_ready(replicas, stop)

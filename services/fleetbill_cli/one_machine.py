@@ -11,9 +11,9 @@ from fleetbill_cli import output
 from fleetbill_embedded.backends import backends
 from fleetbill_embedded.files import write_private
 from fleetbill_portal import tokens
-from fleetbill_runtime.environment import load_settings
-from fleetbill_runtime.node import Node
-from fleetbill_runtime.settings import PREFIX, Settings
+from fleetbill_runtime.config.environment import load_settings
+from fleetbill_runtime.config.settings import PREFIX, Settings
+from fleetbill_runtime.replica import Replica
 
 
 @contextmanager
@@ -34,9 +34,9 @@ def servers_in(folder: Path) -> Iterator[Settings]:
             (folder / "env").unlink(missing_ok=True)
 
 
-async def open_portal(folder: Path, settings: Settings, nodes: Sequence[Node]) -> str:
+async def open_portal(folder: Path, settings: Settings, replicas: Sequence[Replica]) -> str:
     """Writes the env file with a new operator's token, in place of the last run's. Returns a sign-in link."""
-    [portal] = (node for node in nodes if node.name == "portal")
+    [portal] = (replica for replica in replicas if replica.name == "portal")
     token, secret = await tokens.replace(portal.store, f"made at the start in {folder}")
     code = await tokens.create_pass(portal.store, token, "link")
     write_env(folder, settings, url=portal.url or "", token=secret)

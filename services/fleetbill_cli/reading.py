@@ -6,9 +6,9 @@ from collections.abc import AsyncGenerator, Iterator
 from fleetbill_cli.connecting import outages_refused
 from fleetbill_contracts.invoices import Invoice
 from fleetbill_core.calendar import parse_month
-from fleetbill_invoicing.store import issued
-from fleetbill_runtime.environment import load_settings
-from fleetbill_runtime.store import Store
+from fleetbill_invoicing.store.invoices import issued
+from fleetbill_runtime.config.environment import load_settings
+from fleetbill_runtime.postgres.store import Store
 
 
 def issued_invoices(account: str | None, period: str | None) -> Iterator[Invoice]:

@@ -5,11 +5,11 @@ from typing import Final
 
 from fleetbill_cli import connecting
 from fleetbill_contracts.events import CloudEvent, parse_event
-from fleetbill_runtime.cluster import Cluster
-from fleetbill_runtime.environment import load_settings
-from fleetbill_runtime.sending import Outgoing, connected_sender, message_of
-from fleetbill_runtime.settings import Settings
-from fleetbill_runtime.topic_setup import ensure_topics
+from fleetbill_runtime.config.environment import load_settings
+from fleetbill_runtime.config.settings import Settings
+from fleetbill_runtime.kafka.cluster import Cluster
+from fleetbill_runtime.kafka.sending import Outgoing, connected_sender, message_of
+from fleetbill_runtime.kafka.topic_setup import ensure_topics
 
 _CHUNK_BYTES: Final = 2 * 1024 * 1024
 

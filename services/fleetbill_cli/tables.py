@@ -17,8 +17,6 @@ from fleetbill_documents.wording import grouped
 
 MAX_WIDTH: Final = 100
 
-_METERS: Final = list(wording.METER_TITLES)
-
 
 def print_invoice(invoice: Invoice) -> None:
     table = Table(
@@ -28,8 +26,9 @@ def print_invoice(invoice: Invoice) -> None:
     for name in ("Quantity", "Unit price", invoice.currency):
         table.add_column(_text(name), justify="right", overflow="fold")
     corrections = wording.corrections(invoice)
-    for meter, lines in groupby(sorted(invoice.lines, key=_section), key=lambda line: line.meter):
-        table.add_row(_text(wording.METER_TITLES.get(meter, meter), "bold cyan"))
+    for heading, lines in wording.sections(invoice).items():
+        table.add_row(_text(heading, "bold cyan"))
+        lines.sort(key=lambda line: (line.group or "", line.late))
         for group, members in groupby(lines, key=lambda line: line.group):
             if group is not None:
                 table.add_row(_indented(f"Report group {group}", 2, "cyan"))
@@ -78,10 +77,6 @@ def _text(value: object, style: str = "") -> Text:
 
 def _indented(value: str, indent: int, style: str = "") -> Padding:
     return Padding(_text(value, style), (0, 0, 0, indent))
-
-
-def _section(line: Line) -> tuple[int, str, bool]:
-    return _METERS.index(line.meter if line.meter in _METERS else None), line.group or "", line.late
 
 
 def _add_line(table: Table, line: Line, correction: str | None, indent: int) -> None:

@@ -2,8 +2,8 @@
 
 from typing import Final
 
-from fleetbill_devices.meter import METER
-from fleetbill_devices.settling import refold
-from fleetbill_runtime.meters.service import meter_service
+from fleetbill_devices.domain.meter import METER
+from fleetbill_devices.store.aggregation import refold
+from fleetbill_runtime.hosting.meter_service import meter_service
 
 SERVICE: Final = meter_service(METER, refold)

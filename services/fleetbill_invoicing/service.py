@@ -3,18 +3,18 @@
 from typing import Final
 
 from fleetbill_contracts import topics
-from fleetbill_invoicing.closing import close
+from fleetbill_invoicing.close.finishing import close
+from fleetbill_invoicing.close.schedule import close_when_due
 from fleetbill_invoicing.gauges import GAUGES
-from fleetbill_invoicing.read_back import InvoiceReader
-from fleetbill_invoicing.schedule import close_when_due
-from fleetbill_invoicing.store import SQL
-from fleetbill_runtime import closes, sheet_store
-from fleetbill_runtime.batches import Outcome, Read
-from fleetbill_runtime.event_intake import Arrivals, EventReader
-from fleetbill_runtime.node import Node, Service
-from fleetbill_runtime.settings import Settings
-from fleetbill_runtime.store import Connection, Store
-from fleetbill_runtime.views.hosting import with_views
+from fleetbill_invoicing.store.invoices import SQL
+from fleetbill_invoicing.store.read_back import InvoiceReader
+from fleetbill_runtime.config.settings import Settings
+from fleetbill_runtime.event_store.writer import Arrivals, EventReader
+from fleetbill_runtime.exchange import closes, revisions
+from fleetbill_runtime.kafka.batches import Outcome, Read
+from fleetbill_runtime.postgres.store import Connection, Store
+from fleetbill_runtime.replica import Replica, Service
+from fleetbill_runtime.views.serving import with_views
 
 
 async def _add_accounts(connection: Connection, arrivals: Arrivals) -> None:
@@ -22,10 +22,12 @@ async def _add_accounts(connection: Connection, arrivals: Arrivals) -> None:
         await connection.execute(SQL.add_accounts, sorted(names))
 
 
-class ChargesReader(sheet_store.SheetReader):
-    async def store(self, node: Node, connection: Connection, reads: list[Read], outcome: Outcome) -> None:
+class ChargesReader(revisions.RevisionReader):
+    async def store(
+        self, replica: Replica, connection: Connection, reads: list[Read], outcome: Outcome
+    ) -> None:
         await self.advance(connection, reads)
-        await connection.execute(SQL.add_accounts, sorted({sheet.account for _, _, sheet in reads}))
+        await connection.execute(SQL.add_accounts, sorted({message.account for _, _, message in reads}))
 
 
 async def _rebuild(store: Store, settings: Settings) -> int:
@@ -51,7 +53,7 @@ SERVICE: Final = with_views(
         },
         loops={"closes": closes.taking_part(("rating",), close), "schedule": close_when_due},
         rebuild=_rebuild,
-        unsettled=sheet_store.SQL.unsettled,
+        unsettled=revisions.SQL.unsettled,
         gauges=GAUGES,
     )
 )

@@ -2,8 +2,8 @@
 
 from typing import Final
 
-from fleetbill_plans.meter import METER
-from fleetbill_plans.settling import refold
-from fleetbill_runtime.meters.service import meter_service
+from fleetbill_plans.domain.meter import METER
+from fleetbill_plans.store.aggregation import refold
+from fleetbill_runtime.hosting.meter_service import meter_service
 
-SERVICE: Final = meter_service(METER, refold, notices=True)
+SERVICE: Final = meter_service(METER, refold)

@@ -1,1 +1,3 @@
 """The HTTP API and the web pages."""
+
+import fleetbill_compat  # noqa: F401

@@ -11,14 +11,14 @@ from fleetbill_portal.gate import Gate
 from fleetbill_portal.pages import routers as pages
 from fleetbill_portal.pages.sign_in import failure_page
 from fleetbill_portal.problems import ProblemError, problem_of
-from fleetbill_runtime.node import Node
+from fleetbill_runtime.replica import Replica
 from fleetbill_runtime.views.problems import problem
 
 
 async def _failed(request: Request, error: Exception) -> Response:
     found = problem_of(error)
     if found is None:
-        request.scope["node"].log.error("fault", method=request.method, exc_info=error)
+        request.scope["replica"].log.error("fault", method=request.method, exc_info=error)
         found = ProblemError(500, "The portal failed; its log says why.")
     if "text/html" in request.headers.get("accept", "") and not request.scope["path"].startswith("/v1/"):
         return failure_page(request, found)
@@ -35,7 +35,7 @@ def routes() -> FastAPI:
     return app
 
 
-def application(node: Node) -> ASGIApp:
+def application(replica: Replica) -> ASGIApp:
     app = routes()
-    app.add_middleware(Gate, node, _failed)
+    app.add_middleware(Gate, replica, _failed)
     return app

@@ -8,24 +8,24 @@ from typing import Final
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from fleetbill_contracts.topics import DIRECTORY
-from fleetbill_runtime.kafka import client_options, let_go
-from fleetbill_runtime.node import Node
-from fleetbill_runtime.views.hosting import Address, hosted_here
+from fleetbill_runtime.kafka.clients import client_options, let_go
+from fleetbill_runtime.replica import Replica
+from fleetbill_runtime.views.serving import Address, hosted_here
 
 _KEPT: Final = 16  # of each service, the addresses announced last
 _READ_S: Final = 10
 
 
 class Directory:
-    def __init__(self, node: Node) -> None:
-        self._node = node
+    def __init__(self, replica: Replica) -> None:
+        self._replica = replica
         self._announced: dict[str, dict[str, Address]] = {}
         self._read: dict[int, int] = {}
         self._reading = asyncio.Lock()
 
     def addresses(self, service: str) -> list[tuple[str, str]]:
         """Each a URL and the key that it takes, the likeliest first."""
-        settings = self._node.settings
+        settings = self._replica.settings
         known = sorted(self._announced.get(service, {}).values(), key=lambda one: -one.at)
         if here := hosted_here.get((settings.namespace, service)):
             known.insert(0, here)
@@ -37,12 +37,12 @@ class Directory:
 
     async def refresh(self) -> None:
         async with self._reading, asyncio.timeout(_READ_S):
-            ends = (await self._node.cluster.ends([DIRECTORY]))[DIRECTORY]
+            ends = (await self._replica.cluster.ends([DIRECTORY]))[DIRECTORY]
             if unread := {number: end for number, end in enumerate(ends) if end > self._read.get(number, 0)}:
                 await self._read_to(unread)
 
     async def _read_to(self, ends: dict[int, int]) -> None:
-        settings = self._node.settings
+        settings = self._replica.settings
         consumer = AIOKafkaConsumer(
             **client_options(settings), auto_offset_reset="earliest", fetch_max_wait_ms=20
         )

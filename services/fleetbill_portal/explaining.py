@@ -8,23 +8,18 @@ from typing import Final
 from pydantic import Field
 
 from fleetbill_contracts.invoices import Invoice, Line
+from fleetbill_contracts.sections import ITEMS
 from fleetbill_contracts.usage import Published
 from fleetbill_contracts.views import events, lines
 from fleetbill_contracts.views.asking import MAX_ROWS, About, Asker, NotFoundError, Page, Paging
 from fleetbill_contracts.views.events import EventSearch, StoredEvent
-from fleetbill_contracts.views.lines import BilledLine, Part, PartSearch, Sides, Subject
+from fleetbill_contracts.views.lines import BilledLine, ContributionSearch, LineContribution, Sides, Subject
 from fleetbill_core.money import QUANTITY_DIGITS, exact, minor_digits, number_text, price_text
 from fleetbill_documents import wording
 from fleetbill_portal.reasons import how_counted
 
 UNTRACED: Final = "Events that came while this line was being made"
 _NEGLIGIBLE: Final = Fraction(1, 10**QUANTITY_DIGITS)
-_OF_THE_ACCOUNT: Final = {
-    "one_off": ("invoicing", ["account.adjusted"]),
-    "plan_credits": ("invoicing", ["credits.added"]),
-    "licence_monthly": ("users", []),
-    "licence_annual": ("users", []),
-}
 
 
 class Explanation(Published):
@@ -38,8 +33,8 @@ class Explanation(Published):
     rule: str = Field(description="How the quantity is counted.")
     arithmetic: list[str]
     correction: str | None = Field(description="On a late line, what it corrects.")
-    parts: list[Part]
-    common: list[Part] = Field(description="What belongs to no one subject.")
+    parts: list[LineContribution]
+    common: list[LineContribution] = Field(description="What belongs to no one subject.")
     unrounded: str = Field(description="What the parts come to before the line is rounded.")
     slack: str = Field(description="As a fraction, the most that rounding a pool's bytes up can add to them.")
     elsewhere: str = Field(description="The parts on other pages, or that the search left out.")
@@ -55,7 +50,7 @@ class Sum:
     shown: Fraction = Fraction()
     exactly: Fraction = Fraction()
 
-    def add(self, parts: Iterable[Part]) -> None:
+    def add(self, parts: Iterable[LineContribution]) -> None:
         for part in parts:
             self.shown += Fraction(part.amount)
             self.exactly += Fraction(part.exact_amount)
@@ -97,7 +92,9 @@ async def explain(
 ) -> Explanation:
     """With no paging, all the parts."""
     sides, view = await _sides(asker, invoice, line), lines.PARTS.of(line.meter or "invoicing")
-    question = PartSearch(**dict(paging or Paging(limit=MAX_ROWS)), sides=sides, environments=environments)
+    question = ContributionSearch(
+        **dict(paging or Paging(limit=MAX_ROWS)), sides=sides, environments=environments
+    )
     found = await asker.ask(view, question, About(account=invoice.account))
     while paging is None and found.next:
         more = await asker.ask(
@@ -145,13 +142,13 @@ async def events_behind(
 ) -> Page[StoredEvent]:
     """A subject's events through the line's month, marked where they came between or after invoices."""
     sides = await _sides(asker, invoice, line)
-    service, types = _OF_THE_ACCOUNT.get(line.item, (line.meter or "invoicing", []))
+    service, item = line.meter or "invoicing", ITEMS[line.item]
     question = EventSearch(
         **paging.model_dump(include={"search", "after", "limit"}),
-        of_account=line.item in _OF_THE_ACCOUNT,
-        types=types,
+        of_account=bool(item.account_events),
+        types=list(item.account_events),
         through=line.month,
-        traffic="last month" if line.item.endswith(("overage", "traffic")) else "none",
+        traffic="last month" if item.from_summed else "none",
         cut=sides.cut,
         earlier_cut=sides.earlier_cut,
     )

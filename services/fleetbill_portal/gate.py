@@ -13,7 +13,8 @@ from fleetbill_portal import tokens
 from fleetbill_portal.addresses import routed
 from fleetbill_portal.pages.rendering import STYLE_HASH
 from fleetbill_portal.problems import ProblemError
-from fleetbill_runtime.node import Node
+from fleetbill_portal.tokens import cookie_name
+from fleetbill_runtime.replica import Replica
 
 PUBLIC: Final = frozenset({"/sign-in", "/openapi.json"})
 MAX_BODY_BYTES: Final = 64 * 1024
@@ -30,23 +31,18 @@ _HEADERS: Final = {
 }
 
 
-def cookie_name(node: Node) -> str:
-    """Cookies do not tell ports apart, so two installations on one host need two names."""
-    return f"{node.settings.namespace}_session"
-
-
 class Gate:
     def __init__(
-        self, app: ASGIApp, node: Node, failed: Callable[[Request, Exception], Awaitable[Response]]
+        self, app: ASGIApp, replica: Replica, failed: Callable[[Request, Exception], Awaitable[Response]]
     ) -> None:
-        self._app, self._node, self._failed = app, node, failed
+        self._app, self._replica, self._failed = app, replica, failed
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             return
         # A form sends its empty fields too; they mean nothing.
         query = urlencode(parse_qsl(scope["query_string"].decode(errors="replace"))).encode()
-        scope = {**scope, "node": self._node, "path": routed(scope["raw_path"]), "query_string": query}
+        scope = {**scope, "replica": self._replica, "path": routed(scope["raw_path"]), "query_string": query}
         begun = False
 
         async def send_guarded(message: Message) -> None:
@@ -66,11 +62,11 @@ class Gate:
             await (await self._failed(Request(scope), error))(scope, receive, send_guarded)
 
     async def _authenticate(self, request: Request) -> None:
-        store, token = self._node.store, None
+        store, token = self._replica.store, None
         if "authorization" in request.headers:
             scheme, _, secret = request.headers["authorization"].partition(" ")
             token = await tokens.by_secret(store, secret.strip()) if scheme.lower() == "bearer" else None
-        elif secret := request.cookies.get(cookie_name(self._node), ""):
+        elif secret := request.cookies.get(cookie_name(self._replica), ""):
             token = await tokens.by_pass(store, secret, "session")
             request.scope["session_secret"] = secret
         if token is None:

@@ -9,7 +9,7 @@ from asyncpg import Record
 from fleetbill_portal.problems import ProblemError, invalid
 from fleetbill_portal.tokens import SQL
 from fleetbill_portal.visits import Visit
-from fleetbill_runtime.store import Store
+from fleetbill_runtime.postgres.store import Store
 
 MAX_KEY: Final = 255
 
@@ -28,7 +28,7 @@ class Key:
         if len(text) > MAX_KEY or not text.isprintable():
             raise invalid([(("Idempotency-Key",), f"must be at most {MAX_KEY} printable characters")])
         digest = sha256(visit.request.scope["path"].encode() + b"\n" + request).digest()
-        return cls(visit.node.store, visit.token.account or "", text, digest)
+        return cls(visit.replica.store, visit.token.account or "", text, digest)
 
     async def recall(self) -> str | None:
         rows = await self.store.fetch(SQL.remembered, self.scope, self.text)

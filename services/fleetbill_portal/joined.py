@@ -2,9 +2,19 @@
 
 import asyncio
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Final
 
-from fleetbill_contracts.topics import METERS, REPORTER_OF, SERVICES
+from aiokafka.errors import KafkaError
+
+from fleetbill_contracts.messages import Offsets
+from fleetbill_contracts.services import (
+    BILLING_SERVICES,
+    METER_NAMES,
+    OPTIONAL_SERVICES,
+    billing_services_in_use,
+)
+from fleetbill_contracts.topics import REPORTER_OF
 from fleetbill_contracts.views import accounts, devices, events, operations
 from fleetbill_contracts.views.asking import (
     Asked,
@@ -29,6 +39,7 @@ from fleetbill_core.money import exact, minor_digits, number_text
 from fleetbill_portal.links import UnavailableError
 from fleetbill_portal.visits import Visit
 
+_KAFKA_TIMEOUT_S: Final = 3
 _REPORTERS: Final = tuple(dict.fromkeys(REPORTER_OF.values()))
 
 
@@ -66,6 +77,16 @@ async def account_events(visit: Visit, paging: Paging) -> Page[StoredEvent]:
     return await visit.ask(events.EVENTS.of("users"), EventSearch(**dict(paging), of_account=True))
 
 
+async def _in_use(visit: Visit, services: Sequence[str]) -> list[str]:
+    """Leaves out the optional meters whose topics have never had a record."""
+    ends: Offsets = {}
+    if OPTIONAL_SERVICES.intersection(services):
+        with suppress(KafkaError, OSError):  # The page that shows an outage must still open.
+            async with asyncio.timeout(_KAFKA_TIMEOUT_S):
+                ends = await visit.replica.cluster.input_ends()
+    return [name for name in services if name in billing_services_in_use(ends)]
+
+
 async def service_states(visit: Visit, _: Question) -> Page[ServiceState]:
     async def state(service: str) -> ServiceState:
         try:
@@ -73,13 +94,14 @@ async def service_states(visit: Visit, _: Question) -> Page[ServiceState]:
         except UnavailableError as error:
             return ServiceState(service=service, error=str(error))
 
-    return Page(items=await asyncio.gather(*map(state, SERVICES)))
+    return Page(items=await asyncio.gather(*map(state, await _in_use(visit, BILLING_SERVICES))))
 
 
 async def _in_turn(
     visit: Visit, view: View[Asked, Page[Row]], services: Sequence[str], question: Asked, paging: Paging
 ) -> Page[Row]:
     """One service's rows after another's. The cursor is a service's name, a dot, and its own cursor."""
+    services = await _in_use(visit, services)
     first, _, after = (paging.after or services[0]).partition(".")
     if first not in services:
         raise BadQuestionError("after: must be taken from the previous page's link.")
@@ -96,11 +118,11 @@ async def _in_turn(
 
 
 async def held_accounts(visit: Visit, paging: Paging) -> Page[HeldAccount]:
-    return await _in_turn(visit, operations.HELD, ("invoicing", *METERS), paging, paging)
+    return await _in_turn(visit, operations.HELD, ("invoicing", *METER_NAMES), paging, paging)
 
 
 async def ignored_events(visit: Visit, question: IgnoredSearch) -> Page[IgnoredEvent]:
-    return await _in_turn(visit, operations.IGNORED, METERS, question, question)
+    return await _in_turn(visit, operations.IGNORED, METER_NAMES, question, question)
 
 
 async def dead_letters(visit: Visit, paging: Paging) -> Page[RejectedRecord]:

@@ -12,8 +12,8 @@ from fleetbill_contracts.views.asking import About, Answer, Asked, BadQuestionEr
 from fleetbill_core.errors import RefusedError
 from fleetbill_portal.directory import Directory
 from fleetbill_runtime.errors import describe, is_outage
-from fleetbill_runtime.node import Node
-from fleetbill_runtime.sending import SEND_TIMEOUT_S, Outgoing, Sender, connected_sender
+from fleetbill_runtime.kafka.sending import SEND_TIMEOUT_S, Outgoing, Sender, connected_sender
+from fleetbill_runtime.replica import Replica
 
 _REFUSALS: Final = {404: NotFoundError, 409: RefusedError, 422: BadQuestionError}
 _TIMEOUT: Final = httpx.Timeout(120, connect=2)
@@ -26,8 +26,8 @@ class UnavailableError(RefusedError):
 class Links:
     """Each connection is made when it is first needed, and again after `close`."""
 
-    def __init__(self, node: Node) -> None:
-        self._node, self._directory = node, Directory(node)
+    def __init__(self, replica: Replica) -> None:
+        self._replica, self._directory = replica, Directory(replica)
         self._answering: dict[str, tuple[str, str]] = {}  # by service, the address that last answered
         self._client: httpx.AsyncClient | None = None
         self._sender: Sender | None = None
@@ -69,7 +69,7 @@ class Links:
                     return response
                 trouble = f"status {response.status_code}; is FLEETBILL_SERVICE_TOKEN the same for both?"
         self._answering.pop(service, None)
-        self._node.log.warning("no answer", asked=service, addresses=len(tried), error=trouble)
+        self._replica.log.warning("no answer", asked=service, addresses=len(tried), error=trouble)
         raise UnavailableError(f"The {service} service is not answering. Try again in a moment.")
 
     async def _try(self, url: str, key: str, path: str, body: bytes) -> httpx.Response:
@@ -87,11 +87,11 @@ class Links:
 
     async def send(self, messages: Sequence[Outgoing]) -> None:
         """Returns once Kafka has them all."""
-        node, sender = self._node, None
+        replica, sender = self._replica, None
         try:
             async with asyncio.timeout(SEND_TIMEOUT_S), self._connecting:
                 if self._sender is None:
-                    connecting = connected_sender(node.settings, node.cluster, node.client_id)
+                    connecting = connected_sender(replica.settings, replica.cluster, replica.client_id)
                     self._sender = await self._producing.enter_async_context(connecting)
                 sender = self._sender
             await sender.send(messages)
@@ -100,7 +100,7 @@ class Links:
                 await self._drop_sender()
             if not is_outage(error):
                 raise
-            node.log.warning("not sent", error=describe(error))
+            replica.log.warning("not sent", error=describe(error))
             raise UnavailableError(
                 "Kafka did not confirm the write, which may or may not have arrived. "
                 "Send the same request again, with the same Idempotency-Key."
@@ -114,5 +114,5 @@ class Links:
 _links: Final[dict[UUID, Links]] = {}
 
 
-def links_of(node: Node) -> Links:
-    return _links.get(node.replica) or _links.setdefault(node.replica, Links(node))
+def links_of(replica: Replica) -> Links:
+    return _links.get(replica.id) or _links.setdefault(replica.id, Links(replica))

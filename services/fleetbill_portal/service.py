@@ -3,9 +3,9 @@
 from typing import TYPE_CHECKING, Final
 
 from fleetbill_portal.tokens import SQL
-from fleetbill_runtime.node import Node, Service
-from fleetbill_runtime.settings import Settings
-from fleetbill_runtime.store import Store
+from fleetbill_runtime.config.settings import Settings
+from fleetbill_runtime.postgres.store import Store
+from fleetbill_runtime.replica import Replica, Service
 
 if TYPE_CHECKING:
     from starlette.types import ASGIApp
@@ -13,22 +13,22 @@ if TYPE_CHECKING:
 _TIDY_EVERY_S: Final = 3600
 
 
-def _app(node: Node) -> "ASGIApp":
+def _app(replica: Replica) -> "ASGIApp":
     # Commands that only need the portal's store are spared the web framework.
     from fleetbill_portal.app import application
 
-    return application(node)
+    return application(replica)
 
 
-async def _keep_up(node: Node) -> None:
+async def _keep_up(replica: Replica) -> None:
     from fleetbill_portal.links import links_of
 
     try:
-        while node.running:
-            await node.store.execute(SQL.forget_expired)
-            await node.pause(_TIDY_EVERY_S)
+        while replica.running:
+            await replica.store.execute(SQL.forget_expired)
+            await replica.pause(_TIDY_EVERY_S)
     finally:
-        await links_of(node).close()
+        await links_of(replica).close()
 
 
 async def _rebuild(store: Store, settings: Settings) -> int:

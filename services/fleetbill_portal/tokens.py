@@ -8,8 +8,9 @@ from typing import Final, Literal
 
 from asyncpg import Record
 
-from fleetbill_runtime.queries import Queries
-from fleetbill_runtime.store import Store
+from fleetbill_runtime.postgres.queries import Queries
+from fleetbill_runtime.postgres.store import Store
+from fleetbill_runtime.replica import Replica
 
 SQL: Final = Queries("fleetbill_portal", "sql/portal.sql")
 
@@ -84,3 +85,8 @@ async def by_pass(store: Store, secret: str, kind: Pass) -> Token | None:
 
 async def end_pass(store: Store, secret: str) -> None:
     await store.execute(SQL.end_pass, _hash(secret))
+
+
+def cookie_name(replica: Replica) -> str:
+    """Cookies do not tell ports apart, so two installations on one host need two names."""
+    return f"{replica.settings.namespace}_session"

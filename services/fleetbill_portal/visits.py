@@ -11,7 +11,7 @@ from fleetbill_contracts.views.asking import About, Answer, Asked, View
 from fleetbill_portal.addresses import id_in
 from fleetbill_portal.links import Links, links_of
 from fleetbill_portal.tokens import Token
-from fleetbill_runtime.node import Node
+from fleetbill_runtime.replica import Replica
 
 SUBJECTS = ("device", "sim", "user", "order")  # the names that a subject has in a path
 
@@ -21,13 +21,13 @@ class Visit:
     request: Request
 
     @property
-    def node(self) -> Node:
-        node: Node = self.request.scope["node"]
-        return node
+    def replica(self) -> Replica:
+        replica: Replica = self.request.scope["replica"]
+        return replica
 
     @property
     def links(self) -> Links:
-        return links_of(self.node)
+        return links_of(self.replica)
 
     @property
     def token(self) -> Token:

@@ -1,1 +1,3 @@
 """Prices what the meters count."""
+
+import fleetbill_compat  # noqa: F401

@@ -4,17 +4,18 @@ from typing import Final
 
 from fleetbill_contracts import topics
 from fleetbill_contracts.messages import CloseRequested, CloseSealed
-from fleetbill_rating.pricing import UsageReader, price_again
-from fleetbill_runtime import closes
-from fleetbill_runtime.node import Node, Service
-from fleetbill_runtime.positions import until_stored
-from fleetbill_runtime.sheet_store import SQL
-from fleetbill_runtime.views.hosting import with_views
+from fleetbill_contracts.services import METER_NAMES
+from fleetbill_rating.store.pricing import UsageReader, price_again
+from fleetbill_runtime.exchange import closes
+from fleetbill_runtime.exchange.revisions import SQL
+from fleetbill_runtime.ingest.positions import until_stored
+from fleetbill_runtime.replica import Replica, Service
+from fleetbill_runtime.views.serving import with_views
 
 
-async def _seal(node: Node, request: CloseRequested, seals: list[CloseSealed]) -> None:
-    await until_stored(node.store, closes.furthest(seals), [topics.USAGE])
-    await closes.seal(node, request, topics.CHARGES, {})
+async def _seal(replica: Replica, request: CloseRequested, seals: list[CloseSealed]) -> None:
+    await until_stored(replica.store, closes.furthest(seals), [topics.USAGE])
+    await closes.seal(replica, request, topics.CHARGES, {})
 
 
 SERVICE: Final = with_views(
@@ -22,7 +23,7 @@ SERVICE: Final = with_views(
         name="rating",
         migrations=("fleetbill_runtime/migrations/common", "fleetbill_runtime/migrations/sheets"),
         readers={topics.USAGE: UsageReader(), topics.CLOSES: closes.CloseReader()},
-        loops={"closes": closes.taking_part(topics.METERS, _seal)},
+        loops={"closes": closes.taking_part(METER_NAMES, _seal)},
         rebuild=price_again,
         unsettled=SQL.unsettled,
     )

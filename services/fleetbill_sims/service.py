@@ -2,8 +2,8 @@
 
 from typing import Final
 
-from fleetbill_runtime.meters.service import meter_service
-from fleetbill_sims.meter import METER
-from fleetbill_sims.settling import refold
+from fleetbill_runtime.hosting.meter_service import meter_service
+from fleetbill_sims.domain.meter import METER
+from fleetbill_sims.store.aggregation import refold
 
-SERVICE: Final = meter_service(METER, refold, notices=True)
+SERVICE: Final = meter_service(METER, refold)

@@ -4,12 +4,12 @@ import tomllib
 
 import pytest
 
-from fleetbill_cli.simulation import Simulation
 from fleetbill_contracts.records import read_record
 from fleetbill_core.calendar import parse_instant, parse_month
 from fleetbill_core.errors import RefusedError
 from fleetbill_files.events import read_events
 from fleetbill_files.toml_lines import TomlLines
+from fleetbill_simulation.pipeline import Simulation
 from tests.support.events import catalog, configured, event
 
 EVENTS = [

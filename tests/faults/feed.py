@@ -12,7 +12,7 @@ from aiokafka import AIOKafkaProducer
 from fleetbill_contracts.events import parse_event
 from fleetbill_contracts.topics import INPUTS
 from fleetbill_core.calendar import parse_instant
-from fleetbill_runtime.kafka import let_go
+from fleetbill_runtime.kafka.clients import let_go
 from tests.support.fleets import setup_of
 
 GARBAGE = b"not an event "

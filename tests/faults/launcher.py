@@ -12,10 +12,11 @@ from pathlib import Path
 
 from fleetbill_cli.main import main
 from fleetbill_contracts import topics
-from fleetbill_invoicing import closing, issuing
-from fleetbill_runtime import closes, event_intake, outbox
-from fleetbill_runtime.queries import COMMON
-from fleetbill_runtime.sending import Outgoing, Sender
+from fleetbill_invoicing.close import finishing, issuing
+from fleetbill_runtime.event_store import writer
+from fleetbill_runtime.exchange import closes, outbox
+from fleetbill_runtime.kafka.sending import Outgoing, Sender
+from fleetbill_runtime.postgres.queries import COMMON
 
 COMMAND = [sys.executable, "-m", "tests.faults.launcher"]
 PYTHONPATH = os.pathsep.join([str(Path(__file__).parents[2]), *filter(None, [os.environ.get("PYTHONPATH")])])
@@ -59,8 +60,8 @@ def _around(owner, name, steps):
 
 
 def _set_traps():
-    def sealing(node, *_):
-        who = "rating" if node.name == "rating" else "meter"
+    def sealing(replica, *_):
+        who = "rating" if replica.name == "rating" else "meter"
         return f"{who} about to seal", f"{who} sealed"
 
     def sending(_, messages):
@@ -71,7 +72,7 @@ def _set_traps():
     _around(closes, "seal", sealing)
     _around(issuing.Issuer, "issue", lambda *_: (STEPS[5], STEPS[7]))
     _around(issuing.Issuer, "_write", lambda *_: (None, STEPS[6]))
-    _around(closing, "_finish", lambda *_: STEPS[10:12])
+    _around(finishing, "_finish", lambda *_: STEPS[10:12])
     _around(Sender, "send", sending)
     send = Sender.send
     Sender.send = lambda sender, messages: send(sender, list(messages))
@@ -80,8 +81,8 @@ def _set_traps():
 def _break_outbox():
     """Commits the deletion first and sends afterwards."""
 
-    async def send_some(node, sender):
-        rows = sorted(await node.store.fetch(COMMON.take_queued, 4000, 2**22), key=lambda row: row["id"])
+    async def send_some(replica, sender):
+        rows = sorted(await replica.store.fetch(COMMON.take_queued, 4000, 2**22), key=lambda row: row["id"])
         await sender.send(Outgoing(row["topic"], row["key"], row["value"]) for row in rows)
         return bool(rows)
 
@@ -91,13 +92,13 @@ def _break_outbox():
 
 def _break_duplicates():
     """Takes every record for a new event."""
-    to_row = event_intake.to_row
+    to_row = writer.to_row
 
     def unique(topic, record, event):
         row = to_row(topic, record, event)
         return row._replace(key=row.key + f"@{record.partition}:{record.offset}".encode())
 
-    event_intake.to_row = lambda topic, *rest: (to_row if topic == topics.ACCOUNTS else unique)(topic, *rest)
+    writer.to_row = lambda topic, *rest: (to_row if topic == topics.ACCOUNTS else unique)(topic, *rest)
 
 
 BREAKS = {"outbox": _break_outbox, "duplicates": _break_duplicates}

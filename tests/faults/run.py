@@ -15,7 +15,7 @@ import time
 from collections import Counter
 from pathlib import Path
 
-from fleetbill_cli.audit.auditing import audit
+from fleetbill_audit.auditing import audit
 from fleetbill_contracts import topics
 from fleetbill_core.calendar import month_of, month_text
 from fleetbill_core.errors import RefusedError

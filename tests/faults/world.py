@@ -10,10 +10,11 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient, NewPartitions
 from aiokafka.errors import KafkaError
 
-from fleetbill_cli.services import service_named
 from fleetbill_contracts import topics
-from fleetbill_runtime.cluster import Cluster
-from fleetbill_runtime.topic_setup import ensure_topics
+from fleetbill_contracts.services import BILLING_SERVICES
+from fleetbill_runtime.kafka.cluster import Cluster
+from fleetbill_runtime.kafka.topic_setup import ensure_topics
+from fleetbill_runtime.registry import service_named
 from tests.faults import backups, launcher
 from tests.support.installation import eventually
 
@@ -183,10 +184,10 @@ class World:
         return f"{topic} has {self._admin(add)}"
 
     def back_up(self):
-        self.backups |= {name: backups.back_up(self.installation, name) for name in topics.SERVICES}
+        self.backups |= {name: backups.back_up(self.installation, name) for name in BILLING_SERVICES}
 
     def restore_stores(self):
-        names = self.rng.choice([*([name] for name in topics.SERVICES), ["invoicing"], topics.SERVICES])
+        names = self.rng.choice([*([name] for name in BILLING_SERVICES), ["invoicing"], BILLING_SERVICES])
         for name in names:
             backups.restore(self.installation, name, self.backups[name])
         if self.rng.random() < 0.5:

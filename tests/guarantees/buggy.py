@@ -6,12 +6,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from fleetbill_cli.main import main
-from fleetbill_devices import meter as devices_meter
-from fleetbill_devices import settling as devices
-from fleetbill_invoicing import issuing, loading, rules
-from fleetbill_rating import rules as rating
-from fleetbill_runtime import running
-from fleetbill_users import settling as users
+from fleetbill_devices.domain import meter as devices_meter
+from fleetbill_devices.store import aggregation as devices
+from fleetbill_invoicing.close import issuing
+from fleetbill_invoicing.domain import rules
+from fleetbill_invoicing.store import loading
+from fleetbill_rating.domain import rules as rating
+from fleetbill_runtime.hosting import runner
+from fleetbill_users.store import aggregation as users
 
 COMMAND = [sys.executable, "-m", "tests.guarantees.buggy"]
 
@@ -37,16 +39,16 @@ def _plant():
         lambda events: events[0].account if events else "",
     )
     devices_meter.METER = replace(
-        meter, usage=_raising("usage", meter.usage, lambda _, terms, __: terms.account)
+        meter, usage=_raising("usage", meter.usage, lambda _, config, __: config.account)
     )
-    users.Context = _raising("family", users.Context, lambda terms: terms.account)
+    users.Context = _raising("family", users.Context, lambda config: config.account)
     rating.describe = _raising("rating", rating.describe, lambda count: count.sku)
-    loading.Books = _raising("loading", loading.Books, lambda terms, *_: terms.account)
-    rules.should_cost = _raising("drafting", rules.should_cost, lambda books, *_: books.terms.account)
+    loading.Books = _raising("loading", loading.Books, lambda config, *_: config.account)
+    rules.should_cost = _raising("drafting", rules.should_cost, lambda books, *_: books.config.account)
     issuing.messages_of = _raising("writing", issuing.messages_of, lambda invoice, *_: invoice.account)
 
 
 if __name__ == "__main__":
     _plant()
-    running.FROZEN_AFTER_S = 3  # No test should wait half a minute for it.
+    runner.FROZEN_AFTER_S = 3  # No test should wait half a minute for it.
     main()

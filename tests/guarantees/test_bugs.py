@@ -4,8 +4,8 @@ import asyncio
 
 import pytest
 
-from fleetbill_runtime.kafka import MAX_MESSAGE_BYTES
-from fleetbill_runtime.store import Store
+from fleetbill_runtime.kafka.clients import MAX_MESSAGE_BYTES
+from fleetbill_runtime.postgres.store import Store
 from tests.faults import checks, launcher
 from tests.guarantees import buggy
 from tests.guarantees.small import APRIL, MAY, device, opened, prices, settings, totals

@@ -4,7 +4,7 @@ import random
 from aiokafka import TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient, RecordsToDelete
 
-from fleetbill_contracts.topics import SERVICES
+from fleetbill_contracts.services import BILLING_SERVICES
 from tests.faults import checks
 from tests.faults.backups import back_up, restore
 from tests.guarantees.small import APRIL, MAY, device, opened, record, totals
@@ -15,8 +15,13 @@ from tests.support.installation import eventually
 
 def test_after_any_restore_no_invoice_is_issued_twice_and_no_usage_is_lost(installation):
     """Each time, the backup is from before the last month's events and its close."""
-    rounds = [(["sims"], False), (["plans", "rating"], False), (["invoicing"], False), (SERVICES, False)]
-    rounds += [(["invoicing", "users"], True), (SERVICES, True)]
+    rounds = [
+        (["sims"], False),
+        (["plans", "rating"], False),
+        (["invoicing"], False),
+        (BILLING_SERVICES, False),
+    ]
+    rounds += [(["invoicing", "users"], True), (BILLING_SERVICES, True)]
     months = months_of("2025-10", len(rounds) + 1)
     setup, rest = setup_of(events := random_fleet(11, first=months[0], months=len(months)))
     random.Random(11).shuffle(rest)

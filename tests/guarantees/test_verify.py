@@ -4,10 +4,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from fleetbill_cli.audit.auditing import audit
-from fleetbill_cli.services import service_named
-from fleetbill_contracts.topics import SERVICES
-from fleetbill_runtime.store import Store
+from fleetbill_audit.auditing import audit
+from fleetbill_contracts.services import BILLING_SERVICES
+from fleetbill_runtime.postgres.store import Store
+from fleetbill_runtime.registry import service_named
 from tests.faults import checks
 from tests.guarantees.small import APRIL, MAY, device, opened, record, sim, traffic
 from tests.guarantees.traffic import steadily
@@ -185,7 +185,7 @@ def test_neither_traffic_nor_rebuilds_under_it_raise_a_false_alarm_or_change_a_b
     books.publish(setup)
     coming = iter(rest * 100)
     with steadily(books, lambda: next(coming)) as sent, ThreadPoolExecutor(1) as pool:
-        rebuilds = [pool.submit(rebuild, books, name) for name in SERVICES]
+        rebuilds = [pool.submit(rebuild, books, name) for name in BILLING_SERVICES]
         while len(sent) < len(rest) or not rebuilds[-1].done():
             assert differences(books) == []
     assert [one.result() for one in rebuilds] == [None] * 6
@@ -201,7 +201,7 @@ def test_verify_and_rebuild_work_while_the_services_are_stopped(books):
     found = books.json("verify", "--account", "acme", status=1)
     assert {"devices", "plans"} <= set(found["behind"])
     assert {one["mended_by"] for one in found["differences"]} == {"sims"}
-    assert books.json("rebuild", "sims")["stopped"] == list(SERVICES)
+    assert books.json("rebuild", "sims")["stopped"] == list(BILLING_SERVICES)
     books.start()
     books.catch_up()
     assert differences(books) == []

@@ -9,7 +9,7 @@ from pathlib import Path
 from aiokafka.client import AIOKafkaClient
 from aiokafka.protocol.admin import CreateAclsRequest
 
-from fleetbill_cli.services import ALL_SERVICES
+from fleetbill_contracts.services import ALL_SERVICES
 from fleetbill_embedded.kafka import Kafka
 from fleetbill_embedded.ports import claim_ports
 from fleetbill_embedded.postgres import Postgres

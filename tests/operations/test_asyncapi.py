@@ -6,11 +6,11 @@ from asyncapi3 import AsyncAPI3
 from cloudevents.core.bindings.kafka import KafkaMessage, from_kafka_event
 from jsonschema import Draft7Validator, Draft202012Validator
 
-from fleetbill_cli.asyncapi import document
 from fleetbill_contracts import topics
 from fleetbill_contracts.events import InvalidEventError, parse_event
 from fleetbill_contracts.messages import PUBLISHED
-from fleetbill_runtime.settings import Settings
+from fleetbill_runtime.config.settings import Settings
+from fleetbill_schemas.asyncapi import document
 from tests.support.cases import CASES, case_events
 from tests.support.events import catalog, configured, event
 from tests.support.fleets import random_fleet

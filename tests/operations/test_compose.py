@@ -7,11 +7,11 @@ import re
 import asyncpg
 import pytest
 
-from fleetbill_cli.services import ALL_SERVICES
+from fleetbill_contracts.services import ALL_SERVICES
+from fleetbill_runtime.config.settings import Settings
 from fleetbill_runtime.errors import CannotContinueError
-from fleetbill_runtime.migrating import migrate
-from fleetbill_runtime.settings import Settings
-from fleetbill_runtime.store import Store
+from fleetbill_runtime.postgres.migrations import migrate
+from fleetbill_runtime.postgres.store import Store
 from tests.operations.composed import SERVICES, Composed
 from tests.operations.probing import APRIL_TOTALS, EXAMPLES, ROOT, get, log_lines, logged, metric
 from tests.support.installation import eventually

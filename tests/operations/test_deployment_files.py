@@ -13,9 +13,9 @@ import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
-from fleetbill_cli.services import ALL_SERVICES
-from fleetbill_runtime.metrics import METRICS
-from fleetbill_runtime.settings import SECRETS, Settings
+from fleetbill_contracts.services import ALL_SERVICES
+from fleetbill_runtime.config.settings import SECRETS, Settings
+from fleetbill_runtime.observability.metrics import METRICS
 from tests.operations.composed import COMPOSE, CONTAINERS, SERVICES
 from tests.operations.probing import DEPLOY, ROOT, tool
 

@@ -5,8 +5,8 @@ import asyncpg
 from aiokafka import AIOKafkaProducer
 
 from fleetbill_core.calendar import SECOND, month_of, start_of
-from fleetbill_runtime.health import Stalls
-from fleetbill_runtime.sharing import Shared
+from fleetbill_runtime.observability.health import Stalls
+from fleetbill_runtime.observability.single_flight import SingleFlight
 from tests.operations.probing import get, logged, metric
 from tests.support.events import event
 from tests.support.installation import eventually
@@ -47,7 +47,7 @@ async def test_requests_that_come_together_share_one_answer():
         await release.wait()
         return 7
 
-    shared = Shared(work)
+    shared = SingleFlight(work)
     assert await shared.get(0) is None
     waiting = asyncio.gather(*(shared.get(60) for _ in range(20)))
     release.set()

@@ -3,7 +3,7 @@ import socket
 import pytest
 
 from fleetbill_core.errors import RefusedError
-from fleetbill_runtime import http
+from fleetbill_runtime.hosting import http
 
 
 def test_with_no_port_the_usual_one_is_taken_and_then_a_free_one(monkeypatch):

@@ -5,8 +5,8 @@ from datetime import UTC, datetime
 import pytest
 import yaml
 
-from fleetbill_contracts.topics import SERVICES
-from fleetbill_runtime.metrics import METRICS
+from fleetbill_contracts.services import BILLING_SERVICES
+from fleetbill_runtime.observability.metrics import METRICS
 from tests.operations.probing import DEPLOY, ROOT, get, metric, samples, table_under, tool
 from tests.support.installation import eventually
 
@@ -86,7 +86,7 @@ def test_metrics_tell_what_happened(billed):
 def test_a_process_answers_for_all_its_services_with_no_token_and_names_no_account(billed, scraped):
     for path in ("/healthz", "/readyz"):
         eventually(lambda path=path: get(billed.url, path).status_code == 200)
-        assert get(billed.url, path).json() == {"ok": True, "services": dict.fromkeys(SERVICES, "ok")}
+        assert get(billed.url, path).json() == {"ok": True, "services": dict.fromkeys(BILLING_SERVICES, "ok")}
     text = get(billed.url, "/metrics").text
     assert not re.search("acme|polder|buyer|nobody-configured", text)
     tool("promtool", "check", "metrics", input=text)

@@ -4,10 +4,11 @@ from contextlib import AsyncExitStack
 import asyncpg
 import pytest
 
-from fleetbill_cli.services import ALL_SERVICES, service_named
-from fleetbill_runtime.migrating import migrate
-from fleetbill_runtime.settings import Settings
-from fleetbill_runtime.store import Store
+from fleetbill_contracts.services import ALL_SERVICES
+from fleetbill_runtime.config.settings import Settings
+from fleetbill_runtime.postgres.migrations import migrate
+from fleetbill_runtime.postgres.store import Store
+from fleetbill_runtime.registry import service_named
 from tests.operations.probing import logged
 
 

@@ -5,10 +5,10 @@ from aiokafka.admin import NewTopic
 
 from fleetbill_cli import connecting
 from fleetbill_cli.sending import messages_of, send
-from fleetbill_cli.services import ALL_SERVICES
 from fleetbill_contracts import topics
+from fleetbill_contracts.services import ALL_SERVICES
 from fleetbill_core.errors import RefusedError
-from fleetbill_runtime.settings import Settings
+from fleetbill_runtime.config.settings import Settings
 from tests.operations.probing import (
     APRIL_TOTALS,
     EXAMPLES,

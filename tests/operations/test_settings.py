@@ -6,8 +6,8 @@ import pytest
 
 from fleetbill_cli.one_machine import write_env
 from fleetbill_core.errors import RefusedError
-from fleetbill_runtime.environment import load_settings
-from fleetbill_runtime.settings import SECRETS, Settings
+from fleetbill_runtime.config.environment import load_settings
+from fleetbill_runtime.config.settings import SECRETS, Settings
 from tests.operations.probing import ROOT
 from tests.support.installation import COMMAND
 

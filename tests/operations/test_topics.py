@@ -3,11 +3,11 @@ import asyncio
 from aiokafka.admin import NewTopic
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 
-from fleetbill_cli.services import service_named
 from fleetbill_contracts.topics import ALL
-from fleetbill_runtime.cluster import Cluster
-from fleetbill_runtime.topic_setup import ensure_topics
-from fleetbill_runtime.topic_use import needed_by, read_by, written_by
+from fleetbill_runtime.kafka.cluster import Cluster
+from fleetbill_runtime.kafka.topic_setup import ensure_topics
+from fleetbill_runtime.registry import service_named
+from fleetbill_runtime.topic_access import needed_by, read_by, written_by
 from tests.operations.probing import EXAMPLES, administer, logged, table_under
 
 

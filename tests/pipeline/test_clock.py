@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from benchmarks.service import ShiftedClock
-from fleetbill_contracts.topics import SERVICES
+from fleetbill_contracts.services import BILLING_SERVICES
 from fleetbill_core.calendar import parse_instant
 from tests.support.events import catalog, configured, event, instant
 from tests.support.installation import eventually
@@ -32,7 +32,7 @@ class Clocked:
 
     def start(self):
         installation = self.installation
-        command = [sys.executable, "-m", "benchmarks.service", self.file, *SERVICES]
+        command = [sys.executable, "-m", "benchmarks.service", self.file, *BILLING_SERVICES]
         log = installation.folder / f"clocked-{len(installation.processes)}.log"
         with log.open("w") as file:
             process = subprocess.Popen(

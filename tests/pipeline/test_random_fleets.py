@@ -9,7 +9,7 @@ import pytest
 from fleetbill_core.calendar import BEGINNING, NEVER
 from fleetbill_core.tally import Tally
 from fleetbill_runtime.meters.months import stored_months
-from fleetbill_runtime.store import Store
+from fleetbill_runtime.postgres.store import Store
 from tests.support.billing import Books, line_sums, simulate
 from tests.support.fleets import months_of, random_fleet, setup_of
 

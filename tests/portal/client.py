@@ -9,7 +9,7 @@ from contextlib import ExitStack
 import httpx
 
 from fleetbill_portal import tokens
-from fleetbill_runtime.store import Store
+from fleetbill_runtime.postgres.store import Store
 
 
 class Portal(ExitStack):

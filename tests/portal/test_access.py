@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from fleetbill_contracts.topics import SERVICES
+from fleetbill_contracts.services import BILLING_SERVICES
 from fleetbill_portal.api import routers as api
 from fleetbill_portal.pages import routers as pages
 from fleetbill_runtime.views.answering import handlers_of
@@ -64,7 +64,7 @@ def test_health_metrics_the_description_and_signing_in_are_public(portal):
 def test_the_services_own_routes_take_no_token_but_the_portals(portal, operator):
     services = portal.installation.processes[0].log.read_text()
     url = re.search(r'"url": "([^"]+)"', services)[1]
-    for service in SERVICES:
+    for service in BILLING_SERVICES:
         for path in ("", "unknown", *(f"views/{name}" for name in handlers_of(service))):
             for client in (portal.anonymous(), operator):
                 refusal(client.post(f"{url}/services/{service}/{path}", content=b"{"), 401)

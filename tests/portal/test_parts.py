@@ -12,7 +12,7 @@ from fleetbill_cli.explanations import Stores
 from fleetbill_contracts.views import accounts
 from fleetbill_contracts.views.asking import About, OfMonth, Paging
 from fleetbill_portal.explaining import explain
-from fleetbill_rating.descriptions import _WORDING
+from fleetbill_rating.domain.descriptions import _WORDING
 from tests.portal.world import installed
 from tests.support.events import catalog, event
 from tests.support.fleets import months_of, random_fleet, setup_of

@@ -3,8 +3,8 @@
 import pytest
 
 from fleetbill_core.calendar import day_text, parse_month
-from fleetbill_metering.event_set import terms_of_all
-from fleetbill_plans.rules import Replay
+from fleetbill_metering.event_set import configs_of_all
+from fleetbill_plans.domain.rules import Replay
 from tests.support.events import bands, configured
 from tests.support.plan_events import change, credits, off, on, start
 from tests.support.reading import APRIL, JUNE, MAY, amounts, closed, ignored, quantities
@@ -111,7 +111,7 @@ def test_an_allocation_paid_with_a_credit_has_no_minimum_spend():
 def test_every_allocation_can_be_read_with_its_dates():
     events = [*start("postpay"), on("04-03"), change("04-10", "plus"), off("05-04")]
     standing, seen = closed(events).events.standing(), []
-    replay = Replay(terms_of_all(standing)["acme"], watch=seen.append)
+    replay = Replay(configs_of_all(standing)["acme"], watch=seen.append)
     replay.play(standing["devices"]["acme"])
     replay.finish(parse_month(MAY))
     assert [(one.plan, day_text(one.first_day), day_text(one.last_day)) for one in seen] == [

@@ -4,9 +4,9 @@ import pytest
 
 from fleetbill_core.calendar import parse_month
 from fleetbill_core.tally import MonthTally
-from fleetbill_devices.rules import ACTIVE_DAYS
-from fleetbill_devices.usage import daily_tiers
-from fleetbill_metering.event_set import terms_of_all
+from fleetbill_devices.domain.rules import ACTIVE_DAYS
+from fleetbill_devices.domain.usage import daily_tiers
+from fleetbill_metering.event_set import configs_of_all
 from tests.support.events import catalog, configured, event
 from tests.support.reading import APRIL, MAY, amounts, closed, ignored, quantities
 
@@ -94,4 +94,4 @@ def test_each_days_count_and_tier_can_be_read():
     )
     tally = MonthTally.after({}, april, books.metered["acme", "devices"].tally.by_month()[april])
     assert tally.daily(ACTIVE_DAYS, 5) == [0, 1, 2, 1, 1]
-    assert daily_tiers(terms_of_all(books.events.standing())["acme"], april)[2:4] == ["basic", "pro"]
+    assert daily_tiers(configs_of_all(books.events.standing())["acme"], april)[2:4] == ["basic", "pro"]

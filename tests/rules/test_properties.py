@@ -7,18 +7,18 @@ from functools import cache
 
 import pytest
 
-from fleetbill_cli.simulation import METERS
 from fleetbill_contracts.events import Event
 from fleetbill_core.calendar import DAY, parse_month
-from fleetbill_metering.event_set import terms_of_all
+from fleetbill_metering.event_set import configs_of_all
 from fleetbill_metering.meter import by_subject
 from fleetbill_metering.months import walk
-from fleetbill_plans.pool import Lot, PoolRecord
-from fleetbill_plans.rules import Replay
-from fleetbill_sims.life import Traffic
-from fleetbill_sims.meter import fold_history
-from fleetbill_sims.rules import fold
-from fleetbill_sims.runs import add_in_span, remember
+from fleetbill_plans.domain.pool import Lot, PoolRecord
+from fleetbill_plans.domain.rules import Replay
+from fleetbill_sims.domain.history import Traffic
+from fleetbill_sims.domain.meter import fold_history
+from fleetbill_sims.domain.rules import fold
+from fleetbill_sims.domain.runs import add_in_span, remember
+from fleetbill_simulation.pipeline import METERS
 from tests.support.billing import Books, line_sums
 from tests.support.fleets import months_of, random_fleet, setup_of
 from tests.support.reading import closed
@@ -46,8 +46,8 @@ def on_time(seed):
 def accounts(seed):
     """Each account's terms, and its standing events by topic."""
     standing = on_time(seed).events.standing()
-    for account, terms in terms_of_all(standing).items():
-        yield terms, {topic: events.get(account, []) for topic, events in standing.items()}
+    for account, config in configs_of_all(standing).items():
+        yield config, {topic: events.get(account, []) for topic, events in standing.items()}
 
 
 def test_the_fleets_reach_every_kind_of_line_and_notice():
@@ -97,17 +97,17 @@ def test_a_later_horizon_changes_no_earlier_month(seed):
 
 @each_seed
 def test_walking_from_a_checkpoint_equals_walking_from_the_start(seed):
-    for terms, _ in accounts(seed):
+    for config, _ in accounts(seed):
         for meter in METERS:
-            metered = on_time(seed).metered[terms.account, meter.name]
+            metered = on_time(seed).metered[config.account, meter.name]
             for place, checkpoint in enumerate(metered.statements):
-                if checkpoint.month >= terms.first:
+                if checkpoint.month >= config.first:
                     months = {
                         month: one
                         for month, one in metered.tally.by_month().items()
                         if month > checkpoint.month
                     }
-                    rest = walk(meter, terms, months, parse_month(LAST), after=checkpoint)
+                    rest = walk(meter, config, months, parse_month(LAST), after=checkpoint)
                     assert list(rest) == metered.statements[place + 1 :]
 
 
@@ -118,9 +118,9 @@ def test_tallies_are_plain_json(seed):
         assert json.loads(json.dumps(rows)) == rows
 
 
-def allocations(terms, events, pool):
+def allocations(config, events, pool):
     seen = []
-    replay = Replay(terms, pool, seen.append)
+    replay = Replay(config, pool, seen.append)
     replay.play(sorted(events, key=Event.order))
     replay.finish(parse_month(LAST))
     return seen
@@ -129,8 +129,8 @@ def allocations(terms, events, pool):
 class _Naming(Replay):
     """Notes whose each allocation is, which the whole account's replay has no need to keep."""
 
-    def __init__(self, terms, events):
-        super().__init__(terms)
+    def __init__(self, config, events):
+        super().__init__(config)
         self.subjects, self.by_device = {one.id: one.subject for one in events}, {}
 
     def _allocate(self, plan, since, at, turn, *, renewal):
@@ -142,13 +142,13 @@ class _Naming(Replay):
 
 @each_seed
 def test_one_device_replayed_against_the_record_of_the_pool_has_the_allocations_that_it_had(seed):
-    for terms, events in accounts(seed):
-        whole = _Naming(terms, events["devices"])
+    for config, events in accounts(seed):
+        whole = _Naming(config, events["devices"])
         whole.play(sorted(events["devices"], key=Event.order))
         whole.finish(parse_month(LAST))
         kept = json.dumps([[lot.plan, lot.cost, lot.left, lot.first, lot.last] for lot in whole.pool.lots])
         for device, history in by_subject(events["devices"]).items():
-            alone = allocations(terms, history, PoolRecord([Lot(*row) for row in json.loads(kept)]))
+            alone = allocations(config, history, PoolRecord([Lot(*row) for row in json.loads(kept)]))
             # The whole replay stops spelling out renewals once every month is like the last.
             expected = whole.by_device.get(device, [])
             assert alone[: len(expected)] == expected
@@ -157,34 +157,34 @@ def test_one_device_replayed_against_the_record_of_the_pool_has_the_allocations_
 
 @each_seed
 def test_a_sim_folded_from_its_runs_of_traffic_equals_one_folded_from_each_record(seed):
-    for terms, events in accounts(seed):
+    for config, events in accounts(seed):
         for subject, history in by_subject(events["sims"] + events["sim-traffic"]).items():
-            folded, life = fold_history(subject, history, terms)
-            runs = [run for stay in life.stays for run in stay.traffic]
-            again, _ = fold(subject, [one for one in history if one.type != "sim.traffic"], runs, terms)
+            folded, sim_history = fold_history(subject, history, config)
+            runs = [run for interval in sim_history.intervals for run in interval.traffic]
+            again, _ = fold(subject, [one for one in history if one.type != "sim.traffic"], runs, config)
             assert (again.tally, again.causes) == (folded.tally, folded.causes)
 
 
-def sum_record_by_record(subject, history, terms, rng):
+def sum_record_by_record(subject, history, config, rng):
     """Holds each sum against a fold of all the records so far. Yields whether a sum was made."""
     records = [one for one in history if one.type == "sim.traffic"]
     known = others = [one for one in history if one.type != "sim.traffic"]
     for number in range(12):  # Most of a random fleet's records come before a SIM's last change.
         at = history[-1].time + rng.choice((0, rng.randrange(90) * DAY, rng.randrange(90 * DAY)))
         size = {"bytes": rng.randrange(3_000_000)}
-        records.append(Event(terms.account, subject, "sim.traffic", at, "", "more", str(number), size))
+        records.append(Event(config.account, subject, "sim.traffic", at, "", "more", str(number), size))
     rng.shuffle(records)
     memory = kept = None
     while some := records[: rng.randint(1, 2)]:
         records, known = records[len(some) :], sorted(known + some, key=Event.order)
-        folded, life = fold_history(subject, known, terms)
+        folded, sim_history = fold_history(subject, known, config)
         new = [Traffic(one.time, one.sequence, one.data["bytes"]) for one in some]
-        more = memory and add_in_span(subject, memory, new, terms)
+        more = memory and add_in_span(subject, memory, new, config)
         if more is None:
-            memory, kept = remember(life), folded
+            memory, kept = remember(sim_history), folded
         else:
             kept.tally.merge(more.items())
-            assert kept == folded == fold(subject, others, memory.runs, terms)[0]
+            assert kept == folded == fold(subject, others, memory.runs, config)[0]
         yield more is not None
 
 
@@ -192,8 +192,8 @@ def test_records_that_are_summed_into_a_sims_runs_give_what_a_new_fold_gives():
     summed = Counter(
         made
         for seed in SEEDS
-        for terms, events in accounts(seed)
+        for config, events in accounts(seed)
         for subject, history in by_subject(events["sims"] + events["sim-traffic"]).items()
-        for made in sum_record_by_record(subject, history, terms, random.Random(seed))
+        for made in sum_record_by_record(subject, history, config, random.Random(seed))
     )
     assert min(summed[True], summed[False]) > 50

@@ -104,7 +104,7 @@ def test_a_move_does_not_fit_a_cancelled_sim():
     assert ignored([*MONTHLY, *steps], "sims") == [("sim.moved", "the SIM is Cancelled")]
 
 
-def terms(*events, plans=TERMS, through="2026-09"):
+def config(*events, plans=TERMS, through="2026-09"):
     lines = [line for one in closed([*plans, *events], through).invoices for line in one.lines]
     return [(line.first_day[5:], line.last_day[5:], line.group) for line in lines if line.item == "sim_term"]
 
@@ -118,7 +118,7 @@ def test_a_term_starts_when_the_sim_is_active_and_its_whole_fee_is_billed_in_tha
 
 
 def test_a_term_renews_on_the_day_of_the_first_or_the_last_of_a_shorter_month():
-    assert terms(activated("07-31"), through="2027-01") == [
+    assert config(activated("07-31"), through="2027-01") == [
         ("07-31", "09-29", "default"),
         ("09-30", "11-29", "default"),
         ("11-30", "01-30", "default"),
@@ -128,12 +128,12 @@ def test_a_term_renews_on_the_day_of_the_first_or_the_last_of_a_shorter_month():
 
 def test_a_term_runs_on_through_a_suspension():
     steps = activated("04-10"), sim("suspended", "04-20"), sim("unsuspended", "05-20")
-    assert terms(*steps, through=JUNE) == [("04-10", "06-09", "default"), ("06-10", "08-09", "default")]
+    assert config(*steps, through=JUNE) == [("04-10", "06-09", "default"), ("06-10", "08-09", "default")]
 
 
 def test_a_term_lapses_if_the_sim_is_not_active_and_a_new_one_starts_when_it_is():
     steps = activated("04-10"), sim("suspended", "06-09"), sim("unsuspended", "08-15")
-    assert terms(*steps) == [("04-10", "06-09", "default"), ("08-15", "10-14", "default")]
+    assert config(*steps) == [("04-10", "06-09", "default"), ("08-15", "10-14", "default")]
 
 
 @pytest.mark.parametrize(("kind", "renewals"), [("cancelled", {}), ("suspended", {"sim_term iot": "1"})])
@@ -155,13 +155,13 @@ def test_changing_plan_ends_a_term_on_the_first_and_refunds_nothing():
 def test_a_move_onto_a_term_plan_starts_a_term_on_the_first_unless_the_sim_is_cancelled_then():
     steps = activated("04-10", rate_plan="other"), sim("moved", "04-11", rate_plan="iot")
     assert amounts([*TERMS, *steps]) == {"sim_proration other": "21.70"}
-    assert terms(*steps, through=MAY) == [("05-01", "06-30", "default")]
-    assert terms(*steps, sim("cancelled", "05-01")) == []
+    assert config(*steps, through=MAY) == [("05-01", "06-30", "default")]
+    assert config(*steps, sim("cancelled", "05-01")) == []
 
 
 def test_a_move_that_keeps_the_plan_of_a_running_term_waits_for_its_end():
     steps = activated("04-10"), sim("moved", "04-11", report_group="north")
-    assert terms(*steps, sim("cancelled", "06-11")) == [
+    assert config(*steps, sim("cancelled", "06-11")) == [
         ("04-10", "06-09", "default"),
         ("06-10", "08-09", "north"),
     ]

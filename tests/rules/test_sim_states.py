@@ -2,8 +2,8 @@
 
 import pytest
 
-from fleetbill_metering.event_set import terms_of_all
-from fleetbill_sims.meter import fold_history
+from fleetbill_metering.event_set import configs_of_all
+from fleetbill_sims.domain.meter import fold_history
 from tests.support.reading import APRIL, MAY, amounts, closed, ignored, notices
 from tests.support.sim_events import KB, activated, provisioned, rate_plans, sent, sim, start
 
@@ -96,8 +96,8 @@ def test_a_reprovisioned_sim_keeps_its_network_identifiers(module, kept):
     first = provisioned("04-01", module="a", identifiers={"imsi": "old"})
     again = provisioned("04-03", module=module, identifiers={"imsi": "new"})
     standing = closed([*start(), first, sim("cancelled", "04-02"), again]).events.standing()
-    _, life = fold_history("s1", standing["sims"]["acme"], terms_of_all(standing)["acme"])
-    assert life.identifiers == {"imsi": kept}
+    _, sim_history = fold_history("s1", standing["sims"]["acme"], configs_of_all(standing)["acme"])
+    assert sim_history.identifiers == {"imsi": kept}
 
 
 def test_from_cancelled_the_rate_plan_and_report_group_default_to_the_last():

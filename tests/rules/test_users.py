@@ -4,7 +4,7 @@ import pytest
 
 from fleetbill_contracts.events import parse_event
 from fleetbill_metering.meter import Folded
-from fleetbill_users.rules import audit_trail
+from fleetbill_users.domain.rules import audit_trail
 from tests.support.events import bands, catalog, configured
 from tests.support.reading import APRIL, MAY, amounts, ignored, quantities
 from tests.support.user_events import bought, login, start, user
@@ -12,8 +12,8 @@ from tests.support.user_events import bought, login, start, user
 STANDARD, PREMIUM = {"user standard": "10.00"}, {"user premium": "25.00"}
 
 
-def billed(*events, month=APRIL, **terms):
-    return amounts([*start(**terms), *events], month)
+def billed(*events, month=APRIL, **config):
+    return amounts([*start(**config), *events], month)
 
 
 def trail(*events):

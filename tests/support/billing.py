@@ -3,9 +3,9 @@
 from collections import defaultdict
 from fractions import Fraction
 
-from fleetbill_cli.simulation import Simulation
 from fleetbill_contracts.events import parse_event
 from fleetbill_core.calendar import parse_month
+from fleetbill_simulation.pipeline import Simulation
 
 
 class Books(Simulation):

@@ -14,13 +14,13 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from fleetbill_cli import closing, sending
 from fleetbill_contracts.events import parse_event
 from fleetbill_contracts.invoices import Invoice
-from fleetbill_contracts.topics import SERVICES
+from fleetbill_contracts.services import BILLING_SERVICES
 from fleetbill_core.calendar import month_of, parse_month
-from fleetbill_invoicing.store import issued
-from fleetbill_runtime.cluster import Cluster
-from fleetbill_runtime.sending import Outgoing
-from fleetbill_runtime.settings import Settings
-from fleetbill_runtime.store import Store
+from fleetbill_invoicing.store.invoices import issued
+from fleetbill_runtime.config.settings import Settings
+from fleetbill_runtime.kafka.cluster import Cluster
+from fleetbill_runtime.kafka.sending import Outgoing
+from fleetbill_runtime.postgres.store import Store
 
 COMMAND = [sys.executable, "-m", "fleetbill_cli"]
 
@@ -60,7 +60,7 @@ class Installation:
         """Starts `fleetbill run`. The process gains `log`, a path, and once it is ready, `url`."""
         log = self.folder / f"run-{len(self.processes)}.log"
         with log.open("w") as file:
-            arguments = [*command, "run", *(services or SERVICES), "--port", "0"]
+            arguments = [*command, "run", *(services or BILLING_SERVICES), "--port", "0"]
             process = subprocess.Popen(arguments, env={**self.env, **(env or {})}, stdout=file, stderr=file)
         process.log = log
         self.processes.append(process)

@@ -1,6 +1,6 @@
 """Closes a few events in memory and reads the result in forms short enough to write out in a test."""
 
-from fleetbill_contracts.topics import METERS
+from fleetbill_contracts.services import METER_NAMES
 from fleetbill_core.calendar import instant_text
 from tests.support.billing import Books
 
@@ -51,7 +51,7 @@ def quantities(events, month=APRIL, *, account="acme", only=""):
 
 def notices(events, through=APRIL):
     books = closed(events, through)
-    causes = sorted(cause for meter in METERS for cause in books.metered["acme", meter].causes)
+    causes = sorted(cause for meter in METER_NAMES for cause in books.metered["acme", meter].causes)
     return [(cause.subject, instant_text(cause.at), cause.kind) for cause in causes]
 
 

@@ -1,11 +1,12 @@
 """Accounts and their invoices, as invoicing knows them."""
 
-from typing import Any, Final
+from typing import TYPE_CHECKING, Any, Final
 
-from pydantic import Field
+from pydantic import Field, create_model
 
 from fleetbill_contracts.fields import Period
 from fleetbill_contracts.invoices import Invoice
+from fleetbill_contracts.sections import SECTIONS
 from fleetbill_contracts.usage import Charge, Published
 from fleetbill_contracts.views.asking import OfMonth, Page, Paging, Question, View, Words
 
@@ -26,26 +27,37 @@ class Account(AccountRow):
     first_period: Period | None = Field(description="When billing starts; null until it is configured.")
     running_period: Period
     settings: dict[str, Any] = Field(description="The latest, as account.configured names them.")
+    meters: list[str] = Field(description="Those that have a section in its catalog.")
     tiers: list[str]
     plans: dict[str, str] = Field(description="Each with the account's list price.")
     rate_plans: list[str]
     user_types: list[str]
 
 
-class Spend(Published):
-    """One month's invoice by meter, before tax."""
-
+class _SpendHead(Published):
     period: Period
     number: str | None = Field(description="Null until it is issued.")
     currency: str
-    devices: str
-    plans: str
-    sims: str
-    users: str
-    one_off: str
+
+
+if TYPE_CHECKING:
+    _SpendBySection = _SpendHead
+else:
+    _SpendBySection = create_model(
+        "SpendBySection", __base__=_SpendHead, **dict.fromkeys(SECTIONS, (str, ...))
+    )
+
+
+class Spend(_SpendBySection):
+    """One month's invoice by section, before tax."""
+
     subtotal: str
     total: str
     amount_due: str
+
+    def of(self, section: str) -> str:
+        amount: str = getattr(self, section)
+        return amount
 
 
 class InvoiceSearch(Paging):

@@ -33,7 +33,7 @@ class Sides(Published):
     earlier_cut: Offsets | None
 
 
-class PartSearch(Paging):
+class ContributionSearch(Paging):
     sides: Sides
     environments: bool = Field(description="Whether the asker may see the subjects of other accounts.")
 
@@ -43,7 +43,7 @@ class Subject(Published):
     id: str
 
 
-class Part(Published):
+class LineContribution(Published):
     label: str
     detail: str = ""
     subjects: list[Subject] = Field(default_factory=list, description="Whose events are behind it.")
@@ -54,10 +54,12 @@ class Part(Published):
     exact_amount: str = Field(description="As a fraction.")
 
 
-class Parts(Page[Part]):
-    common: list[Part] = Field(default_factory=list, description="What belongs to no one subject.")
+class Contributions(Page[LineContribution]):
+    common: list[LineContribution] = Field(
+        default_factory=list, description="What belongs to no one subject."
+    )
     slack: str = Field(default="0", description="The most that rounding a pool's bytes can come to.")
 
 
 SIDES: Final = View("sides", BilledLine, Sides, "invoicing")
-PARTS: Final = View("parts", PartSearch, Parts)
+PARTS: Final = View("parts", ContributionSearch, Contributions)

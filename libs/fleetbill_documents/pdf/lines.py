@@ -21,14 +21,13 @@ _WORDS: Final = (LEFT, _TAX[1])
 
 
 def add_lines(flow: Flow, invoice: Invoice) -> None:
-    meters: dict[str | None, defaultdict[str | None, list[Line]]] = {}
-    for line in invoice.lines:
-        meters.setdefault(line.meter, defaultdict(list))[line.group].append(line)
-    order = {meter: place for place, meter in enumerate(wording.METER_TITLES)}
     table = _Table(flow, invoice)
-    for meter in sorted(meters, key=lambda meter: order.get(meter, len(order))):
-        table.add_meter(wording.METER_TITLES.get(meter, str(meter)), meters[meter])
-    if not meters:
+    for heading, lines in wording.sections(invoice).items():
+        groups: defaultdict[str | None, list[Line]] = defaultdict(list)
+        for line in lines:
+            groups[line.group].append(line)
+        table.add_meter(heading, groups)
+    if not invoice.lines:
         flow.add(Row([Cell(LEFT, RIGHT, [("Nothing to bill.", theme.QUIET)])], 2, 2, rule=theme.RULE))
     flow.repeated = []
 

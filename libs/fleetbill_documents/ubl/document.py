@@ -8,6 +8,8 @@ from xml.etree.ElementTree import Element, indent, tostring
 
 from fleetbill_contracts.catalog import Seller
 from fleetbill_contracts.invoices import Invoice, Line
+from fleetbill_contracts.sections import ITEMS
+from fleetbill_contracts.specs import UBL_ONE
 from fleetbill_core.calendar import day_text, first_day, last_day, parse_month
 from fleetbill_core.errors import RefusedError
 from fleetbill_core.money import amount_text, exact, minor_digits, number_text, price_text, to_units
@@ -20,9 +22,6 @@ from fleetbill_documents.ubl.obstacles import obstacles
 _SCHEMAS: Final = "urn:oasis:names:specification:ubl:schema:xsd"
 _CREDIT_TRANSFER: Final = "30"
 _SET_OFF: Final = "97"
-_ONE: Final = "C62"
-_MEBIBYTE: Final = "E63"
-_UNITS: Final = dict.fromkeys(("sim_overage", "sim_provisioned_traffic", "sim_suspended_traffic"), _MEBIBYTE)
 
 
 def render_ubl(invoice: Invoice) -> bytes:
@@ -193,8 +192,8 @@ class _Document:
         amount, size = self.sign * exact(line.amount), abs(exact(line.quantity))
         sign = -1 if amount < 0 else 1
         if not size:
-            return str(sign), abs(amount), None, _ONE
-        quantity, unit = number_text(sign * size), _UNITS.get(line.item, _ONE)
+            return str(sign), abs(amount), None, UBL_ONE
+        quantity, unit = number_text(sign * size), ITEMS[line.item].ubl_unit
         price = abs(exact(line.unit_price or "0"))
         if to_units(size * price, self.digits) == to_units(abs(amount), self.digits):
             return quantity, price, None, unit

@@ -7,15 +7,15 @@ import msgspec
 from asyncpg import Record
 
 from fleetbill_core.calendar import BEGINNING, NEVER, Month
-from fleetbill_metering.meter import Basis, Meter
-from fleetbill_runtime.event_rows import SQL as EVENTS
-from fleetbill_runtime.event_rows import SUBJECT_SHELF, account_place
+from fleetbill_metering.meter import Fingerprint, Meter
+from fleetbill_runtime.event_store.loading import families, load_configs
+from fleetbill_runtime.event_store.rows import SQL as EVENTS
+from fleetbill_runtime.event_store.rows import SUBJECT_BUCKET, account_hash
 from fleetbill_runtime.meters.folds import Folds
 from fleetbill_runtime.meters.rounds import Account, Round
 from fleetbill_runtime.meters.work import CHUNK_SUBJECTS, SQL, SUBJECT_SIZE, Payload, first_month_changed
-from fleetbill_runtime.store import Connection, columns
-from fleetbill_runtime.stored_events import families, load_terms
-from fleetbill_runtime.stored_json import from_json, to_json
+from fleetbill_runtime.postgres.json_text import from_json, to_json
+from fleetbill_runtime.postgres.store import Connection, columns
 
 ROUND_SIZE: Final = 200_000
 _read_payload: Final = msgspec.json.Decoder(Payload).decode
@@ -63,45 +63,45 @@ async def begin(connection: Connection, meter: Meter, groups: list[list[Account]
             if last is not None:
                 last_taken.append((account.name, last))
     await _take(connection, accounts, last_taken)
-    terms = await load_terms(connection, accounts)
+    configs = await load_configs(connection, accounts)
     for account in accounts.values():
-        await _rebase(connection, account, meter.basis(terms[account.name]))
-    voids = await connection.fetch(EVENTS.with_voids, [account_place(name) for name in accounts])
+        await _rebase(connection, account, meter.fingerprint(configs[account.name]))
+    voids = await connection.fetch(EVENTS.with_voids, [account_hash(name) for name in accounts])
     related = [group for group in groups if len(group) > 1 and group[0].name in accounts]
     return Round(
-        connection, horizon, accounts, related, terms, {row["account"] for row in voids}, Folds(connection)
+        connection, horizon, accounts, related, configs, {row["account"] for row in voids}, Folds(connection)
     )
 
 
 async def _take(
     connection: Connection, accounts: dict[str, Account], last_taken: list[tuple[str, int]]
 ) -> None:
-    for name, mark, since, payload in await connection.fetch(SQL.take, *columns(last_taken)):
+    for name, watermark, since, payload in await connection.fetch(SQL.take, *columns(last_taken)):
         account = accounts[name]
-        account.owed = mark if account.owed is None else min(account.owed, mark)
+        account.owed = watermark if account.owed is None else min(account.owed, watermark)
         account.changes.since = min(account.changes.since, since)
         if payload is not None:
             account.changes.add(_read_payload(payload))
-    for name, subject, shelf, at in await connection.fetch(SQL.take_voids, list(accounts)):
-        if shelf >= SUBJECT_SHELF:
+    for name, subject, bucket, at in await connection.fetch(SQL.take_voids, list(accounts)):
+        if bucket >= SUBJECT_BUCKET:
             account = accounts[name]
             account.changes.add(Payload({subject: first_month_changed(at)}, reread=True))
             account.changes.since = min(account.changes.since, first_month_changed(at))
             account.stale_since = min(account.stale_since, first_month_changed(at))
 
 
-def _first_difference(old: Basis, new: Basis) -> Month:
+def _first_difference(old: Fingerprint, new: Fingerprint) -> Month:
     for before, now in zip_longest(old, new):
         if before != now:
             return min(change[0] for change in (before, now) if change is not None)
     return NEVER
 
 
-async def _rebase(connection: Connection, account: Account, basis: Basis) -> None:
+async def _rebase(connection: Connection, account: Account, fingerprint: Fingerprint) -> None:
     """If the terms have changed under the stored folds, all the account's subjects are folded again."""
-    old, account.basis = account.basis, to_json(basis)
-    if old is not None and old != account.basis:
-        since = max(_first_difference(from_json(old), from_json(account.basis)) - 1, BEGINNING)
+    old, account.fingerprint = account.fingerprint, to_json(fingerprint)
+    if old is not None and old != account.fingerprint:
+        since = max(_first_difference(from_json(old), from_json(account.fingerprint)) - 1, BEGINNING)
         arguments = account.name, account.owed or 0, since, CHUNK_SUBJECTS, SUBJECT_SIZE
         added = await connection.execute(SQL.add_all_subjects, *arguments) != "INSERT 0 0"
         account.stale_since, account.rebased = min(account.stale_since, since), True

@@ -8,11 +8,11 @@ import msgspec
 
 from fleetbill_core.tally import Entry, Tally
 from fleetbill_metering.meter import Cause, Folded, Ignored
-from fleetbill_runtime.queries import Queries
-from fleetbill_runtime.store import Connection, Store, columns
-from fleetbill_runtime.stored_json import from_json, to_json
+from fleetbill_runtime.postgres.json_text import from_json, to_json
+from fleetbill_runtime.postgres.queries import Queries
+from fleetbill_runtime.postgres.store import Connection, Store, columns
 
-SQL: Final = Queries("fleetbill_runtime", "sql/folds.sql")
+SQL: Final = Queries("fleetbill_runtime", "meters/folds.sql")
 
 _MOST_UNSAVED: Final = 5000
 

@@ -11,8 +11,8 @@ from fleetbill_core.calendar import Month
 from fleetbill_core.tally import Key, MonthTally, Tally
 from fleetbill_metering.meter import Cause
 from fleetbill_runtime.meters.folds import SQL, read_causes, read_entries
-from fleetbill_runtime.store import Connection, Store
-from fleetbill_runtime.stored_json import to_json
+from fleetbill_runtime.postgres.json_text import to_json
+from fleetbill_runtime.postgres.store import Connection, Store
 
 _read_keys: Final = msgspec.json.Decoder(list[tuple[Key, int]]).decode
 

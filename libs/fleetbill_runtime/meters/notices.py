@@ -10,19 +10,20 @@ from aiokafka import ConsumerRecord
 
 from fleetbill_contracts.events import InvalidEventError
 from fleetbill_contracts.messages import Notice
+from fleetbill_contracts.published import read_published
 from fleetbill_core.calendar import END_OF_TIME, instant_text, parse_instant
 from fleetbill_metering.meter import Cause
-from fleetbill_runtime import outbox
-from fleetbill_runtime.batches import Outcome, Read, read_published
-from fleetbill_runtime.event_rows import SQL as EVENTS
-from fleetbill_runtime.meters.work import until_settled
-from fleetbill_runtime.node import Node
-from fleetbill_runtime.positions import until_stored
-from fleetbill_runtime.queries import Queries
-from fleetbill_runtime.sending import outgoing
-from fleetbill_runtime.store import Connection, columns
+from fleetbill_runtime.event_store.rows import SQL as EVENTS
+from fleetbill_runtime.exchange import outbox
+from fleetbill_runtime.ingest.positions import until_stored
+from fleetbill_runtime.kafka.batches import Outcome, Read
+from fleetbill_runtime.kafka.sending import outgoing
+from fleetbill_runtime.meters.work import until_aggregated
+from fleetbill_runtime.postgres.queries import Queries
+from fleetbill_runtime.postgres.store import Connection, columns
+from fleetbill_runtime.replica import Replica
 
-SQL: Final = Queries("fleetbill_runtime", "sql/notices.sql")
+SQL: Final = Queries("fleetbill_runtime", "meters/notices.sql")
 
 _BATCH: Final = 2000
 
@@ -42,34 +43,36 @@ async def change(connection: Connection, meter: str, causes: Mapping[tuple[str, 
         await connection.execute(SQL.change, *columns(sorted(rows)))
 
 
-async def publish_notices(node: Node) -> None:
-    while node.beat("notices"):
-        now = node.clock()
-        if await node.store.value(SQL.any_due, now):
+async def publish_notices(replica: Replica) -> None:
+    while replica.beat("notices"):
+        now = replica.clock()
+        if await replica.store.value(SQL.any_due, now):
             # Credits that are merely behind in the queue must not switch a device off.
-            mark = await node.store.value(EVENTS.mark)
+            watermark = await replica.store.value(EVENTS.mark)
             await until_stored(
-                node.store, await node.cluster.ends(node.service.readers), node.service.readers
+                replica.store, await replica.cluster.ends(replica.service.readers), replica.service.readers
             )
-            await until_settled(node.store)
-            while node.beat("notices") and await _publish_some(node, now, mark):
-                await outbox.until_published(node)
-        await node.notice_bell.wait(1)
+            await until_aggregated(replica.store)
+            while replica.beat("notices") and await _publish_some(replica, now, watermark):
+                await outbox.until_published(replica)
+        await replica.notice_wakeup.wait(1)
         await asyncio.sleep(0.1)
 
 
-async def _publish_some(node: Node, now: int, mark: int) -> bool:
-    async with node.store.transaction() as connection:
+async def _publish_some(replica: Replica, now: int, watermark: int) -> bool:
+    async with replica.store.transaction() as connection:
         messages = []
-        for row in sorted(await connection.fetch(SQL.take_due, now, mark, _BATCH), key=lambda row: row["at"]):
+        for row in sorted(
+            await connection.fetch(SQL.take_due, now, watermark, _BATCH), key=lambda row: row["at"]
+        ):
             same = {
                 name: row[name] for name in ("generation", "account", "subject", "kind", "plan", "quantity")
             }
-            notice = Notice(notice=str(row["id"]), meter=node.name, at=instant_text(row["at"]), **same)
+            notice = Notice(notice=str(row["id"]), meter=replica.name, at=instant_text(row["at"]), **same)
             kind = "notice.raised" if notice.generation % 2 else "notice.withdrawn"
             messages.append(
                 outgoing(
-                    kind, node.source, f"{notice.notice}:{notice.generation}", notice.account, now, notice
+                    kind, replica.source, f"{notice.notice}:{notice.generation}", notice.account, now, notice
                 )
             )
         await outbox.queue(connection, messages)
@@ -91,7 +94,9 @@ class NoticeReader:
         what = notice.account, notice.subject, at, notice.kind, notice.plan, notice.quantity
         return UUID(notice.notice), *what, notice.generation
 
-    async def store(self, node: Node, connection: Connection, reads: list[Read], outcome: Outcome) -> None:
+    async def store(
+        self, replica: Replica, connection: Connection, reads: list[Read], outcome: Outcome
+    ) -> None:
         latest = {row[0]: row for row in sorted((row for _, _, row in reads if row), key=lambda row: row[-1])}
         if latest:
             await connection.execute(SQL.read_back, *columns(sorted(latest.values())))

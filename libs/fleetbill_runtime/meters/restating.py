@@ -2,25 +2,25 @@
 
 from fleetbill_core.calendar import BEGINNING, NEVER, Month
 from fleetbill_metering.meter import Meter, MonthUsage
+from fleetbill_metering.month_messages import month_messages
 from fleetbill_metering.months import Statement, walk
-from fleetbill_metering.sheets import sheets
-from fleetbill_runtime import outbox
+from fleetbill_runtime.exchange import outbox
+from fleetbill_runtime.kafka.sending import Outgoing, outgoing
 from fleetbill_runtime.meters.folds import SQL
 from fleetbill_runtime.meters.months import StoredMonth, stored_months
 from fleetbill_runtime.meters.rounds import Account, Round
-from fleetbill_runtime.node import Node
-from fleetbill_runtime.queries import COMMON
-from fleetbill_runtime.sending import Outgoing, outgoing
+from fleetbill_runtime.postgres.queries import COMMON
+from fleetbill_runtime.postgres.store import columns
+from fleetbill_runtime.replica import Replica
 from fleetbill_runtime.slicing import in_slices
-from fleetbill_runtime.store import columns
 
 
-async def restate(node: Node, meter: Meter, round_: Round) -> None:
+async def restate(replica: Replica, meter: Meter, round_: Round) -> None:
     differences = {name: tally.by_month() for name, tally in round_.folds.differences.items()}
     for name, account in round_.accounts.items():
         changed = min([account.stale_since, *differences.get(name, ())])
         since = min(changed, BEGINNING if account.horizon is None else account.horizon + 1)
-        account.stale_since = BEGINNING if since <= round_.terms[name].first else since
+        account.stale_since = BEGINNING if since <= round_.configs[name].first else since
     stored = await stored_months(
         round_.connection, {name: one.stale_since - 1 for name, one in round_.accounts.items()}
     )
@@ -35,7 +35,7 @@ async def restate(node: Node, meter: Meter, round_: Round) -> None:
                 own.tally.merge(difference.items())
                 own.changed = True
             if not account.unfinished:
-                messages += _revise(node, meter, round_, account, months, now)
+                messages += _revise(replica, meter, round_, account, months, now)
                 account.stale_since, account.owed = NEVER, None
             rows += [(account.name, month, *own.values()) for month, own in months.items() if own.changed]
         if rows:
@@ -44,10 +44,15 @@ async def restate(node: Node, meter: Meter, round_: Round) -> None:
 
 
 def _revise(
-    node: Node, meter: Meter, round_: Round, account: Account, months: dict[Month, StoredMonth], now: int
+    replica: Replica,
+    meter: Meter,
+    round_: Round,
+    account: Account,
+    months: dict[Month, StoredMonth],
+    now: int,
 ) -> list[Outgoing]:
     """Months are sent even if they come out as stored: after a restore, readers may hold later ones."""
-    terms, since, after = round_.terms[account.name], account.stale_since, None
+    config, since, after = round_.configs[account.name], account.stale_since, None
     horizon = account.horizon = max(round_.horizon, account.horizon or BEGINNING)
     if since > horizon:
         return []
@@ -55,7 +60,7 @@ def _revise(
         before = months.get(since - 1, StoredMonth())
         after = Statement(since - 1, before.levels, MonthUsage(carried=before.carried))
     tallies = {month: own.tally for month, own in months.items()}
-    walked = {statement.month: statement for statement in walk(meter, terms, tallies, horizon, after)}
+    walked = {statement.month: statement for statement in walk(meter, config, tallies, horizon, after)}
     statements = []
     for month in sorted(month for month in walked.keys() | months.keys() if since <= month <= horizon):
         statement, old = walked.get(month) or Statement(month), months.get(month) or StoredMonth()
@@ -69,13 +74,13 @@ def _revise(
             round_.folds.change_causes(account.name, old.causes, new.causes)
             months[month], new.changed = new, True
     changes = account.changes
-    if not statements and (changes.subjects or changes.traffic or _may_have_published(round_, account)):
+    if not statements and (changes.subjects or changes.records or _may_have_published(round_, account)):
         statements.append(Statement(horizon))
     if not statements:
         return []
     whole = since == BEGINNING
     previous, account.revision = account.revision, max(account.revision + 1, now)
-    revision = sheets(
+    revision = month_messages(
         meter.name,
         account.name,
         statements,
@@ -83,9 +88,9 @@ def _revise(
         previous=0 if whole else previous,
         since=None if whole else since,
     )
-    name, at = f"{account.name}:{account.revision}", node.clock()
+    name, at = f"{account.name}:{account.revision}", replica.clock()
     return [
-        outgoing("usage.recorded", node.source, f"{name}:{one.index}", account.name, at, one)
+        outgoing("usage.recorded", replica.source, f"{name}:{one.index}", account.name, at, one)
         for one in revision
     ]
 

@@ -8,10 +8,10 @@ from typing import TypeAlias, TypeVar
 from asyncpg import Record
 
 from fleetbill_core.calendar import NEVER, Month
-from fleetbill_metering.terms import Terms
+from fleetbill_metering.account_config import AccountConfig
 from fleetbill_runtime.meters.folds import Folds
 from fleetbill_runtime.meters.work import Changes
-from fleetbill_runtime.store import Connection
+from fleetbill_runtime.postgres.store import Connection
 
 _Item = TypeVar("_Item")
 
@@ -19,7 +19,7 @@ _Item = TypeVar("_Item")
 @dataclass(slots=True)
 class Account:
     name: str
-    basis: str | None
+    fingerprint: str | None
     horizon: Month | None
     revision: int
     stale_since: Month
@@ -42,7 +42,7 @@ class Round:
     horizon: Month
     accounts: dict[str, Account]
     families: list[list[Account]]  # of two accounts or more
-    terms: dict[str, Terms]
+    configs: dict[str, AccountConfig]
     with_voids: set[str]  # the accounts that have voided something on the accounts topic
     folds: Folds
 

@@ -1,37 +1,38 @@
 """Unsettled work: rows that intake appends, and a settler takes."""
 
 from dataclasses import dataclass, field
-from typing import Final
+from typing import Any, Final
 
 import msgspec
 
 from fleetbill_contracts.events import Event
-from fleetbill_contracts.topics import ACCOUNTS, CATALOG
+from fleetbill_contracts.topics import ACCOUNTS, CATALOG, SUMMED
 from fleetbill_core.calendar import BEGINNING, NEVER, Instant, Month, month_of, parse_month
 from fleetbill_metering.meter import Meter
-from fleetbill_runtime.event_intake import Arrivals, payer_named
-from fleetbill_runtime.event_rows import SQL as EVENTS
-from fleetbill_runtime.event_rows import SUBJECT_SHELF, TERMS_SHELF, VOID_SHELF, to_event
-from fleetbill_runtime.positions import until_none
-from fleetbill_runtime.queries import Queries
-from fleetbill_runtime.store import Connection, Store, columns
-from fleetbill_runtime.stored_json import to_json
+from fleetbill_runtime.event_store.rows import CONFIG_BUCKET, SUBJECT_BUCKET, VOID_BUCKET, to_event
+from fleetbill_runtime.event_store.rows import SQL as EVENTS
+from fleetbill_runtime.event_store.writer import Arrivals, payer_named
+from fleetbill_runtime.postgres.json_text import to_json
+from fleetbill_runtime.postgres.queries import Queries
+from fleetbill_runtime.postgres.store import Connection, Store, columns
+from fleetbill_runtime.waiting import until_none
 
-SQL: Final = Queries("fleetbill_runtime", "sql/work.sql")
+SQL: Final = Queries("fleetbill_runtime", "meters/work.sql")
 
-# Work is sized in traffic records; a subject to fold costs as much as this many.
+# Work is sized in summed records; a subject to fold costs as much as this many.
 SUBJECT_SIZE: Final = 20
 CHUNK_SUBJECTS: Final = 5000
 
-_DATED_TERMS: Final = frozenset({"account.tier_changed", "credits.added"})
+# These change nothing before their own time. Any other event of the accounts topic may change every month.
+_DATED_CONFIG: Final = frozenset({"account.tier_changed", "credits.added"})
 
-NewTraffic = tuple[str, Instant, str, int]  # subject, time, sequence, bytes
+NewRecord = tuple[str, Instant, str, Any]  # subject, time, sequence, and the value that the meter adds up
 
 
 class Payload(msgspec.Struct, omit_defaults=True):
     subjects: dict[str, Month] = {}  # to fold again, each with the first month in which its events changed
-    reread: bool = False  # The traffic that their folds remember cannot be relied on from that month.
-    traffic: list[NewTraffic] = []
+    reread: bool = False  # The sums that their folds remember cannot be relied on from that month.
+    records: list[NewRecord] = msgspec.field(default_factory=list, name="traffic")
 
 
 @dataclass(slots=True)
@@ -40,13 +41,13 @@ class Changes:
 
     subjects: dict[str, Month] = field(default_factory=dict)
     reread: set[str] = field(default_factory=set)
-    traffic: list[NewTraffic] = field(default_factory=list)
+    records: list[NewRecord] = field(default_factory=list)
     since: Month = NEVER  # the first month that it can change; NEVER if only a new month has begun
 
     def add(self, payload: Payload) -> None:
         for subject, month in payload.subjects.items():
             self.subjects[subject] = min(month, self.subjects.get(subject, month))
-        self.traffic += payload.traffic
+        self.records += payload.records
         if payload.reread:
             self.reread.update(payload.subjects)
 
@@ -56,10 +57,10 @@ def first_month_changed(at: Instant) -> Month:
     return month_of(at - 1)
 
 
-def _terms_reach(event: Event) -> Month:
+def _config_reach(event: Event) -> Month:
     if event.type == CATALOG:
         return parse_month(event.data["from"])
-    return first_month_changed(event.time) if event.type in _DATED_TERMS else BEGINNING
+    return first_month_changed(event.time) if event.type in _DATED_CONFIG else BEGINNING
 
 
 @dataclass(slots=True)
@@ -77,31 +78,37 @@ async def mark_work(meter: Meter, connection: Connection, arrivals: Arrivals) ->
     marked: dict[str, _Marked] = {}
     voids: list[tuple[str, bytes | None]] = []
     events = [
-        (row.shelf, row.target, event, False) for row, event in arrivals.new if row.shelf <= SUBJECT_SHELF
+        (row.bucket, row.target, event, False) for row, event in arrivals.new if row.bucket <= SUBJECT_BUCKET
     ]
     for old, (row, event) in arrivals.displaced:
-        events += [(old["shelf"], old["target"], to_event(old), True), (row.shelf, row.target, event, True)]
-    for shelf, target, event, displacing in events:
-        if shelf == TERMS_SHELF and event.type not in {CATALOG, "account.configured", *meter.account_types}:
+        events += [(old["shelf"], old["target"], to_event(old), True), (row.bucket, row.target, event, True)]
+    for bucket, target, event, displacing in events:
+        if bucket == CONFIG_BUCKET and event.type not in {
+            CATALOG,
+            "account.configured",
+            *meter.account_types,
+        }:
             continue
         own = marked.get(event.account) or marked.setdefault(event.account, _Marked())
         if event.type in meter.passed_over:
             continue  # The account still gets its turn, since a void may be waiting for this event.
-        if shelf >= SUBJECT_SHELF:
+        if bucket >= SUBJECT_BUCKET:
             own.subject(event.subject, event.time)
             own.payload.reread |= displacing
-        elif shelf == VOID_SHELF and event.topic != ACCOUNTS:
+        elif bucket == VOID_BUCKET and event.topic != ACCOUNTS:
             voids.append((event.account, target))
         else:
-            own.since = min(own.since, _terms_reach(event))
+            own.since = min(own.since, _config_reach(event))
             if payer := payer_named(event):
                 marked.setdefault(payer, _Marked())
     for row, event in arrivals.new:
-        if row.shelf > SUBJECT_SHELF:
+        if row.bucket > SUBJECT_BUCKET:
             own = marked.get(row.account) or marked.setdefault(row.account, _Marked())
-            own.payload.traffic.append((row.subject, row.at, row.sequence, event.data["bytes"]))
-            if row.shelf < own.since:
-                own.since = row.shelf
+            own.payload.records.append(
+                (row.subject, row.at, row.sequence, SUMMED[event.type].value(event.data))
+            )
+            if row.bucket < own.since:
+                own.since = row.bucket
     if marked:
         await connection.execute(SQL.add_accounts, sorted(marked.keys() - {""}))
         rows = (_work_row(account, own, arrivals.batch) for account, own in marked.items())
@@ -112,21 +119,21 @@ async def mark_work(meter: Meter, connection: Connection, arrivals: Arrivals) ->
 
 def _work_row(account: str, marked: _Marked, batch: int) -> tuple[str, int | None, Month, int, str | None]:
     payload = marked.payload
-    size = len(payload.subjects) * SUBJECT_SIZE + len(payload.traffic)
-    return account, batch if payload.traffic else None, marked.since, size, to_json(payload) if size else None
+    size = len(payload.subjects) * SUBJECT_SIZE + len(payload.records)
+    return account, batch if payload.records else None, marked.since, size, to_json(payload) if size else None
 
 
-async def until_settled(store: Store) -> None:
+async def until_aggregated(store: Store) -> None:
     """Waits for the work that exists now, not for an empty queue, which steady traffic never gives."""
-    mark = await store.value(EVENTS.mark)
-    await until_none(lambda: store.value(SQL.any_through, mark))
+    watermark = await store.value(EVENTS.mark)
+    await until_none(lambda: store.value(SQL.any_through, watermark))
 
 
-async def faults_once_settled(store: Store) -> dict[str, str]:
+async def faults_once_aggregated(store: Store) -> dict[str, str]:
     """Both in one snapshot: a fault that is cleared for another try must not pass for settled work."""
-    mark = await store.value(EVENTS.mark)
+    watermark = await store.value(EVENTS.mark)
     while True:
-        await until_none(lambda: store.value(SQL.any_through, mark))
+        await until_none(lambda: store.value(SQL.any_through, watermark))
         async with store.transaction("repeatable_read") as connection:
-            if not await connection.fetchval(SQL.any_through, mark):
+            if not await connection.fetchval(SQL.any_through, watermark):
                 return {row["account"]: row["fault"] for row in await connection.fetch(SQL.faults)}

@@ -11,16 +11,18 @@ from typing import Any, Final, Generic
 from pydantic import BaseModel
 
 from fleetbill_contracts import topics
+from fleetbill_contracts.services import METER_NAMES
 from fleetbill_contracts.views.asking import About, Answer, Asked, OfMonth, Question, View
 from fleetbill_core.calendar import BEGINNING, Instant, Month, month_name, month_of, parse_month
 from fleetbill_core.errors import HeldError, RefusedError
-from fleetbill_metering.terms import Terms
+from fleetbill_metering.account_config import AccountConfig
+from fleetbill_runtime.event_store.loading import families, load_configs
+from fleetbill_runtime.ingest.positions import until_stored
 from fleetbill_runtime.meters.months import StoredMonth, stored_months
-from fleetbill_runtime.node import Node
-from fleetbill_runtime.positions import until_none, until_stored
-from fleetbill_runtime.queries import Queries
-from fleetbill_runtime.store import Connection
-from fleetbill_runtime.stored_events import families, load_terms
+from fleetbill_runtime.postgres.queries import Queries
+from fleetbill_runtime.postgres.store import Connection
+from fleetbill_runtime.replica import Replica
+from fleetbill_runtime.waiting import until_none
 
 SQL: Final = Queries("fleetbill_runtime", "views/views.sql")
 _CATCH_UP_S: Final = 5
@@ -28,7 +30,7 @@ _CATCH_UP_S: Final = 5
 
 @dataclass(frozen=True)
 class Reading:
-    node: Node
+    replica: Replica
     connection: Connection
     account: str
     subject: str
@@ -41,9 +43,9 @@ class Reading:
             raise RefusedError(f"{month_name(month)} has not begun yet.")
         return month
 
-    async def terms(self) -> Terms:
+    async def config(self) -> AccountConfig:
         family = await families(self.connection, [self.account])
-        return (await load_terms(self.connection, family))[self.account]
+        return (await load_configs(self.connection, family))[self.account]
 
     async def months(self) -> dict[Month, StoredMonth]:
         return (await stored_months(self.connection, {self.account: BEGINNING}))[self.account]
@@ -63,24 +65,24 @@ def handlers_of(service: str) -> dict[str, Handler[Any, Any]]:
 
 
 async def answer(
-    node: Node, view: str, question: Question, about: About, turn: asyncio.Semaphore
+    replica: Replica, view: str, question: Question, about: About, turn: asyncio.Semaphore
 ) -> BaseModel:
     if about.fresh:
-        await _catch_up(node, about.account)
+        await _catch_up(replica, about.account)
     try:
-        async with turn, node.store.transaction("repeatable_read") as connection:
-            reading = Reading(node, connection, about.account, about.subject, node.clock())
-            found: BaseModel = await handlers_of(node.name)[view].read(reading, question)
+        async with turn, replica.store.transaction("repeatable_read") as connection:
+            reading = Reading(replica, connection, about.account, about.subject, replica.clock())
+            found: BaseModel = await handlers_of(replica.name)[view].read(reading, question)
     except HeldError as hold:
         raise RefusedError(f"The account is held: {hold}.") from None
     return found
 
 
-async def _catch_up(node: Node, account: str) -> None:
+async def _catch_up(replica: Replica, account: str) -> None:
     """A service that is far behind answers with what it knows."""
     with suppress(TimeoutError):
         async with asyncio.timeout(_CATCH_UP_S):
-            read = [topic for topic in topics.INPUTS if topic in node.service.readers]
-            await until_stored(node.store, await node.cluster.ends(read), read)
-            if node.name in topics.METERS and (last := await node.store.value(SQL.last_work, account)):
-                await until_none(lambda: node.store.value(SQL.any_work_through, account, last))
+            read = [topic for topic in topics.INPUTS if topic in replica.service.readers]
+            await until_stored(replica.store, await replica.cluster.ends(read), read)
+            if replica.name in METER_NAMES and (last := await replica.store.value(SQL.last_work, account)):
+                await until_none(lambda: replica.store.value(SQL.any_work_through, account, last))

@@ -10,11 +10,17 @@ from fleetbill_contracts.views.asking import NotFoundError, Page
 from fleetbill_contracts.views.events import EventSearch, StoredEvent
 from fleetbill_core.calendar import END_OF_TIME, NEVER, Instant, instant_text, parse_month
 from fleetbill_metering.meter import Ignored
-from fleetbill_runtime.event_rows import SUBJECT_SHELF, TERMS_SHELF, account_place, place_of, to_event
+from fleetbill_runtime.event_store.rows import (
+    CONFIG_BUCKET,
+    SUBJECT_BUCKET,
+    account_hash,
+    subject_hash_of,
+    to_event,
+)
 from fleetbill_runtime.meters.folds import Unit, read_ignored, stored_folds
 from fleetbill_runtime.views.answering import SQL, Reading
 from fleetbill_runtime.views.paging import Position, cursor_of, position_of
-from fleetbill_runtime.views.past import last_instant_for, stood, subject_shelves
+from fleetbill_runtime.views.past import last_instant_for, stood, subject_buckets
 from fleetbill_runtime.views.subjects import history_of
 
 
@@ -29,15 +35,15 @@ async def subject_events(at: Reading, question: EventSearch) -> Page[StoredEvent
 
 async def events(at: Reading, question: EventSearch, ignored: Iterable[Ignored] = ()) -> Page[StoredEvent]:
     month = parse_month(question.through) if question.through else NEVER
-    shelves, place = [SUBJECT_SHELF], place_of(at.account, at.subject)
+    buckets, subject_hash = [SUBJECT_BUCKET], subject_hash_of(at.account, at.subject)
     if question.of_account:
-        shelves, place = [TERMS_SHELF], account_place(at.account)
+        buckets, subject_hash = [CONFIG_BUCKET], account_hash(at.account)
     elif question.traffic != "none":
-        shelves = await subject_shelves(at, month) if question.traffic == "all" else [SUBJECT_SHELF, month]
+        buckets = await subject_buckets(at, month) if question.traffic == "all" else [SUBJECT_BUCKET, month]
     start = position_of(question) or Position(number=min(last_instant_for(month), END_OF_TIME) + 1)
     rows = await at.connection.fetch(
         SQL.newest_events,
-        *(shelves, place, at.account, at.subject, question.types, question.search),
+        *(buckets, subject_hash, at.account, at.subject, question.types, question.search),
         *(start.number, start.name, question.limit + 1),
     )
     reasons = {(one.type, one.source, one.id): one.reason for one in ignored}

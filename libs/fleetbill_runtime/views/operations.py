@@ -17,17 +17,17 @@ from fleetbill_core.calendar import datetime_text, instant_text, month_text
 from fleetbill_metering.meter import Ignored
 from fleetbill_runtime.meters.folds import read_ignored
 from fleetbill_runtime.meters.work import SQL as WORK
+from fleetbill_runtime.observability.service_status import service_status
 from fleetbill_runtime.views.answering import SQL, Handler, Reading
 from fleetbill_runtime.views.paging import Position, Rows, cursor_of, holds, listed, page_of, position_of
-from fleetbill_runtime.vitals import vitals
 
 _WINDOW: Final = 500
 
 
 async def _state(at: Reading, _: Question) -> ServiceState:
-    found = await vitals(at.node.service, at.node.store, at.node.cluster)
+    found = await service_status(at.replica.service, at.replica.store, at.replica.cluster)
     return ServiceState(
-        service=at.node.name,
+        service=at.replica.name,
         replicas=found.replicas,
         lag=found.lag,
         unsettled=found.unsettled,
@@ -67,7 +67,7 @@ async def _faults(at: Reading, paging: Paging) -> Page[HeldAccount]:
 def _shown(at: Reading, account: str, ignored: Iterable[Ignored], search: str) -> list[IgnoredEvent]:
     return [
         IgnoredEvent(
-            meter=at.node.name,
+            meter=at.replica.name,
             account=account,
             **one._asdict() | {"type": TYPE_PREFIX + one.type, "time": instant_text(one.time)},
         )

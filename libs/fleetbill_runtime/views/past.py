@@ -7,12 +7,19 @@ from asyncpg import Record
 from fleetbill_contracts import topics
 from fleetbill_contracts.events import Event
 from fleetbill_contracts.messages import Offsets
+from fleetbill_contracts.meters import METERS
 from fleetbill_core.calendar import END_OF_TIME, Instant, Month, start_of
+from fleetbill_metering.account_config import AccountConfig
 from fleetbill_metering.catalogs import Catalogs
-from fleetbill_metering.terms import Terms
-from fleetbill_runtime.event_rows import SQL as EVENTS
-from fleetbill_runtime.event_rows import SUBJECT_SHELF, TERMS_SHELF, account_place, place_of, to_event
-from fleetbill_runtime.stored_events import families, terms_from
+from fleetbill_runtime.event_store.loading import configs_from, families
+from fleetbill_runtime.event_store.rows import (
+    CONFIG_BUCKET,
+    SUBJECT_BUCKET,
+    account_hash,
+    subject_hash_of,
+    to_event,
+)
+from fleetbill_runtime.event_store.rows import SQL as EVENTS
 from fleetbill_runtime.views.answering import SQL, Reading
 
 
@@ -33,21 +40,21 @@ def stood(row: Record, cut: Offsets | None) -> bool:
     return came(row["partition"], row["log_offset"]) and not any(came(*void) for void in row["voids"])
 
 
-async def subject_shelves(at: Reading, through: Month) -> list[int]:
+async def subject_buckets(at: Reading, through: Month) -> list[int]:
     rows = await at.connection.fetch(EVENTS.shelves)
-    return [row["shelf"] for row in rows if SUBJECT_SHELF <= row["shelf"] <= through]
+    return [row["shelf"] for row in rows if SUBJECT_BUCKET <= row["shelf"] <= through]
 
 
-async def terms_at(at: Reading, cut: Offsets | None) -> Terms:
+async def config_at(at: Reading, cut: Offsets | None) -> AccountConfig:
     if cut is None:
-        return await at.terms()
+        return await at.config()
     events: dict[str, list[Event]] = {name: [] for name in ("", *await families(at.connection, [at.account]))}
-    places = sorted({*map(account_place, events)})
-    for row in await at.connection.fetch(SQL.with_voids, [TERMS_SHELF], places, END_OF_TIME):
+    hashes = sorted({*map(account_hash, events)})
+    for row in await at.connection.fetch(SQL.with_voids, [CONFIG_BUCKET], hashes, END_OF_TIME):
         if row["account"] in events and stood(row, cut):
             events[row["account"]].append(to_event(row))
     catalogs = Catalogs(events.pop(""))
-    return terms_from(events, catalogs)[at.account]
+    return configs_from(events, catalogs)[at.account]
 
 
 async def histories_at(
@@ -55,9 +62,9 @@ async def histories_at(
 ) -> dict[str, list[Event]]:
     """Traffic included, as far as it matters to that month."""
     found: dict[str, list[Event]] = {subject: [] for subject in subjects}
-    places = sorted({place_of(account, subject) for subject in found})
-    shelves = await subject_shelves(at, month + 1)
-    for row in await at.connection.fetch(SQL.with_voids, shelves, places, last_instant_for(month)):
+    hashes = sorted({subject_hash_of(account, subject) for subject in found})
+    buckets = await subject_buckets(at, month + 1)
+    for row in await at.connection.fetch(SQL.with_voids, buckets, hashes, last_instant_for(month)):
         if row["account"] == account and row["subject"] in found and stood(row, cut):
             found[row["subject"]].append(to_event(row))
     return {subject: sorted(events, key=Event.order) for subject, events in found.items()}
@@ -69,16 +76,16 @@ async def touched(
     """The subjects for which an event of that month or an earlier one came, or was voided, after the cut."""
     if cut is None:
         return set()
-    [own] = (
-        name for name in topics.INPUTS[1:] if name in at.node.service.readers and name != topics.SIM_TRAFFIC
-    )
-    since = account, last_instant_for(month), cut.get(own, []), cut.get(topics.SIM_TRAFFIC, [])
+    meter = METERS[at.replica.name]
+    summed_topic = meter.summed.topic if meter.summed else ""
+    subject_topic = next((topic for topic in meter.topics if topic != summed_topic), "")
+    since = account, last_instant_for(month), cut.get(subject_topic, []), cut.get(summed_topic, [])
     if among is None:
         await at.connection.execute(SQL.in_table_order)
-        rows = await at.connection.fetch(SQL.all_touched, *since[:3], account_place(account))
+        rows = await at.connection.fetch(SQL.all_touched, *since[:3], account_hash(account))
         await at.connection.execute(SQL.in_index_order)
     else:
-        places = sorted({place_of(account, subject) for subject in among})
-        rows = await at.connection.fetch(SQL.touched, *since, await subject_shelves(at, month + 1), places)
-    rows += await at.connection.fetch(SQL.voided_since, *since, account_place(account) + 1)
+        hashes = sorted({subject_hash_of(account, subject) for subject in among})
+        rows = await at.connection.fetch(SQL.touched, *since, await subject_buckets(at, month + 1), hashes)
+    rows += await at.connection.fetch(SQL.voided_since, *since, account_hash(account) + 1)
     return {row["subject"] for row in rows}

@@ -12,7 +12,7 @@ from starlette.types import Receive, Scope
 from fleetbill_contracts.views.asking import About
 from fleetbill_core.errors import RefusedError
 from fleetbill_runtime.errors import describe, is_outage
-from fleetbill_runtime.node import Node
+from fleetbill_runtime.replica import Replica
 from fleetbill_runtime.views.answering import answer, handlers_of
 from fleetbill_runtime.views.problems import problem, status_of
 
@@ -30,26 +30,28 @@ def unauthorized() -> Response:
     return problem(401, "These routes answer only the portal.", {"WWW-Authenticate": "Bearer"})
 
 
-async def respond(node: Node, scope: Scope, receive: Receive) -> Response:
+async def respond(replica: Replica, scope: Scope, receive: Receive) -> Response:
     name = scope["path"].partition("/views/")[2]
-    if scope["method"] != "POST" or name not in handlers_of(node.name):
-        return problem(404, f"The {node.name} service has no such view.")
+    if scope["method"] != "POST" or name not in handlers_of(replica.name):
+        return problem(404, f"The {replica.name} service has no such view.")
     body = b""
     try:
         async for chunk in Request(scope, receive).stream():
             if len(body := body + chunk) > _MAX_QUESTION_BYTES:
                 return problem(413, "The question is over the limit of 1 MiB.")
         asked = Envelope.model_validate_json(body)
-        question = handlers_of(node.name)[name].view.question.model_validate(asked.question)
+        question = handlers_of(replica.name)[name].view.question.model_validate(asked.question)
     except (ValidationError, ClientDisconnect) as error:
         return problem(422, describe(error))
     try:
-        found = await answer(node, name, question, asked.about, _turns[node.name])
+        found = await answer(replica, name, question, asked.about, _turns[replica.name])
     except RefusedError as refusal:
         return problem(status_of(refusal), str(refusal))
     except Exception as error:
         if is_outage(error):
-            return problem(503, f"The {node.name} service cannot reach its servers ({type(error).__name__}).")
-        node.log.exception("fault", view=name)
-        return problem(500, f"The {node.name} service failed; its log says why.")
+            return problem(
+                503, f"The {replica.name} service cannot reach its servers ({type(error).__name__})."
+            )
+        replica.log.exception("fault", view=name)
+        return problem(500, f"The {replica.name} service failed; its log says why.")
     return Response(found.model_dump_json(), media_type="application/json")

@@ -7,18 +7,18 @@ from typing import Final, NamedTuple
 
 from fleetbill_contracts.invoices import Line
 from fleetbill_contracts.messages import Offsets
-from fleetbill_contracts.usage import Count
+from fleetbill_contracts.usage import UsageLine
 from fleetbill_contracts.views.asking import Page
-from fleetbill_contracts.views.lines import Part, Parts, PartSearch, Side, Subject
+from fleetbill_contracts.views.lines import Contributions, ContributionSearch, LineContribution, Side, Subject
 from fleetbill_core.calendar import Month, parse_month
 from fleetbill_core.errors import RefusedError
 from fleetbill_core.money import exact, number_text
 from fleetbill_core.tally import Tally
+from fleetbill_metering.account_config import AccountConfig
 from fleetbill_metering.meter import Meter
-from fleetbill_metering.terms import Terms
 from fleetbill_runtime.views.answering import Reading
 from fleetbill_runtime.views.paging import listed
-from fleetbill_runtime.views.past import last_instant_for, terms_at
+from fleetbill_runtime.views.past import config_at, last_instant_for
 
 _ZERO: Final = Fraction()
 
@@ -36,7 +36,7 @@ class Standpoint:
 
     line: Line
     cut: Offsets | None
-    terms: Terms
+    config: AccountConfig
 
     @property
     def month(self) -> Month:
@@ -46,14 +46,14 @@ class Standpoint:
     def price(self) -> Fraction:
         return exact(self.line.unrounded) / exact(self.line.exact_quantity)
 
-    def counts(self, meter: Meter, tally: Tally) -> list[Count]:
+    def counts(self, meter: Meter, tally: Tally) -> list[UsageLine]:
         """What the meter would count on this line if the subject were the account's only one."""
         line, month = self.line, self.month
-        months = (month - 1, month) if month == self.terms.first else (month,)
+        months = (month - 1, month) if month == self.config.first else (month,)
         return [
             count
             for one in months
-            for count in meter.usage(tally.in_month(one), self.terms, {}).counts
+            for count in meter.usage(tally.in_month(one), self.config, {}).counts
             if (count.item, count.sku, count.group, count.period)
             == (line.item, line.sku, line.group, line.period)
             and (one == month or count.period == line.month)
@@ -70,9 +70,9 @@ class Comparison:
     late: bool
 
     @classmethod
-    async def of(cls, at: Reading, question: PartSearch) -> "Comparison":
+    async def of(cls, at: Reading, question: ContributionSearch) -> "Comparison":
         async def standpoint(side: Side | None) -> Standpoint | None:
-            return Standpoint(side.line, side.cut, await terms_at(at, side.cut)) if side else None
+            return Standpoint(side.line, side.cut, await config_at(at, side.cut)) if side else None
 
         now, was = await standpoint(question.sides.now), await standpoint(question.sides.was)
         if now is None and was is None:
@@ -85,17 +85,17 @@ class Comparison:
         return [side for side in (self.now, self.was) if side]
 
     @property
-    def same_terms(self) -> bool:
+    def same_config(self) -> bool:
         """If so, only a subject's own events can have changed its quantity."""
 
         def known(side: Standpoint) -> object:
-            editions = (side.terms.find_edition(side.month + step) for step in (0, 1))
-            events = [event for event in side.terms.events if event.time <= last_instant_for(side.month)]
-            return events, [edition and edition.catalog for edition in editions]
+            versions = (side.config.find_catalog_version(side.month + step) for step in (0, 1))
+            events = [event for event in side.config.events if event.time <= last_instant_for(side.month)]
+            return events, [version and version.catalog for version in versions]
 
         return self.now is not None and self.was is not None and known(self.now) == known(self.was)
 
-    def part(self, label: str, share_of: Callable[[Standpoint], Share | None]) -> Part | None:
+    def part(self, label: str, share_of: Callable[[Standpoint], Share | None]) -> LineContribution | None:
         now, was = (share_of(side) if side else None for side in (self.now, self.was))
         if (shown := now or was) is None:
             return None
@@ -105,7 +105,7 @@ class Comparison:
             amount = ((now and now.amount) or _ZERO) - ((was and was.amount) or _ZERO)
         if not amount and new == old:
             return None
-        return Part(
+        return LineContribution(
             label=label,
             detail=shown.detail if now else "",
             subjects=list(shown.subjects),
@@ -116,15 +116,15 @@ class Comparison:
             exact_amount=str(amount),
         )
 
-    def parts(self, shares_of: Shares) -> list[Part]:
+    def parts(self, shares_of: Shares) -> list[LineContribution]:
         shares = {id(side): shares_of(side) for side in self.sides}
 
-        def part(label: str) -> Part | None:
+        def part(label: str) -> LineContribution | None:
             return self.part(label, lambda side: shares[id(side)].get(label))
 
         return list(filter(None, map(part, {label: None for own in shares.values() for label in own})))
 
-    def repricing(self) -> list[Part]:
+    def repricing(self) -> list[LineContribution]:
         """Changes are valued at today's average price, so what was billed at another is a part of its own."""
         if self.now is None or self.was is None:
             return []
@@ -136,13 +136,19 @@ class Comparison:
             f"{number_text(before)} at {number_text(self.now.price)} instead of {number_text(self.was.price)}"
         )
         label = f"New {'average ' * (len(self.now.line.bands) > 1)}price for what was billed before"
-        return [Part(label=label, detail=detail, amount=number_text(amount), exact_amount=str(amount))]
+        return [
+            LineContribution(label=label, detail=detail, amount=number_text(amount), exact_amount=str(amount))
+        ]
 
-    async def short_list(self, question: PartSearch, shares_of: Shares, *, priced: bool = False) -> Parts:
+    async def short_list(
+        self, question: ContributionSearch, shares_of: Shares, *, priced: bool = False
+    ) -> Contributions:
         """For parts that come from the terms alone. With `priced`, each share has its own amount."""
         page = await listed(question, self.parts(shares_of), "label")
         return answer(page, [] if priced else self.repricing())
 
 
-def answer(page: Page[Part], common: list[Part], slack: Fraction = _ZERO) -> Parts:
-    return Parts(items=page.items, next=page.next, common=common, slack=str(slack))
+def answer(
+    page: Page[LineContribution], common: list[LineContribution], slack: Fraction = _ZERO
+) -> Contributions:
+    return Contributions(items=page.items, next=page.next, common=common, slack=str(slack))

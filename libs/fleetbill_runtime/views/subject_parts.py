@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from asyncpg import Record
 
 from fleetbill_contracts.views.asking import Page
-from fleetbill_contracts.views.lines import Part, PartSearch, Subject
+from fleetbill_contracts.views.lines import ContributionSearch, LineContribution, Subject
 from fleetbill_core.tally import Tally
 from fleetbill_metering.meter import Meter
 from fleetbill_runtime.meters.folds import read_entries
@@ -31,20 +31,22 @@ class Tracing:
     """Whether each share has its own amount, which can then change with no event of that subject."""
 
 
-async def subject_parts(at: Reading, question: PartSearch, line: Comparison, how: Tracing) -> Page[Part]:
-    basis = how.meter.basis(await at.terms())
-    stored = how.stored and all(how.meter.basis(side.terms) == basis for side in line.sides)
-    only_touched = stored and line.same_terms and not how.priced
+async def subject_parts(
+    at: Reading, question: ContributionSearch, line: Comparison, how: Tracing
+) -> Page[LineContribution]:
+    fingerprint = how.meter.fingerprint(await at.config())
+    stored = how.stored and all(how.meter.fingerprint(side.config) == fingerprint for side in line.sides)
+    only_touched = stored and line.same_config and not how.priced
     oldest, hint = line.sides[-1], how.hint if stored else ""
 
-    async def parts(folds: list[Record], skip_untouched: bool) -> list[list[Part]]:
+    async def parts(folds: list[Record], skip_untouched: bool) -> list[list[LineContribution]]:
         names = subjects_of(folds)
         again = {*names}
         if stored:
             again &= await touched(at, at.account, oldest.month, oldest.cut, names)
         replayed = {id(side): await how.replay(at, side, sorted(again)) for side in line.sides if again}
 
-        def part(fold: Record) -> Part | None:
+        def part(fold: Record) -> LineContribution | None:
             name = fold["subject"]
 
             def share(side: Standpoint) -> Share | None:
@@ -54,7 +56,7 @@ async def subject_parts(at: Reading, question: PartSearch, line: Comparison, how
 
             return line.part(name, share)
 
-        rows: list[list[Part]] = []
+        rows: list[list[LineContribution]] = []
         for fold in folds:
             if skip_untouched and fold["subject"] not in again:
                 rows.append([])
@@ -63,7 +65,7 @@ async def subject_parts(at: Reading, question: PartSearch, line: Comparison, how
                 await asyncio.sleep(0)
         return rows
 
-    def stage(number: int, *, lacks: bool, skip: bool) -> Rows[Part]:
+    def stage(number: int, *, lacks: bool, skip: bool) -> Rows[LineContribution]:
         sieve, most = Sieve(question.search, hint, lacks), 10_000 if skip else 500
         return scan(at, question, sieve, lambda folds: parts(folds, skip), stage=number, most=most)
 

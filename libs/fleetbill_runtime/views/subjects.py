@@ -8,8 +8,8 @@ from asyncpg import Record
 from fleetbill_contracts.events import Event
 from fleetbill_contracts.views.asking import Paging, Row
 from fleetbill_core.calendar import Instant
-from fleetbill_runtime.stored_events import histories
-from fleetbill_runtime.stored_json import to_json
+from fleetbill_runtime.event_store.loading import histories
+from fleetbill_runtime.postgres.json_text import to_json
 from fleetbill_runtime.views.answering import SQL, Reading
 from fleetbill_runtime.views.paging import Position, Rows, position_of
 

@@ -13,13 +13,13 @@ from fleetbill_cli.sending import send
 from fleetbill_contracts.events import Event
 from fleetbill_core.calendar import BEGINNING, Month, month_name
 from fleetbill_core.errors import RefusedError
-from fleetbill_invoicing.reading import late_total_text, preview
-from fleetbill_runtime import closes
-from fleetbill_runtime.environment import load_settings
-from fleetbill_runtime.node import source_of
-from fleetbill_runtime.sending import message_of
-from fleetbill_runtime.settings import Settings
-from fleetbill_runtime.store import Store
+from fleetbill_invoicing.store.reading import late_total_text, preview
+from fleetbill_runtime.config.environment import load_settings
+from fleetbill_runtime.config.settings import Settings
+from fleetbill_runtime.exchange import closes
+from fleetbill_runtime.kafka.sending import message_of
+from fleetbill_runtime.postgres.store import Store
+from fleetbill_runtime.replica import source_of
 
 
 async def _approve(settings: Settings, account: str, month: Month, timeout_s: float) -> dict[str, Any]:

@@ -1,8 +1,8 @@
 """fleetbill asyncapi"""
 
 from fleetbill_cli import output
-from fleetbill_cli.asyncapi import document
-from fleetbill_runtime.environment import load_settings
+from fleetbill_runtime.config.environment import load_settings
+from fleetbill_schemas.asyncapi import document
 
 
 def command(as_json: output.JsonFlag = False) -> None:

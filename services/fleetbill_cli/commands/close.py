@@ -11,10 +11,10 @@ from fleetbill_cli.options import TimeoutOption, month_value
 from fleetbill_contracts.invoices import Invoice
 from fleetbill_core.calendar import Month, month_name, month_of
 from fleetbill_core.errors import RefusedError
-from fleetbill_invoicing.reading import late_total_text, rehearse
-from fleetbill_runtime.environment import load_settings
-from fleetbill_runtime.settings import Settings
-from fleetbill_runtime.store import Store
+from fleetbill_invoicing.store.reading import late_total_text, rehearse
+from fleetbill_runtime.config.environment import load_settings
+from fleetbill_runtime.config.settings import Settings
+from fleetbill_runtime.postgres.store import Store
 
 
 async def _rehearse(settings: Settings, month: Month) -> tuple[list[Invoice], dict[str, str]]:

@@ -14,9 +14,9 @@ from fleetbill_cli.dead_letters import DeadLetters, Place, headers_of, opened, p
 from fleetbill_contracts.events import MAX_CATALOG_BYTES
 from fleetbill_core.calendar import datetime_text
 from fleetbill_core.errors import RefusedError
-from fleetbill_runtime.dead_letters import base64_text
-from fleetbill_runtime.environment import load_settings
-from fleetbill_runtime.settings import Settings
+from fleetbill_runtime.config.environment import load_settings
+from fleetbill_runtime.config.settings import Settings
+from fleetbill_runtime.ingest.dead_letters import base64_text
 
 command = typer.Typer(help="See the records that were rejected, and send them again, corrected.")
 

@@ -17,16 +17,15 @@ from fleetbill_cli.demo_fleet import demo_events
 from fleetbill_cli.hosting import host
 from fleetbill_cli.one_machine import open_portal, servers_in
 from fleetbill_cli.sending import messages_of, send
-from fleetbill_cli.services import ALL_SERVICES
 from fleetbill_contracts.invoices import Invoice
-from fleetbill_contracts.topics import SERVICES
+from fleetbill_contracts.services import ALL_SERVICES, BILLING_SERVICES
 from fleetbill_core.calendar import DAY, date_of, month_name, month_of
 from fleetbill_core.errors import RefusedError
-from fleetbill_invoicing.store import issued
-from fleetbill_runtime.logs import configure_logs
-from fleetbill_runtime.node import Node
-from fleetbill_runtime.settings import Settings
-from fleetbill_runtime.store import Store
+from fleetbill_invoicing.store.invoices import issued
+from fleetbill_runtime.config.settings import Settings
+from fleetbill_runtime.observability.logs import configure_logs
+from fleetbill_runtime.postgres.store import Store
+from fleetbill_runtime.replica import Replica
 
 
 async def _bill(settings: Settings) -> list[Invoice]:
@@ -54,7 +53,7 @@ def command(
             update={"namespace": f"demo{secrets.token_hex(4)}", "close_grace": None}
         )
 
-        async def show(nodes: Sequence[Node], stop: asyncio.Event) -> None:
+        async def show(replicas: Sequence[Replica], stop: asyncio.Event) -> None:
             invoices = await _bill(settings)
             if as_json:
                 output.print_json([invoice.model_dump(mode="json") for invoice in invoices])
@@ -65,10 +64,10 @@ def command(
             if leave:
                 stop.set()
                 return
-            output.say(f"Sign in to the portal: {await open_portal(Path(name), settings, nodes)}")
+            output.say(f"Sign in to the portal: {await open_portal(Path(name), settings, replicas)}")
             output.say(
                 f"Still running. For other commands: export $(cat {name}/env). Stop with Ctrl-C.",
                 style="green",
             )
 
-        host(SERVICES if leave else ALL_SERVICES, settings, port=port, when_ready=show)
+        host(BILLING_SERVICES if leave else ALL_SERVICES, settings, port=port, when_ready=show)

@@ -11,7 +11,7 @@ from fleetbill_core.money import exact, number_text
 from fleetbill_documents import wording
 from fleetbill_documents.wording import grouped
 from fleetbill_portal.explaining import UNTRACED, Explanation
-from fleetbill_runtime.environment import load_settings
+from fleetbill_runtime.config.environment import load_settings
 
 _PARTS_SHOWN: Final = 20  # of each line of a whole invoice
 
@@ -52,7 +52,7 @@ def command(
 ) -> None:
     """Show why an invoice's lines are what they are: the arithmetic, and the parts that add up to each."""
     number, settings = output.plain(invoice), load_settings(beside_up=False)
-    if settings.url and not (settings.postgres or settings.invoicing_postgres):
+    if settings.url and not settings.find_postgres("invoicing"):
         found, lines = from_portal(settings.url, settings.token, number, line)
     else:
         found, lines = connecting.run(from_stores(load_settings(), number, line))

@@ -10,9 +10,9 @@ from fleetbill_cli.options import month_value
 from fleetbill_contracts.invoices import Invoice
 from fleetbill_core.calendar import Month, month_name, month_of
 from fleetbill_core.errors import RefusedError
-from fleetbill_invoicing.reading import preview
-from fleetbill_runtime.environment import load_settings
-from fleetbill_runtime.store import Store
+from fleetbill_invoicing.store.reading import preview
+from fleetbill_runtime.config.environment import load_settings
+from fleetbill_runtime.postgres.store import Store
 
 
 async def _preview(account: str, month: Month) -> Invoice:

@@ -15,8 +15,8 @@ from fleetbill_cli.options import EncodingOption
 from fleetbill_cli.sending import send
 from fleetbill_contracts.topics import CATALOG
 from fleetbill_files.events import read_events
-from fleetbill_runtime.environment import load_settings
-from fleetbill_runtime.sending import Outgoing
+from fleetbill_runtime.config.environment import load_settings
+from fleetbill_runtime.kafka.sending import Outgoing
 
 
 def _spooled(spool: IO[bytes], count: int) -> Iterator[Outgoing]:

@@ -9,14 +9,15 @@ import typer
 from fleetbill_cli import connecting, output
 from fleetbill_cli.closing import close, refuse_held
 from fleetbill_cli.options import TimeoutOption
-from fleetbill_cli.services import service_named, service_names
-from fleetbill_contracts.topics import SERVICES
+from fleetbill_cli.services import service_names
+from fleetbill_contracts.services import BILLING_SERVICES
 from fleetbill_core.calendar import month_of
-from fleetbill_runtime.environment import load_settings
-from fleetbill_runtime.migrating import applied_migrations
-from fleetbill_runtime.settings import Settings
-from fleetbill_runtime.store import Store
-from fleetbill_runtime.vitals import is_running
+from fleetbill_runtime.config.environment import load_settings
+from fleetbill_runtime.config.settings import Settings
+from fleetbill_runtime.observability.service_status import is_running
+from fleetbill_runtime.postgres.migrations import applied_migrations
+from fleetbill_runtime.postgres.store import Store
+from fleetbill_runtime.registry import installed_billing_services, service_named
 
 
 async def _is_running(settings: Settings, name: str) -> bool:
@@ -32,7 +33,11 @@ async def _rebuild(settings: Settings, name: str, timeout_s: float) -> dict[str,
     async with Store(settings, name) as store:
         await applied_migrations(store, store.schema, service_named(name).migrations)
         accounts = await service_named(name).rebuild(store, settings)
-    stopped = [one for one in SERVICES if not await _is_running(settings, one)]
+    stopped = [
+        service
+        for service in await installed_billing_services(settings)
+        if not await _is_running(settings, service)
+    ]
     held = {}
     if not stopped:
         held = (await close(settings, month_of(time.time_ns()), issue=False, timeout_s=timeout_s)).held
@@ -40,12 +45,12 @@ async def _rebuild(settings: Settings, name: str, timeout_s: float) -> dict[str,
 
 
 def command(
-    service: Annotated[str, typer.Argument(help=f"One of {', '.join(SERVICES)}.")],
+    service: Annotated[str, typer.Argument(help=f"One of {', '.join(BILLING_SERVICES)}.")],
     timeout: TimeoutOption = 3600,
     as_json: output.JsonFlag = False,
 ) -> None:
     """Recompute all that a service derives from what it has stored. Differences become late lines."""
-    [name] = service_names([service], SERVICES)
+    [name] = service_names([service], BILLING_SERVICES)
     with output.progress() as progress:
         progress.add_task(f"Rebuilding {name}", total=None)
         rebuilt = connecting.run(_rebuild(load_settings(), name, timeout))

@@ -6,11 +6,12 @@ import structlog
 import typer
 
 from fleetbill_cli.hosting import host
-from fleetbill_cli.services import ALL_SERVICES, service_names
+from fleetbill_cli.services import service_names
+from fleetbill_contracts.services import ALL_SERVICES
 from fleetbill_core.errors import RefusedError
-from fleetbill_runtime.environment import load_settings
-from fleetbill_runtime.kafka import security
-from fleetbill_runtime.logs import configure_logs
+from fleetbill_runtime.config.environment import load_settings
+from fleetbill_runtime.kafka.clients import security
+from fleetbill_runtime.observability.logs import configure_logs
 
 
 def command(

@@ -10,8 +10,6 @@ import typer
 
 from fleetbill_cli import output
 from fleetbill_cli.options import EncodingOption, month_value
-from fleetbill_cli.simulation import Simulation
-from fleetbill_cli.simulation_warnings import ignored_events, why_unbilled
 from fleetbill_cli.tables import print_invoice, print_invoice_list
 from fleetbill_contracts.fields import suggestion
 from fleetbill_contracts.invoices import Invoice
@@ -19,6 +17,8 @@ from fleetbill_core.calendar import start_of
 from fleetbill_core.errors import RefusedError
 from fleetbill_files.events import read_events
 from fleetbill_files.located import Located
+from fleetbill_simulation.explanations import ignored_events, why_unbilled
+from fleetbill_simulation.pipeline import Simulation
 
 SHOWN: Final = 20
 MAX_IN_FULL: Final = 24

@@ -5,18 +5,18 @@ from dataclasses import asdict
 from typing import Any
 
 from fleetbill_cli import connecting, output
-from fleetbill_cli.services import service_named
-from fleetbill_contracts.topics import METERS, SERVICES
+from fleetbill_contracts.services import METER_NAMES, OPTIONAL_SERVICES
 from fleetbill_core.calendar import month_of, month_text
 from fleetbill_core.errors import RefusedError
-from fleetbill_invoicing.reading import held_accounts
-from fleetbill_runtime.cluster import Cluster
-from fleetbill_runtime.environment import load_settings
+from fleetbill_invoicing.store.reading import held_accounts
+from fleetbill_runtime.config.environment import load_settings
+from fleetbill_runtime.config.settings import Settings
 from fleetbill_runtime.errors import is_outage
+from fleetbill_runtime.kafka.cluster import Cluster
 from fleetbill_runtime.meters.work import SQL
-from fleetbill_runtime.settings import Settings
-from fleetbill_runtime.store import Store
-from fleetbill_runtime.vitals import vitals
+from fleetbill_runtime.observability.service_status import service_status
+from fleetbill_runtime.postgres.store import Store
+from fleetbill_runtime.registry import has_store, installed_billing_services, service_named
 
 
 async def _status(settings: Settings) -> dict[str, Any]:
@@ -24,13 +24,13 @@ async def _status(settings: Settings) -> dict[str, Any]:
     held: dict[str, str] = {}
     closed = None
     async with Cluster(settings) as cluster:
-        for name in SERVICES:
+        for name in await installed_billing_services(settings):
             try:
                 async with Store(settings, name) as store:
-                    found = await vitals(service_named(name), store, cluster)
+                    found = await service_status(service_named(name), store, cluster)
                     services[name] = {"alive": found.replicas > 0, **asdict(found)}
                     del services[name]["closed_through"]
-                    if name in METERS:
+                    if name in METER_NAMES:
                         held |= {row["account"]: row["fault"] for row in await store.fetch(SQL.faults)}
                     elif name == "invoicing":
                         closed, held = (
@@ -40,7 +40,10 @@ async def _status(settings: Settings) -> dict[str, Any]:
             except Exception as error:
                 if not is_outage(error):
                     raise
-                services[name] = {"alive": False, "error": connecting.outage_text(error)}
+                reason = connecting.outage_text(error)
+                if name in OPTIONAL_SERVICES and not await has_store(settings, name):
+                    reason = f"The {name} topic has records, so closes wait for that service. Start it: `fleetbill run {name}`."
+                services[name] = {"alive": False, "error": reason}
     return {"services": services, "held": held, "last_closed": closed and month_text(closed)}
 
 

@@ -13,9 +13,9 @@ from fleetbill_core.calendar import datetime_text
 from fleetbill_core.errors import RefusedError
 from fleetbill_portal import tokens
 from fleetbill_portal.service import SERVICE
-from fleetbill_runtime.environment import load_settings
-from fleetbill_runtime.migrating import migrate
-from fleetbill_runtime.store import Store
+from fleetbill_runtime.config.environment import load_settings
+from fleetbill_runtime.postgres.migrations import migrate
+from fleetbill_runtime.postgres.store import Store
 
 _Result = TypeVar("_Result")
 

@@ -11,10 +11,10 @@ import typer
 from fleetbill_cli import output
 from fleetbill_cli.hosting import host
 from fleetbill_cli.one_machine import open_portal, servers_in, write_env
-from fleetbill_cli.services import ALL_SERVICES
-from fleetbill_runtime.environment import default_data_folder
-from fleetbill_runtime.logs import configure_logs
-from fleetbill_runtime.node import Node
+from fleetbill_contracts.services import ALL_SERVICES
+from fleetbill_runtime.config.environment import default_data_folder
+from fleetbill_runtime.observability.logs import configure_logs
+from fleetbill_runtime.replica import Replica
 
 
 def command(
@@ -36,8 +36,8 @@ def command(
     with servers_in(folder) as settings:
         ready = f"Ready. The settings are in {folder / 'env'}. Stop with Ctrl-C."
 
-        async def announce(nodes: Sequence[Node], stop: asyncio.Event) -> None:
-            output.say(f"Sign in to the portal: {await open_portal(folder, settings, nodes)}")
+        async def announce(replicas: Sequence[Replica], stop: asyncio.Event) -> None:
+            output.say(f"Sign in to the portal: {await open_portal(folder, settings, replicas)}")
             output.say(ready, style="green")
 
         if only_backends:

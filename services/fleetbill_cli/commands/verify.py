@@ -5,12 +5,12 @@ from typing import Annotated, Any, Final
 
 import typer
 
+from fleetbill_audit.auditing import audit
+from fleetbill_audit.report import Fates, Report
 from fleetbill_cli import connecting, output
-from fleetbill_cli.audit.auditing import audit
-from fleetbill_cli.audit.report import Fates, Report
-from fleetbill_contracts.topics import SERVICES
+from fleetbill_contracts.services import BILLING_SERVICES
 from fleetbill_core.errors import RefusedError
-from fleetbill_runtime.environment import load_settings
+from fleetbill_runtime.config.environment import load_settings
 
 _FATES: Final = ("counted", "duplicate", "ignored", "voided", "waiting", "dead_letter")
 
@@ -93,7 +93,7 @@ def command(
     if report.differences:
         first = report.differences[0]
         named = {one.mended_by for one in report.differences}
-        rebuilds = [f"`fleetbill rebuild {name}`" for name in SERVICES if name in named]
+        rebuilds = [f"`fleetbill rebuild {name}`" for name in BILLING_SERVICES if name in named]
         raise RefusedError(
             f"Differences: {len(report.differences):,}. The first, in {first.of}"
             + (f" of {first.account!r}" if first.account else "")

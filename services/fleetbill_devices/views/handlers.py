@@ -3,14 +3,14 @@
 from typing import Final
 
 from fleetbill_contracts.views import devices, events, lines
-from fleetbill_devices.views.fits import judge
 from fleetbill_devices.views.parts import parts
+from fleetbill_devices.views.precheck import judge
 from fleetbill_devices.views.subjects import device_list, one_device
 from fleetbill_devices.views.totals import device_days
 from fleetbill_runtime.views.answering import Handler
 from fleetbill_runtime.views.event_lists import subject_events
-from fleetbill_runtime.views.fitting import fitting
 from fleetbill_runtime.views.operations import OF_METER
+from fleetbill_runtime.views.precheck import precheck
 
 HANDLERS: Final = [
     *OF_METER,
@@ -18,6 +18,6 @@ HANDLERS: Final = [
     Handler(devices.DEVICES, device_list),
     Handler(devices.DEVICE, one_device),
     Handler(events.EVENTS, subject_events),
-    fitting(judge),
+    precheck(judge),
     Handler(lines.PARTS, parts),
 ]

@@ -1,10 +1,10 @@
 """The devices behind a line."""
 
-from fleetbill_contracts.views.lines import Parts, PartSearch
+from fleetbill_contracts.views.lines import Contributions, ContributionSearch
 from fleetbill_core.money import exact
 from fleetbill_core.tally import Tally
-from fleetbill_devices.meter import METER
-from fleetbill_devices.rules import fold
+from fleetbill_devices.domain.meter import METER
+from fleetbill_devices.domain.rules import fold
 from fleetbill_runtime.views.answering import Reading
 from fleetbill_runtime.views.past import histories_at
 from fleetbill_runtime.views.shares import Comparison, Share, Standpoint, answer
@@ -23,6 +23,6 @@ def _share(side: Standpoint, tally: Tally) -> Share | None:
     return None
 
 
-async def parts(at: Reading, question: PartSearch) -> Parts:
+async def parts(at: Reading, question: ContributionSearch) -> Contributions:
     line = await Comparison.of(at, question)
     return answer(await subject_parts(at, question, line, Tracing(METER, _replay, _share)), line.repricing())

@@ -8,11 +8,11 @@ from fleetbill_contracts.events import Event
 from fleetbill_contracts.views.asking import Page, Question
 from fleetbill_contracts.views.devices import Device, DeviceSearch
 from fleetbill_core.calendar import DAY, Day, day_of_month, instant_text, month_of_day, parse_instant
-from fleetbill_devices.rules import ACTIVE_DAYS, fold
+from fleetbill_devices.domain.rules import ACTIVE_DAYS, fold
 from fleetbill_runtime.views.answering import Reading
 from fleetbill_runtime.views.event_lists import known_history
-from fleetbill_runtime.views.fitting import reason_for
 from fleetbill_runtime.views.paging import page_of
+from fleetbill_runtime.views.precheck import reason_for
 from fleetbill_runtime.views.subjects import Sieve, events_of, scan, subjects_of
 
 

@@ -2,38 +2,39 @@
 
 from collections import Counter
 
-from fleetbill_contracts.catalog import first_unit
 from fleetbill_contracts.invoices import Invoice
-from fleetbill_contracts.topics import METERS
+from fleetbill_contracts.prices import first_unit
+from fleetbill_contracts.sections import SECTIONS
+from fleetbill_contracts.services import METER_NAMES
 from fleetbill_contracts.views.accounts import Account, AccountRow, Spend
 from fleetbill_contracts.views.asking import NotFoundError, Page, Paging, Question
 from fleetbill_core.calendar import BEGINNING, NEVER, month_text, parse_month
 from fleetbill_core.money import exact, minor_digits, price_text, to_units, units_text
-from fleetbill_invoicing.loading import load_books
-from fleetbill_invoicing.reading import holds_now
-from fleetbill_invoicing.rules import draft_through
-from fleetbill_invoicing.store import SQL as INVOICING
+from fleetbill_invoicing.domain.rules import draft_through
+from fleetbill_invoicing.store.invoices import SQL as INVOICING
+from fleetbill_invoicing.store.loading import load_books
+from fleetbill_invoicing.store.reading import holds_now
 from fleetbill_invoicing.views import SQL
-from fleetbill_runtime.stored_events import families, load_terms
+from fleetbill_runtime.event_store.loading import families, load_configs
 from fleetbill_runtime.views.answering import Reading
 from fleetbill_runtime.views.paging import Position, Rows, found_in_json, holds, page_of, position_of
 
 
 async def _rows(at: Reading, names: list[str]) -> list[AccountRow]:
-    everyone = await load_terms(at.connection, await families(at.connection, names))
+    everyone = await load_configs(at.connection, await families(at.connection, names))
     stored = await at.connection.fetch(INVOICING.accounts, names)
     held, rows = await holds_now(at.connection, everyone, stored, at.month()), []
     for row in sorted(stored, key=lambda row: row["account"]):
         name, month = row["account"], row["invoiced"]
-        terms = everyone[name]
-        edition = terms.find_edition(at.month())
-        currency = row["currency"] or (edition and edition.catalog.currency)
+        config = everyone[name]
+        version = config.find_catalog_version(at.month())
+        currency = row["currency"] or (version and version.catalog.currency)
         rows.append(
             AccountRow(
                 account=name,
-                name=terms.latest.fields.get("name", name),
-                payment=terms.payment(at.now),
-                environment_of=terms.latest.environment_of,
+                name=config.latest.fields.get("name", name),
+                payment=config.payment(at.now),
+                environment_of=config.latest.environment_of,
                 held=held.get(name),
                 currency=currency,
                 last_period=month and month_text(month),
@@ -69,23 +70,24 @@ async def account_list(at: Reading, paging: Paging) -> Page[AccountRow]:
 
 
 async def one_account(at: Reading, _: Question) -> Account:
-    rows, terms, month = await _rows(at, [at.account]), await at.terms(), at.month()
+    rows, config, month = await _rows(at, [at.account]), await at.config(), at.month()
     if not rows:
         raise NotFoundError(f"There is no account {at.account!r}.")
-    edition = terms.find_edition(month)
-    of_users = terms.family.get(terms.payer(month) or "", terms).find_edition(month)
-    digits = minor_digits(edition.catalog.currency) if edition else 0
+    version = config.find_catalog_version(month)
+    of_users = config.family.get(config.payer(month) or "", config).find_catalog_version(month)
+    digits = minor_digits(version.catalog.currency) if version else 0
     return Account(
         **rows[0].__dict__,
-        first_period=month_text(terms.first) if terms.first < NEVER else None,
+        first_period=month_text(config.first) if config.first < NEVER else None,
         running_period=month_text(month),
-        settings=terms.latest.fields,
-        tiers=list(edition.tiers if edition else ()),
+        settings=config.latest.fields,
+        meters=[name for name in METER_NAMES if version and getattr(version.catalog, name)],
+        tiers=list(version.tiers if version else ()),
         plans={
-            name: price_text(exact(first_unit(terms.price("plans", name, month, plan.price))), digits)
-            for name, plan in (edition.plans.items() if edition else ())
+            name: price_text(exact(first_unit(config.price("plans", name, month, plan.price))), digits)
+            for name, plan in (version.plans.items() if version else ())
         },
-        rate_plans=list(edition.rate_plans if edition else ()),
+        rate_plans=list(version.rate_plans if version else ()),
         user_types=list(of_users.user_types if of_users else ()),
     )
 
@@ -94,11 +96,11 @@ def _spend(invoice: Invoice) -> Spend:
     digits = minor_digits(invoice.currency)
     units: Counter[str] = Counter()
     for line in invoice.lines:
-        units[line.meter or "one_off"] += to_units(exact(line.amount), digits)
+        units[line.section.name] += to_units(exact(line.amount), digits)
     same = ("period", "number", "currency", "subtotal", "total", "amount_due")
     return Spend(
         **{name: getattr(invoice, name) for name in same},
-        **{meter: units_text(units[meter], digits) for meter in (*METERS, "one_off")},
+        **{section: units_text(units[section], digits) for section in SECTIONS},
     )
 
 

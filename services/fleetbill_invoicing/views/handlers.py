@@ -11,8 +11,8 @@ from fleetbill_invoicing.views.operations import close_list, held_list
 from fleetbill_invoicing.views.parts import parts, sides
 from fleetbill_runtime.views import event_lists
 from fleetbill_runtime.views.answering import Handler, Reading
-from fleetbill_runtime.views.fitting import fitting
 from fleetbill_runtime.views.operations import OF_SERVICE
+from fleetbill_runtime.views.precheck import precheck
 
 
 async def _any_fits(at: Reading, event: Event) -> Verdict:
@@ -31,7 +31,7 @@ HANDLERS: Final = [
     Handler(lines.SIDES, sides),
     Handler(lines.PARTS, parts),
     Handler(events.EVENTS, event_lists.events),
-    fitting(_any_fits),
+    precheck(_any_fits),
     Handler(operations.HELD, held_list),
     Handler(operations.CLOSES, close_list),
 ]

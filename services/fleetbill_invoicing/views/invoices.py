@@ -6,8 +6,8 @@ from fleetbill_contracts.invoices import Invoice
 from fleetbill_contracts.views.accounts import InvoiceSearch, MonthCharges
 from fleetbill_contracts.views.asking import NotFoundError, OfMonth, Page, Question
 from fleetbill_core.calendar import parse_month
-from fleetbill_invoicing import reading, store
-from fleetbill_invoicing.loading import read_charges
+from fleetbill_invoicing.store import invoices, reading
+from fleetbill_invoicing.store.loading import read_charges
 from fleetbill_invoicing.views import SQL
 from fleetbill_runtime.views.answering import Reading
 from fleetbill_runtime.views.paging import Position, Rows, page_of, position_of
@@ -17,7 +17,7 @@ _INVOICES_AT_ONCE: Final = 100
 
 async def preview(at: Reading, question: OfMonth) -> Invoice:
     try:
-        return await reading.preview(at.node.store, at.account, at.month(question))
+        return await reading.preview(at.replica.store, at.account, at.month(question))
     except reading.UnknownAccountError as error:
         raise NotFoundError(str(error)) from None
 
@@ -25,9 +25,9 @@ async def preview(at: Reading, question: OfMonth) -> Invoice:
 async def month_charges(at: Reading, question: OfMonth) -> MonthCharges:
     """Of the meter that is named as the subject."""
     rows = await at.connection.fetch(SQL.month_sheets, at.account, [at.subject], at.month(question))
-    sheets = read_charges(row["body"] for row in rows)
-    charges = [charge for sheet in sheets for charge in sheet.charges]
-    return MonthCharges(currency=sheets[0].currency if sheets else None, charges=charges)
+    month_messages = read_charges(row["body"] for row in rows)
+    charges = [charge for message in month_messages for charge in message.charges]
+    return MonthCharges(currency=month_messages[0].currency if month_messages else None, charges=charges)
 
 
 async def invoice_list(at: Reading, question: InvoiceSearch) -> Page[Invoice]:
@@ -53,7 +53,7 @@ async def invoice_list(at: Reading, question: InvoiceSearch) -> Page[Invoice]:
 
 async def one_invoice(at: Reading, _: Question) -> Invoice:
     """Asked about an account, another's invoice is as unknown as one that does not exist."""
-    invoice = await store.by_number(at.node.store, at.subject)
+    invoice = await invoices.by_number(at.replica.store, at.subject)
     if invoice is None or at.account not in ("", invoice.account):
         raise NotFoundError(f"There is no invoice {at.subject!r}.")
     return invoice

@@ -4,15 +4,16 @@ from fleetbill_contracts.messages import CloseRequested
 from fleetbill_contracts.views.asking import Page, Paging
 from fleetbill_contracts.views.operations import CloseState, HeldAccount
 from fleetbill_core.calendar import datetime_text
-from fleetbill_invoicing import progress, reading
+from fleetbill_invoicing.close import progress
+from fleetbill_invoicing.store import reading
 from fleetbill_invoicing.views import SQL
-from fleetbill_runtime.stored_json import from_json
+from fleetbill_runtime.postgres.json_text import from_json
 from fleetbill_runtime.views.answering import Reading
 from fleetbill_runtime.views.paging import Position, Rows, listed, page_of, position_of
 
 
 async def held_list(at: Reading, paging: Paging) -> Page[HeldAccount]:
-    held = await reading.held_accounts(at.node.store, at.month())
+    held = await reading.held_accounts(at.replica.store, at.month())
     rows = (HeldAccount(account=account, reason=reason) for account, reason in held.items())
     return await listed(paging, rows, "account", "reason")
 
@@ -30,7 +31,7 @@ async def close_list(at: Reading, paging: Paging) -> Page[CloseState]:
                 finished=row["finished"],
                 waiting_for=[]
                 if row["finished"]
-                else await progress.waiting_for(at.node.store, request.close),
+                else await progress.waiting_for(at.replica.store, request.close),
                 issued=row["issued"],
                 held=len(from_json(row["held"])) if row["held"] else None,
             )

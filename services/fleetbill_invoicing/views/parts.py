@@ -4,7 +4,14 @@ from fractions import Fraction
 
 from fleetbill_contracts.invoices import Invoice, Line
 from fleetbill_contracts.messages import CloseRequested, Offsets
-from fleetbill_contracts.views.lines import BilledLine, Parts, PartSearch, Side, Sides, Subject
+from fleetbill_contracts.views.lines import (
+    BilledLine,
+    Contributions,
+    ContributionSearch,
+    Side,
+    Sides,
+    Subject,
+)
 from fleetbill_core.calendar import month_of, parse_month
 from fleetbill_core.money import exact
 from fleetbill_invoicing.views import SQL
@@ -42,15 +49,15 @@ async def sides(at: Reading, billed: BilledLine) -> Sides:
 
 
 def _adjustments(side: Standpoint) -> dict[str, Share]:
-    reference = (Subject(account=side.terms.account, id=side.line.sku),)
+    reference = (Subject(account=side.config.account, id=side.line.sku),)
     return {
         f"Adjustment ({event.source}, {event.id})": Share(
             Fraction(1), event.data["description"], exact(event.data["amount"]), reference
         )
-        for event in side.terms.of_type("account.adjusted")
+        for event in side.config.of_type("account.adjusted")
         if (month_of(event.time), event.subject) == (side.month, side.line.sku)
     }
 
 
-async def parts(at: Reading, question: PartSearch) -> Parts:
+async def parts(at: Reading, question: ContributionSearch) -> Contributions:
     return await (await Comparison.of(at, question)).short_list(question, _adjustments, priced=True)

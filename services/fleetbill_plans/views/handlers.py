@@ -3,13 +3,13 @@
 from typing import Final
 
 from fleetbill_contracts.views import events, lines, plans
-from fleetbill_plans.views.fits import judge
 from fleetbill_plans.views.parts import parts
+from fleetbill_plans.views.precheck import judge
 from fleetbill_plans.views.subjects import allocation_list, device_allocations, device_events
 from fleetbill_plans.views.totals import movement_list, pool_list
 from fleetbill_runtime.views.answering import Handler
-from fleetbill_runtime.views.fitting import fitting
 from fleetbill_runtime.views.operations import OF_METER
+from fleetbill_runtime.views.precheck import precheck
 
 HANDLERS: Final = [
     *OF_METER,
@@ -18,6 +18,6 @@ HANDLERS: Final = [
     Handler(plans.ALLOCATIONS, allocation_list),
     Handler(plans.DEVICE_ALLOCATIONS, device_allocations),
     Handler(events.EVENTS, device_events),
-    fitting(judge),
+    precheck(judge),
     Handler(lines.PARTS, parts),
 ]

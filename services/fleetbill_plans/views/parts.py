@@ -3,12 +3,12 @@
 from fractions import Fraction
 
 from fleetbill_contracts.usage import Floor, Refund
-from fleetbill_contracts.views.lines import Parts, PartSearch, Subject
+from fleetbill_contracts.views.lines import Contributions, ContributionSearch, Subject
 from fleetbill_core.calendar import instant_text, month_of
 from fleetbill_core.money import exact, number_text, price_text
 from fleetbill_core.tally import Tally
-from fleetbill_plans.meter import METER
-from fleetbill_plans.rules import shares_a_pool
+from fleetbill_plans.domain.meter import METER
+from fleetbill_plans.domain.rules import shares_a_pool
 from fleetbill_plans.views.replaying import lots_at, replay
 from fleetbill_runtime.views.answering import Reading
 from fleetbill_runtime.views.past import histories_at
@@ -19,7 +19,7 @@ from fleetbill_runtime.views.subjects import in_tally
 
 async def _replay(at: Reading, side: Standpoint, names: list[str]) -> dict[str, Tally]:
     lots, found = await lots_at(at, side), await histories_at(at, at.account, names, side.month, side.cut)
-    return {name: replay(history, side.terms, lots, side.month)[1].tally for name, history in found.items()}
+    return {name: replay(history, side.config, lots, side.month)[1].tally for name, history in found.items()}
 
 
 def _share(side: Standpoint, tally: Tally) -> Share | None:
@@ -58,22 +58,22 @@ def _refunded(side: Standpoint, refunds: list[Refund]) -> Share:
 
 
 def _credits_added(side: Standpoint) -> dict[str, Share]:
-    account = (Subject(account=side.terms.account, id=""),)
+    account = (Subject(account=side.config.account, id=""),)
     return {
         f"Credits added ({event.source}, {event.id})": Share(
             Fraction(event.data["quantity"]), f"On {instant_text(event.time)[:10]}", amount, account
         )
-        for event in side.terms.of_type("credits.added")
+        for event in side.config.of_type("credits.added")
         if (month_of(event.time), event.data["plan"]) == (side.month, side.line.sku)
         and (amount := exact(event.data.get("amount", "0")))
     }
 
 
-async def parts(at: Reading, question: PartSearch) -> Parts:
+async def parts(at: Reading, question: ContributionSearch) -> Contributions:
     line = await Comparison.of(at, question)
     billed = line.sides[0].line
     if billed.item == "plan_credits":
         return await line.short_list(question, _credits_added, priced=True)
     priced = billed.item in ("plan_unused", "plan_minimum")
-    how = Tracing(METER, _replay, _share, in_tally(billed.sku), not shares_a_pool(await at.terms()), priced)
+    how = Tracing(METER, _replay, _share, in_tally(billed.sku), not shares_a_pool(await at.config()), priced)
     return answer(await subject_parts(at, question, line, how), [] if priced else line.repricing())

@@ -9,7 +9,7 @@ from fleetbill_contracts.views.plans import CreditPool, Movement
 from fleetbill_core.calendar import DAY, Instant, Month, day_text, first_day, month_name, month_of, start_of
 from fleetbill_core.money import exact, minor_digits, price_text
 from fleetbill_core.tally import MonthTally
-from fleetbill_metering.terms import Terms
+from fleetbill_metering.account_config import AccountConfig
 from fleetbill_runtime.meters.months import StoredMonth, month_tally
 from fleetbill_runtime.views.answering import Reading
 from fleetbill_runtime.views.paging import listed
@@ -18,11 +18,11 @@ _ADDED: Final = {"bundle": "Added with a bundle", "bulk": "Bought", "grant": "Gr
 
 
 def _changes(
-    terms: Terms, months: Mapping[Month, StoredMonth], now: Instant
+    config: AccountConfig, months: Mapping[Month, StoredMonth], now: Instant
 ) -> Iterator[tuple[Instant, int, str, str, int, str | None]]:
     """Each with its time, and its turn among those of that time."""
     running = month_of(now)
-    for event in terms.of_type("credits.added"):
+    for event in config.of_type("credits.added"):
         if event.time <= start_of(running + 1):
             data = event.data
             cause = _ADDED.get(data.get("reason", ""), "Added")
@@ -38,12 +38,12 @@ def _changes(
                     yield at, 1, plan, cause, -devices, None
 
 
-def movements(terms: Terms, months: Mapping[Month, StoredMonth], now: Instant) -> list[Movement]:
+def movements(config: AccountConfig, months: Mapping[Month, StoredMonth], now: Instant) -> list[Movement]:
     """Oldest first, through the next renewal."""
     balances: Counter[str] = Counter()
-    found, edition = [], terms.find_edition(month_of(now))
-    digits = minor_digits(edition.catalog.currency) if edition else 0
-    for at, _, plan, cause, credits, amount in sorted(_changes(terms, months, now), key=lambda one: one[:3]):
+    found, version = [], config.find_catalog_version(month_of(now))
+    digits = minor_digits(version.catalog.currency) if version else 0
+    for at, _, plan, cause, credits, amount in sorted(_changes(config, months, now), key=lambda one: one[:3]):
         balances[plan] += credits
         found.append(
             Movement(
@@ -59,15 +59,15 @@ def movements(terms: Terms, months: Mapping[Month, StoredMonth], now: Instant) -
     return found
 
 
-def pools(terms: Terms, months: dict[Month, StoredMonth], now: Instant) -> list[CreditPool]:
+def pools(config: AccountConfig, months: dict[Month, StoredMonth], now: Instant) -> list[CreditPool]:
     month = month_of(now)
-    balances = {one.plan: one.balance for one in movements(terms, months, now) if not one.to_come}
+    balances = {one.plan: one.balance for one in movements(config, months, now) if not one.to_come}
     tally = month_tally(months, month)[0]
     short = Counter({key[0]: n for key, n in month_tally(months, month + 1)[0].counted("refused")})
     renewing = Counter(short)
     for key, devices in (*tally.counted("renewal"), *tally.standing("renewing")):
         renewing[key[0]] += devices
-    edition, first = terms.find_edition(month), day_text(first_day(month + 1))
+    version, first = config.find_catalog_version(month), day_text(first_day(month + 1))
     return [
         CreditPool(
             plan=plan,
@@ -76,14 +76,14 @@ def pools(terms: Terms, months: dict[Month, StoredMonth], now: Instant) -> list[
             renewing=renewing[plan],
             short=short[plan],
         )
-        for plan in dict.fromkeys([*(edition.plans if edition else ()), *balances, *renewing])
+        for plan in dict.fromkeys([*(version.plans if version else ()), *balances, *renewing])
     ]
 
 
 async def pool_list(at: Reading, paging: Paging) -> Page[CreditPool]:
-    return await listed(paging, pools(await at.terms(), await at.months(), at.now), "plan")
+    return await listed(paging, pools(await at.config(), await at.months(), at.now), "plan")
 
 
 async def movement_list(at: Reading, paging: Paging) -> Page[Movement]:
-    found = movements(await at.terms(), await at.months(), at.now)
+    found = movements(await at.config(), await at.months(), at.now)
     return await listed(paging, reversed(found), "plan", "cause")

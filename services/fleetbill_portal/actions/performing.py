@@ -23,7 +23,7 @@ from fleetbill_portal.addresses import address
 from fleetbill_portal.idempotency import Key
 from fleetbill_portal.problems import invalid
 from fleetbill_portal.visits import Visit
-from fleetbill_runtime.sending import message_of
+from fleetbill_runtime.kafka.sending import message_of
 
 _CONFIGURED: Final = "account.configured"
 
@@ -80,9 +80,9 @@ def _event(visit: Visit, action: Action, body: Body) -> Event:
         {
             "specversion": "1.0",
             "id": str(uuid.uuid4()),
-            "source": f"{visit.node.source}/{visit.token.id}",  # so that the audit trail says who did it
+            "source": f"{visit.replica.source}/{visit.token.id}",  # so that the audit trail says who did it
             "type": TYPE_PREFIX + action.event,
-            "time": instant_text(visit.node.clock() // 1000 * 1000),
+            "time": instant_text(visit.replica.clock() // 1000 * 1000),
             "subject": subject or None,
             "data": {**data, "account": visit.account},
         }

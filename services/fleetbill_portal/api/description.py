@@ -9,6 +9,7 @@ from fastapi.openapi.utils import get_openapi
 from pydantic import BaseModel
 
 from fleetbill_contracts.fields import MAX_NAME
+from fleetbill_contracts.schema_names import with_released_names
 from fleetbill_portal.actions.table import ACTIONS
 from fleetbill_portal.problems import Problem
 
@@ -61,5 +62,5 @@ def describe(app: FastAPI) -> dict[str, Any]:
             for inner, schema in schemas[name].pop("$defs", {}).items():
                 schemas.setdefault(inner, schema)
         document["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
-        app.openapi_schema = document | {"security": [{"token": []}]}
+        app.openapi_schema = with_released_names(document) | {"security": [{"token": []}]}
     return app.openapi_schema

@@ -14,7 +14,7 @@ from fleetbill_portal.guard import OPERATORS, guarded_router
 from fleetbill_portal.idempotency import Key
 from fleetbill_portal.problems import Flaw, ProblemError, flaws_of, invalid
 from fleetbill_portal.visits import Visiting
-from fleetbill_runtime.sending import Outgoing, message_of
+from fleetbill_runtime.kafka.sending import Outgoing, message_of
 from fleetbill_runtime.slicing import in_slices
 
 MAX_EVENTS: Final = 10_000
@@ -82,7 +82,7 @@ def _message(value: object, now: Instant) -> Outgoing:
     openapi_extra={"requestBody": {"required": True, "content": _CONTENT}},
 )
 async def send_events(visit: Visiting, idempotency_key: IdempotencyKey = None) -> Accepted:
-    events, now = _events_in(visit.request, await visit.request.body()), visit.node.clock()
+    events, now = _events_in(visit.request, await visit.request.body()), visit.replica.clock()
     messages: list[Outgoing] = []
     flaws: list[Flaw] = []
     async for some in in_slices(enumerate(events), 200):

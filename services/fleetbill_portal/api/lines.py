@@ -8,7 +8,7 @@ from fastapi import APIRouter, Depends, Query, Response
 from fleetbill_contracts.invoices import Invoice
 from fleetbill_contracts.views.asking import Page, Paging, Words
 from fleetbill_contracts.views.events import StoredEvent
-from fleetbill_contracts.views.lines import Part, Subject
+from fleetbill_contracts.views.lines import LineContribution, Subject
 from fleetbill_core.money import exact
 from fleetbill_portal.api.lists import CSV, PAGED, csv_download, every_page, items_of, link_next
 from fleetbill_portal.api.lists import cells as cells_of
@@ -37,7 +37,7 @@ async def _parts_csv(visit: Visit, invoice: Invoice) -> Response:
     """Its amounts add up to the line's."""
     so_far = Sum()
 
-    async def read(_: Visit, paging: Paging) -> Page[Part]:
+    async def read(_: Visit, paging: Paging) -> Page[LineContribution]:
         why = await explained(visit, invoice, paging)
         parts = why.parts if why.next else [*why.parts, *why.common]
         so_far.add(parts)
@@ -45,11 +45,13 @@ async def _parts_csv(visit: Visit, invoice: Invoice) -> Response:
             so_far.account_for(why, whole=True)
             rest = ((UNTRACED, why.untraced), ("Rounding", why.rounding))
             parts += [
-                Part(label=label, amount=left, exact_amount=left) for label, left in rest if exact(left)
+                LineContribution(label=label, amount=left, exact_amount=left)
+                for label, left in rest
+                if exact(left)
             ]
         return Page(items=parts, next=why.next)
 
-    def cells(part: Part) -> list[object]:
+    def cells(part: LineContribution) -> list[object]:
         subjects = " ".join(subject.id for subject in part.subjects)
         return [part.label, part.detail, subjects, part.quantity, part.was, part.now, part.amount]
 

@@ -6,6 +6,9 @@ from typing import Annotated, Final
 from fastapi import Query, Response
 from fastapi.responses import RedirectResponse
 
+from fleetbill_contracts.own_lines import ONE_OFFS
+from fleetbill_contracts.sections import SECTIONS
+from fleetbill_contracts.services import meters_in_use
 from fleetbill_contracts.views import accounts, plans
 from fleetbill_contracts.views.asking import MAX_ROWS, Paging
 from fleetbill_core.money import exact
@@ -19,6 +22,10 @@ from fleetbill_portal.visits import Visiting
 
 _MONTHS_SHOWN: Final = 12
 _LINES_SHOWN: Final = 6
+_ALWAYS_SHOWN: Final = {
+    *meters_in_use({}),
+    ONE_OFFS.name,
+}  # Other sections get a column once they are billed.
 
 router = guarded_router("", described=False)
 
@@ -42,6 +49,11 @@ async def overview(visit: Visiting, account: KnownAccount) -> Response:
     )
     lines = [] if isinstance(preview, str) else preview.lines
     largest = sorted(lines, key=lambda line: -abs(exact(line.amount)))[:_LINES_SHOWN]
+    sections = [
+        name
+        for name in SECTIONS
+        if name in _ALWAYS_SHOWN or any(exact(month.of(name)) for month in spend.items)
+    ]
     chart = spend_chart(account.account, spend.items)
     return render(
         visit.request,
@@ -51,6 +63,8 @@ async def overview(visit: Visiting, account: KnownAccount) -> Response:
         spend=spend,
         pools=pools,
         chart=chart,
+        sections=sections,
+        columns=["Month", *(f">{SECTIONS[name].title}" for name in sections), ">With tax"],
         largest=largest,
     )
 

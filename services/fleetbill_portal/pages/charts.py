@@ -6,6 +6,7 @@ from itertools import count
 from math import ceil, floor
 from typing import Final, NamedTuple
 
+from fleetbill_contracts.sections import SECTIONS
 from fleetbill_contracts.views.accounts import Spend
 from fleetbill_contracts.views.devices import DeviceDay
 from fleetbill_core.money import exact, number_text
@@ -16,13 +17,6 @@ from fleetbill_portal.pages.formats import day, figure
 _TOP, _HEIGHT = 12, 180
 _FEWEST_PLACES: Final = 5
 _COLOURS: Final = 5
-_METERS: Final = {
-    "devices": "Devices",
-    "plans": "Plans",
-    "sims": "SIMs",
-    "users": "Users",
-    "one_off": "One-off",
-}
 
 
 class Column(NamedTuple):
@@ -103,12 +97,12 @@ def spend_chart(account: str, months: Sequence[Spend]) -> Chart | None:
             address("invoices", one.number)
             if one.number
             else address("accounts", account, "preview", one.period),
-            [exact(getattr(one, meter)) for meter in _METERS],
+            [exact(one.of(section)) for section in SECTIONS],
             one.number is None,
         )
         for one in reversed(months)
     ]
-    return _chart(list(_METERS.values()), columns, Fraction(3, 5))
+    return _chart([section.title for section in SECTIONS.values()], columns, Fraction(3, 5))
 
 
 def days_chart(account: str, days: Sequence[DeviceDay]) -> Chart | None:

@@ -50,10 +50,7 @@ def _serve(path: str, find: Callable[[Visit], Awaitable[Invoice]]) -> None:
 
     @router.get(path)
     async def whole(visit: Visiting, invoice: Annotated[Invoice, found]) -> Response:
-        sections = {
-            title: [one for one in invoice.lines if one.meter == meter]
-            for meter, title in wording.METER_TITLES.items()
-        }
+        sections = wording.sections(invoice)
         return render(visit.request, "invoice", sections=sections, **await _frame(visit, invoice))
 
     @router.get(f"{path}/lines/{{line}}")

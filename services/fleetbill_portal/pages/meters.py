@@ -5,8 +5,10 @@ from typing import Annotated
 
 from fastapi import Query, Response
 
-from fleetbill_contracts.views import devices, plans, sims, users
-from fleetbill_contracts.views.asking import MAX_ROWS, MonthPaging, OfMonth, Paging
+from fleetbill_contracts.meters import METERS
+from fleetbill_contracts.specs import MeterSpec
+from fleetbill_contracts.views import accounts, devices, plans, sims, users
+from fleetbill_contracts.views.asking import MAX_ROWS, MonthPaging, OfMonth, Page, Paging
 from fleetbill_contracts.views.devices import DeviceDay
 from fleetbill_core.money import amount_text, exact, minor_digits
 from fleetbill_portal import joined
@@ -134,3 +136,18 @@ async def user(visit: Visiting, account: KnownAccount, paging: Paged) -> Respons
 @router.get("/audit")
 async def audit(visit: Visiting, account: KnownAccount, paging: Paged) -> Response:
     return render(visit.request, "audit", account=account, page=await visit.ask(users.AUDIT, paging))
+
+
+def _serve_charges(meter: MeterSpec) -> None:
+    @router.get(f"/{meter.name}")
+    async def charges(
+        visit: Visiting, account: KnownAccount, question: Annotated[OfMonth, Query()]
+    ) -> Response:
+        month = await visit.ask(accounts.CHARGES, question, meter.name)
+        return render(visit.request, "meter", account=account, meter=meter, charges=Page(items=month.charges))
+
+
+# A meter with no page of its own shows its charges.
+for _meter in METERS.values():
+    if not any(getattr(route, "path", "") == f"{router.prefix}/{_meter.name}" for route in router.routes):
+        _serve_charges(_meter)

@@ -14,6 +14,8 @@ from markupsafe import Markup
 from pydantic import ValidationError
 
 from fleetbill_contracts.fields import mistakes
+from fleetbill_contracts.meters import METERS
+from fleetbill_contracts.sections import ITEMS, SECTIONS
 from fleetbill_contracts.views.asking import BadQuestionError, Paging
 from fleetbill_core.errors import RefusedError
 from fleetbill_documents import wording
@@ -40,7 +42,14 @@ _templates: Final = Environment(
 )
 _templates.filters.update(FILTERS)
 _templates.globals.update(
-    address=address, wording=wording, ACTIONS=ACTIONS, UNTRACED=UNTRACED, STYLE=Markup(_STYLE)
+    address=address,
+    wording=wording,
+    ACTIONS=ACTIONS,
+    METERS=METERS,
+    SECTIONS=SECTIONS,
+    ITEMS=ITEMS,
+    UNTRACED=UNTRACED,
+    STYLE=Markup(_STYLE),
 )
 
 

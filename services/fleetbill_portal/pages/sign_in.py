@@ -8,10 +8,10 @@ from fastapi import APIRouter, Request, Response
 from fastapi.responses import RedirectResponse
 
 from fleetbill_portal import tokens
-from fleetbill_portal.gate import cookie_name
 from fleetbill_portal.guard import check_origin, form_of, guarded_router
 from fleetbill_portal.pages.rendering import render
 from fleetbill_portal.problems import ProblemError
+from fleetbill_portal.tokens import cookie_name
 from fleetbill_portal.visits import Visit, Visiting
 
 _OWN_ADDRESS: Final = re.compile(r"/(?!/)[\w/%?&=+.~-]*", re.ASCII)
@@ -34,8 +34,8 @@ async def _begin_session(visit: Visit, token: tokens.Token, then: str) -> Respon
     request = visit.request
     response = RedirectResponse(then if _OWN_ADDRESS.fullmatch(then) else "/", 303)
     response.set_cookie(
-        cookie_name(visit.node),
-        await tokens.create_pass(visit.node.store, token, "session"),
+        cookie_name(visit.replica),
+        await tokens.create_pass(visit.replica.store, token, "session"),
         max_age=tokens.LIFETIME_S["session"],
         httponly=True,
         samesite="lax",
@@ -49,7 +49,7 @@ async def _begin_session(visit: Visit, token: tokens.Token, then: str) -> Respon
 async def sign_in_page(visit: Visiting, code: str = "") -> Response:
     if not code:
         return render(visit.request, "sign_in", then="/", error=None)
-    if token := await tokens.by_pass(visit.node.store, code, "link"):
+    if token := await tokens.by_pass(visit.replica.store, code, "link"):
         return await _begin_session(visit, token, "/")
     return render(visit.request, "sign_in", 401, _CHALLENGE, then="/", error="That link has expired.")
 
@@ -59,7 +59,7 @@ async def sign_in(visit: Visiting) -> Response:
     check_origin(visit.request)
     form = await form_of(visit.request)
     then = form.get("then", "/")
-    if token := await tokens.by_secret(visit.node.store, form.get("token", "").strip()):
+    if token := await tokens.by_secret(visit.replica.store, form.get("token", "").strip()):
         return await _begin_session(visit, token, then)
     return render(
         visit.request, "sign_in", 401, _CHALLENGE, then=then, error="That token is unknown or revoked."
@@ -68,7 +68,7 @@ async def sign_in(visit: Visiting) -> Response:
 
 @_signed_in.post("/sign-out")
 async def sign_out(visit: Visiting) -> Response:
-    await tokens.end_pass(visit.node.store, visit.session or "")
+    await tokens.end_pass(visit.replica.store, visit.session or "")
     response = RedirectResponse("/sign-in", 303)
-    response.delete_cookie(cookie_name(visit.node))
+    response.delete_cookie(cookie_name(visit.replica))
     return response

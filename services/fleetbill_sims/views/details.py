@@ -16,12 +16,12 @@ from fleetbill_core.calendar import (
     month_of,
     month_text,
 )
-from fleetbill_metering.terms import Terms
-from fleetbill_sims.life import LIVE, State, Traffic
-from fleetbill_sims.pools import PoolMonth
-from fleetbill_sims.rules import fold, own_pools
-from fleetbill_sims.runs import read_memory
-from fleetbill_sims.states import traffic_order
+from fleetbill_metering.account_config import AccountConfig
+from fleetbill_sims.domain.history import LIVE, State, Traffic
+from fleetbill_sims.domain.pools import PoolMonth
+from fleetbill_sims.domain.rules import fold, own_pools
+from fleetbill_sims.domain.runs import read_memory
+from fleetbill_sims.domain.states import traffic_order
 
 
 def pool_row(month: Month, group: str, pool: PoolMonth) -> DataPool:
@@ -41,51 +41,58 @@ def pool_row(month: Month, group: str, pool: PoolMonth) -> DataPool:
 
 class SimAt:
     def __init__(
-        self, name: str, events: Sequence[Event], memory: str | None, terms: Terms, at: Instant
+        self, name: str, events: Sequence[Event], memory: str | None, config: AccountConfig, at: Instant
     ) -> None:
         """From the runs of traffic that its fold remembers, so no record is read."""
-        self._name, self._terms, self._at = name, terms, at
+        self._name, self._config, self._at = name, config, at
         # An empty run makes the clock go on to that instant, and spell out the term that is running then.
         runs = sorted(
             [*(read_memory(memory).runs if memory else ()), Traffic(at, "", 0, 0)], key=traffic_order
         )
-        self.folded, self._life = fold(name, events, runs, terms)
-        self._stays = [stay for stay in self._life.stays if stay.start <= at]
-        self.stay = self._stays[-1]
-        self._runs = [(stay.state, run) for stay in self._life.stays for run in stay.traffic if run.records]
+        self.folded, self._sim_history = fold(name, events, runs, config)
+        self._intervals = [interval for interval in self._sim_history.intervals if interval.start <= at]
+        self.interval = self._intervals[-1]
+        self._runs = [
+            (interval.state, run)
+            for interval in self._sim_history.intervals
+            for run in interval.traffic
+            if run.records
+        ]
 
     def row(self) -> SimRow:
-        stay, known = self.stay, self.stay.state is not State.INITIAL
+        interval, known = self.interval, self.interval.state is not State.INITIAL
         runs = [(state, run.bytes) for state, run in self._runs if month_of(run.time) == month_of(self._at)]
         return SimRow(
             sim=self._name,
-            state=stay.state.value,
+            state=interval.state.value,
             since=instant_text(self._entered()) if known else None,
-            rate_plan=stay.plan if known else None,
-            report_group=stay.group if known else None,
+            rate_plan=interval.plan if known else None,
+            report_group=interval.group if known else None,
             bytes=sum(size for state, size in runs if state in LIVE),
             unbilled_bytes=sum(size for state, size in runs if state not in LIVE),
             renews_on=self._renews_on(),
         )
 
     def _entered(self) -> Instant:
-        return next(stay.start for stay in reversed(self._stays) if stay.entered)
+        return next(interval.start for interval in reversed(self._intervals) if interval.entered)
 
     def _renews_on(self) -> str | None:
-        for term in self._life.terms:
+        for term in self._sim_history.terms:
             if term.start <= self._at < min(term.cut_short or END_OF_TIME, term.renews):
                 return day_text(term.renews // DAY)
-        return day_text(first_day(month_of(self._at) + 1)) if self.stay.state is State.ACTIVE else None
+        return day_text(first_day(month_of(self._at) + 1)) if self.interval.state is State.ACTIVE else None
 
     def _limits(self) -> SimLimits | None:
-        stay = self.stay
-        if stay.max_bytes is None and stay.deadline is None:
+        interval = self.interval
+        if interval.max_bytes is None and interval.deadline is None:
             return None
         used = sum(
-            run.bytes for state, run in self._runs if state is stay.state and run.time >= self._entered()
+            run.bytes for state, run in self._runs if state is interval.state and run.time >= self._entered()
         )
-        deadline = instant_text(stay.deadline) if stay.deadline and stay.deadline < END_OF_TIME else None
-        return SimLimits(max_bytes=stay.max_bytes, used_bytes=used, active_at=deadline)
+        deadline = (
+            instant_text(interval.deadline) if interval.deadline and interval.deadline < END_OF_TIME else None
+        )
+        return SimLimits(max_bytes=interval.max_bytes, used_bytes=used, active_at=deadline)
 
     def _traffic(self) -> list[SimTraffic]:
         sizes: Counter[tuple[Month, State]] = Counter()
@@ -107,21 +114,21 @@ class SimAt:
     def details(self) -> SimDetails:
         history = [
             SimStay(
-                state=stay.state.value,
-                rate_plan=stay.plan,
-                report_group=stay.group,
-                start=instant_text(stay.start),
-                end=instant_text(stay.end) if stay.end < END_OF_TIME else None,
-                cause=stay.cause,
-                to_come=stay.start > self._at,
+                state=interval.state.value,
+                rate_plan=interval.plan,
+                report_group=interval.group,
+                start=instant_text(interval.start),
+                end=instant_text(interval.end) if interval.end < END_OF_TIME else None,
+                cause=interval.cause,
+                to_come=interval.start > self._at,
             )
-            for stay in self._life.stays[:0:-1]
+            for interval in self._sim_history.intervals[:0:-1]
         ]
-        pools = own_pools(self.folded.tally, self._terms, month_of(self._at))
+        pools = own_pools(self.folded.tally, self._config, month_of(self._at))
         return SimDetails(
             **self.row().__dict__,
-            module=self._life.module,
-            identifiers=self._life.identifiers,
+            module=self._sim_history.module,
+            identifiers=self._sim_history.identifiers,
             limits=self._limits(),
             history=history,
             traffic=self._traffic(),

@@ -5,10 +5,10 @@ from typing import Final
 from fleetbill_contracts.views import events, lines, sims
 from fleetbill_runtime.views.answering import Handler
 from fleetbill_runtime.views.event_lists import subject_events
-from fleetbill_runtime.views.fitting import fitting
 from fleetbill_runtime.views.operations import OF_METER
-from fleetbill_sims.views.fits import judge
+from fleetbill_runtime.views.precheck import precheck
 from fleetbill_sims.views.parts import parts
+from fleetbill_sims.views.precheck import judge
 from fleetbill_sims.views.subjects import one_sim, sim_list
 from fleetbill_sims.views.totals import pool_list, state_counts
 
@@ -19,6 +19,6 @@ HANDLERS: Final = [
     Handler(sims.SIMS, sim_list),
     Handler(sims.SIM, one_sim),
     Handler(events.EVENTS, subject_events),
-    fitting(judge),
+    precheck(judge),
     Handler(lines.PARTS, parts),
 ]

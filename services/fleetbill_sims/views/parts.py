@@ -3,8 +3,8 @@
 from fractions import Fraction
 from typing import Final
 
-from fleetbill_contracts.usage import Count
-from fleetbill_contracts.views.lines import Parts, PartSearch
+from fleetbill_contracts.usage import UsageLine
+from fleetbill_contracts.views.lines import Contributions, ContributionSearch
 from fleetbill_core.money import exact
 from fleetbill_core.tally import Tally
 from fleetbill_runtime.views.answering import Reading
@@ -12,9 +12,9 @@ from fleetbill_runtime.views.past import histories_at
 from fleetbill_runtime.views.shares import Comparison, Share, Standpoint, answer
 from fleetbill_runtime.views.subject_parts import Tracing, subject_parts
 from fleetbill_runtime.views.subjects import in_tally
-from fleetbill_sims.life import State
-from fleetbill_sims.meter import METER, fold_history
-from fleetbill_sims.states import KB, rate_plan
+from fleetbill_sims.domain.history import State
+from fleetbill_sims.domain.meter import METER, fold_history
+from fleetbill_sims.domain.states import KB, rate_plan
 
 _TRAFFIC_OF: Final = {
     "sim_overage": State.ACTIVE,
@@ -26,14 +26,14 @@ _NO_FEES: Final = {"sim_access", "sim_proration", "sim_term"}
 
 async def _replay(at: Reading, side: Standpoint, names: list[str]) -> dict[str, Tally]:
     found = await histories_at(at, at.account, names, side.month, side.cut)
-    return {name: fold_history(name, history, side.terms)[0].tally for name, history in found.items()}
+    return {name: fold_history(name, history, side.config)[0].tally for name, history in found.items()}
 
 
 def _of_a_pool(side: Standpoint) -> bool:
-    return side.line.item in _TRAFFIC_OF and rate_plan(side.terms, side.line.sku, side.month).pooled
+    return side.line.item in _TRAFFIC_OF and rate_plan(side.config, side.line.sku, side.month).pooled
 
 
-def _detail(count: Count) -> str:
+def _detail(count: UsageLine) -> str:
     facts = count.facts
     if count.item == "sim_proration":
         ahead = "billed in advance" if facts["billed_in_advance"] != "0" else "not billed in advance"
@@ -63,7 +63,7 @@ def _allowance(side: Standpoint) -> dict[str, Share]:
     return {label: Share(Fraction(-kb, KB), f"{kb:,} KB") for label, kb in sizes.items()}
 
 
-async def parts(at: Reading, question: PartSearch) -> Parts:
+async def parts(at: Reading, question: ContributionSearch) -> Contributions:
     line = await Comparison.of(at, question)
     billed = line.sides[0].line
     key = [billed.sku, billed.group or ""]
@@ -73,7 +73,7 @@ async def parts(at: Reading, question: PartSearch) -> Parts:
         key.append(billed.item)
     page = await subject_parts(at, question, line, Tracing(METER, _replay, _share, in_tally(*key)))
     steps_kb = [
-        rate_plan(side.terms, billed.sku, side.month).rounding_kb for side in line.sides if _of_a_pool(side)
+        rate_plan(side.config, billed.sku, side.month).rounding_kb for side in line.sides if _of_a_pool(side)
     ]
     slack = Fraction(max(steps_kb, default=0), KB) * line.sides[0].price
     return answer(page, line.parts(_allowance) + line.repricing(), slack)

@@ -13,7 +13,7 @@ from fleetbill_runtime.views.answering import Reading
 from fleetbill_runtime.views.event_lists import known_history
 from fleetbill_runtime.views.paging import page_of
 from fleetbill_runtime.views.subjects import Sieve, events_of, in_tally, scan, subjects_of
-from fleetbill_sims.life import State
+from fleetbill_sims.domain.history import State
 from fleetbill_sims.views.details import SimAt
 
 # What is in the tally of any SIM that has ever been in a state.
@@ -33,7 +33,7 @@ def _hint(question: SimSearch) -> str:
 
 
 async def sim_list(at: Reading, question: SimSearch) -> Page[SimRow]:
-    then, terms = min(at.now, start_of(at.month(question) + 1) - 1), await at.terms()
+    then, config = min(at.now, start_of(at.month(question) + 1) - 1), await at.config()
 
     def wanted(row: SimRow) -> bool:
         return (
@@ -47,7 +47,7 @@ async def sim_list(at: Reading, question: SimSearch) -> Page[SimRow]:
     async def rows(folds: list[Record]) -> list[list[SimRow]]:
         histories = await events_of(at, subjects_of(folds), END_OF_TIME)
         found = (
-            SimAt(fold["subject"], history, fold["memory"], terms, then).row()
+            SimAt(fold["subject"], history, fold["memory"], config, then).row()
             for fold, history in zip(folds, histories, strict=True)
         )
         return [[row] if wanted(row) else [] for row in found]
@@ -60,7 +60,7 @@ async def sim_list(at: Reading, question: SimSearch) -> Page[SimRow]:
 
 async def sim_at(at: Reading, name: str, history: list[Event], then: Instant) -> SimAt:
     fold = (await stored_folds(at.connection, [unit := Unit(at.account, False, name)])).get(unit)
-    return SimAt(name, history, fold.memory if fold else None, await at.terms(), then)
+    return SimAt(name, history, fold.memory if fold else None, await at.config(), then)
 
 
 async def one_sim(at: Reading, _: Question) -> SimDetails:

@@ -10,8 +10,8 @@ from fleetbill_metering.meter import SEEN
 from fleetbill_runtime.meters.months import month_tally
 from fleetbill_runtime.views.answering import Reading
 from fleetbill_runtime.views.paging import listed
-from fleetbill_sims.life import State
-from fleetbill_sims.pools import pools_of
+from fleetbill_sims.domain.history import State
+from fleetbill_sims.domain.pools import pools_of
 from fleetbill_sims.views.details import pool_row
 
 
@@ -34,10 +34,10 @@ async def state_counts(at: Reading, question: OfMonth) -> SimCounts:
 
 
 async def pool_list(at: Reading, question: MonthPaging) -> Page[DataPool]:
-    month, terms = at.month(question), await at.terms()
+    month, config = at.month(question), await at.config()
     tally, carried = month_tally(await at.months(), month)
-    edition, rows = terms.find_edition(month), []
-    pools = pools_of(tally, carried, edition.rate_plans.get) if edition and month >= terms.first else {}
+    version, rows = config.find_catalog_version(month), []
+    pools = pools_of(tally, carried, version.rate_plans.get) if version and month >= config.first else {}
     for key, pool in sorted(pools.items()):
         rows.append(row := pool_row(month, key[1], pool))
         if not row.pooled:

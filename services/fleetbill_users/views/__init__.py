@@ -2,6 +2,6 @@
 
 from typing import Final
 
-from fleetbill_runtime.queries import Queries
+from fleetbill_runtime.postgres.queries import Queries
 
-SQL: Final = Queries("fleetbill_users", "sql/views.sql")
+SQL: Final = Queries("fleetbill_users", "views/views.sql")

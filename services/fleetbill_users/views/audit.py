@@ -13,7 +13,7 @@ from fleetbill_metering.meter import Folded
 from fleetbill_runtime.views.answering import Reading
 from fleetbill_runtime.views.paging import listed, page_of
 from fleetbill_runtime.views.subjects import Sieve, events_of, history_of, scan, subjects_of
-from fleetbill_users.rules import audit_trail
+from fleetbill_users.domain.rules import audit_trail
 from fleetbill_users.views.subjects import default_type
 
 

@@ -4,11 +4,11 @@ from typing import Final
 
 from fleetbill_contracts.views import events, lines, users
 from fleetbill_runtime.views.answering import Handler
-from fleetbill_runtime.views.fitting import fitting
 from fleetbill_runtime.views.operations import OF_METER
+from fleetbill_runtime.views.precheck import precheck
 from fleetbill_users.views.audit import audit_list
-from fleetbill_users.views.fits import judge
 from fleetbill_users.views.parts import parts
+from fleetbill_users.views.precheck import judge
 from fleetbill_users.views.subjects import one_user, user_events, user_list
 from fleetbill_users.views.totals import order_list, seat_list
 
@@ -20,6 +20,6 @@ HANDLERS: Final = [
     Handler(users.SEATS, seat_list),
     Handler(users.ORDERS, order_list),
     Handler(events.EVENTS, user_events),
-    fitting(judge),
+    precheck(judge),
     Handler(lines.PARTS, parts),
 ]

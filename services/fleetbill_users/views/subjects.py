@@ -9,14 +9,14 @@ from fleetbill_contracts.views.events import EventSearch, StoredEvent
 from fleetbill_contracts.views.users import User, UserSearch
 from fleetbill_core.calendar import instant_text
 from fleetbill_metering.meter import Folded
-from fleetbill_runtime.event_rows import account_place
+from fleetbill_runtime.event_store.rows import account_hash
 from fleetbill_runtime.views import event_lists
 from fleetbill_runtime.views.answering import Reading
 from fleetbill_runtime.views.event_lists import known_history
 from fleetbill_runtime.views.paging import Position, Rows, holds, page_of, position_of
 from fleetbill_runtime.views.subjects import Sieve, events_of, scan, subjects_of
-from fleetbill_users.licences import orders_of
-from fleetbill_users.rules import NEW, audit_trail
+from fleetbill_users.domain.licences import orders_of
+from fleetbill_users.domain.rules import NEW, audit_trail
 from fleetbill_users.views import SQL
 
 _WINDOW: Final = 500
@@ -25,9 +25,9 @@ _PLACES: Final = 2**32  # of one account
 
 
 async def default_type(at: Reading) -> str | None:
-    terms = await at.terms()
-    edition = terms.family.get(terms.payer(at.month()) or "", terms).find_edition(at.month())
-    return next(iter(edition.user_types), None) if edition else None
+    config = await at.config()
+    version = config.family.get(config.payer(at.month()) or "", config).find_catalog_version(at.month())
+    return next(iter(version.user_types), None) if version else None
 
 
 def user_row(name: str, history: Sequence[Event], default: str | None) -> User:
@@ -52,7 +52,7 @@ async def user_list(at: Reading, question: UserSearch) -> Page[User]:
 
     async def by_email() -> Rows[User]:
         """Addresses are in the events, which are read in the order of their places."""
-        start, base = position_of(question) or Position(), account_place(at.account)
+        start, base = position_of(question) or Position(), account_hash(at.account)
         start = start if start.stage == 1 else Position(1)
         while search and start.number < _PLACES:
             first, last = base + start.number, base + _PLACES - 1
@@ -83,5 +83,5 @@ async def one_user(at: Reading, _: Question) -> User:
 
 async def user_events(at: Reading, question: EventSearch) -> Page[StoredEvent]:
     if question.of_account:
-        return await event_lists.events(at, question, orders_of(await at.terms())[1])
+        return await event_lists.events(at, question, orders_of(await at.config())[1])
     return await event_lists.subject_events(at, question)

@@ -6,8 +6,8 @@ from fleetbill_core.calendar import END_OF_TIME, Month, day_text, instant_text, 
 from fleetbill_runtime.meters.months import month_tally
 from fleetbill_runtime.views.answering import Reading
 from fleetbill_runtime.views.paging import listed
-from fleetbill_users.licences import Order, orders_of
-from fleetbill_users.usage import Seats, seats_of
+from fleetbill_users.domain.licences import Order, orders_of
+from fleetbill_users.domain.usage import Seats, seats_of
 
 
 def _order_row(order: Order, month: Month) -> LicenceOrder:
@@ -27,12 +27,12 @@ def _order_row(order: Order, month: Month) -> LicenceOrder:
 
 
 async def seat_list(at: Reading, question: MonthPaging) -> Page[SeatCount]:
-    month, terms = at.month(question), await at.terms()
-    edition = terms.find_edition(month)
-    if edition is None or not edition.user_types or terms.payer(month) != at.account:
+    month, config = at.month(question), await at.config()
+    version = config.find_catalog_version(month)
+    if version is None or not version.user_types or config.payer(month) != at.account:
         return Page(items=[])
-    seats = {name: Seats() for name in edition.user_types} | seats_of(
-        month_tally(await at.months(), month)[0], terms
+    seats = {name: Seats() for name in version.user_types} | seats_of(
+        month_tally(await at.months(), month)[0], config
     )
     rows = (
         SeatCount(
@@ -50,5 +50,5 @@ async def seat_list(at: Reading, question: MonthPaging) -> Page[SeatCount]:
 
 
 async def order_list(at: Reading, paging: Paging) -> Page[LicenceOrder]:
-    orders = reversed(orders_of(await at.terms())[0])
+    orders = reversed(orders_of(await at.config())[0])
     return await listed(paging, (_order_row(order, at.month()) for order in orders), "order", "type")

@@ -1,0 +1,1 @@
+"""One module for each area. Each has `SCENARIOS`, by name, and `targets`, which reads their figures."""

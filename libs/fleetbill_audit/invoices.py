@@ -1,0 +1,112 @@
+"""Checks invoices: each in itself, their numbers, and what they billed against what it should have cost."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import suppress
+from fractions import Fraction
+
+from asyncpg import Record
+
+from fleetbill_audit.report import SQL, Difference, Late, Report
+from fleetbill_audit.streams import line_name
+from fleetbill_contracts.invoices import Invoice
+from fleetbill_core.calendar import BEGINNING, NEVER, month_text, parse_month
+from fleetbill_core.errors import HeldError
+from fleetbill_core.money import amount_text, exact, minor_digits
+from fleetbill_invoicing.domain.books import Books
+from fleetbill_invoicing.domain.holds import first_hold
+from fleetbill_invoicing.domain.lines import late_lines
+from fleetbill_invoicing.store.loading import load_books, read_charges
+from fleetbill_runtime.postgres.store import Store
+
+
+async def gaps_in_numbers(store: Store) -> list[Difference]:
+    return [
+        Difference(
+            "invoices",
+            None,
+            f"no invoice has the number {year}-{first:06}"
+            + f" or those up to {year}-{last:06}" * (last > first),
+        )
+        for year, first, last in await store.fetch(SQL.gaps)
+    ]
+
+
+def _slips(invoice: Invoice, row: Record, credit: Fraction) -> Iterator[str]:
+    """The arithmetic is written out again here, so that a slip in the rules does not check itself."""
+    digits = minor_digits(invoice.currency)
+    bases: dict[tuple[str, str | None], Fraction] = defaultdict(Fraction)
+    for line in invoice.lines:
+        bases[line.tax_rate, line.tax_exemption] += exact(line.amount)
+    taxes = {
+        key: (base, exact(amount_text(base * exact(key[0]) / 100, digits))) for key, base in bases.items()
+    }
+    if taxes != {(one.rate, one.exemption): (exact(one.base), exact(one.tax)) for one in invoice.taxes}:
+        yield "its taxes are not those of its lines"
+    zero = Fraction()
+    subtotal, tax = sum(bases.values(), zero), sum((tax for _, tax in taxes.values()), zero)
+    total = subtotal + tax
+    figures = {
+        "subtotal": subtotal,
+        "tax": tax,
+        "total": total,
+        "credit_applied": max(min(credit, total), zero),
+        "amount_due": max(total - credit, zero),
+        "credit_carried": max(credit - total, zero),
+    }
+    for name, right in figures.items():
+        if exact(getattr(invoice, name)) != right:
+            yield f"its {name} is {getattr(invoice, name)}, not {amount_text(right, digits)}"
+    filed = dict(row, number=f"{row['year']}-{row['serial']:06}", period=month_text(row["month"]))
+    for name in ("number", "account", "period", "currency", "total", "amount_due", "credit_carried"):
+        if filed[name] != getattr(invoice, name):
+            yield f"its {name} is {getattr(invoice, name)}, but it is filed with {filed[name]}"
+
+
+async def check_books(store: Store, report: Report, names: list[str]) -> None:
+    """Against the charges in the same snapshot, which are in turn checked against the events."""
+    async with store.transaction("repeatable_read") as connection:
+        loaded = await load_books(connection, names, NEVER)
+        charges, rows = (
+            await connection.fetch(SQL.charges, names),
+            await connection.fetch(SQL.invoices, names),
+        )
+    found = Report()
+    whole = {name: Books(one.books.config, one.books.closed) for name, one in loaded.items()}
+    for account, body in charges:
+        if account in whole:
+            whole[account].add_charges(read_charges([body]))
+    for row in rows:
+        invoice, books = Invoice.model_validate_json(row["body"]), whole[row["account"]]
+        for slip in _slips(invoice, row, books.credit):
+            found.differences.append(
+                Difference("invoices", row["account"], f"invoice {row['number']}: {slip}")
+            )
+        books.add_invoice(invoice)
+    for name, books in whole.items():
+        with suppress(HeldError):
+            _compare(books, loaded[name].books.since, found)
+    report.invoices += len(rows)
+    report.differences += found.differences
+    report.late += found.late
+
+
+def _compare(books: Books, since: int, found: Report) -> None:
+    """Invoicing will compare the months from `since` on again. It takes the earlier ones for settled."""
+    config, closed = books.config, books.closed or BEGINNING
+    if first_hold(config, books.held, books.currency, closed):
+        closed = min(closed, since - 1)
+    months = range(min([config.first, *books.billed]), closed + 1)
+    if not months:
+        return
+    currency = books.currency or config.currency
+    digits, late = minor_digits(currency), []
+    for line in (line for month in months for line in late_lines(books, month, digits)):
+        if parse_month(line.month) >= since:
+            late.append(exact(line.amount))
+        elif line.was and line.now:
+            name = line_name(line.item, line.sku, line.group, line.period)
+            what = f"{name} is billed {line.was.amount} and should cost {line.now.amount}; no late line is coming"
+            found.differences.append(Difference("invoices", config.account, what, "invoicing"))
+    if late:
+        found.late.append(Late(config.account, len(late), amount_text(sum(late), digits), currency))

@@ -1,0 +1,71 @@
+"""Some accounts as a meter's store has them at one instant: their events, and how far they are settled."""
+
+from dataclasses import dataclass, field
+
+from asyncpg import Record
+
+from fleetbill_audit.report import SQL
+from fleetbill_contracts.events import Event
+from fleetbill_core.calendar import BEGINNING, NEVER, Month
+from fleetbill_metering.event_set import EventSet, configs_of_all
+from fleetbill_metering.meter import Meter
+from fleetbill_runtime.event_store.loading import families
+from fleetbill_runtime.event_store.rows import SQL as EVENTS
+from fleetbill_runtime.event_store.rows import account_hash, to_event
+from fleetbill_runtime.meters.work import first_month_changed
+from fleetbill_runtime.postgres.store import Store
+from fleetbill_simulation.pipeline import Metered, events_on, measure
+
+
+@dataclass(slots=True)
+class State:
+    revision: int = 0
+    horizon: Month | None = None
+    moving: Month = NEVER  # From this month on, the revision need not be what the events give.
+    marks: frozenset[int] = frozenset()  # of the batches whose work is waiting
+
+    @classmethod
+    def of(cls, row: Record) -> "State":
+        voided = None if row["voided_at"] is None else first_month_changed(row["voided_at"])
+        moving = min(month for month in (row["moving"], voided, NEVER) if month is not None)
+        moving = BEGINNING if row["horizon"] is None else moving
+        return cls(row["revision"], row["horizon"], moving, frozenset(row["marks"]))
+
+
+@dataclass
+class Snapshot:
+    states: dict[str, State]
+    rows: list[Record]
+    stored: dict[str, list[tuple[Record, Event]]] = field(default_factory=dict)  # by account
+
+    @classmethod
+    async def take(cls, store: Store, names: list[str]) -> "Snapshot":
+        async with store.transaction("repeatable_read") as connection:
+            related = await families(connection, names)
+            found = {
+                row["account"]: State.of(row) for row in await connection.fetch(SQL.states, list(related))
+            }
+            buckets = [row["shelf"] for row in await connection.fetch(EVENTS.shelves)]
+            everyone = ["", *related]
+            rows = await connection.fetch(SQL.events, buckets, everyone, [*map(account_hash, everyone)])
+        states = {name: found.get(name) or State() for name in names}
+        for name, state in states.items():
+            state.moving = min((found[one].moving for one in related[name] if one in found), default=NEVER)
+        return cls(states, rows)
+
+    def recount(self, meter: Meter, now: Month) -> dict[str, Metered | Exception]:
+        """From the events alone, as `simulate` would."""
+        for row in self.rows:
+            self.stored.setdefault(row["account"], []).append((row, to_event(row)))
+        standing = EventSet(event for own in self.stored.values() for _, event in own).standing()
+        everyone = configs_of_all(standing, also=self.states)
+        events = events_on(standing, meter.topics)
+        found: dict[str, Metered | Exception] = {}
+        for name, state in self.states.items():
+            if state.moving != NEVER and state.moving <= everyone[name].first:
+                state.moving = BEGINNING
+            try:
+                found[name] = measure(meter, events, everyone[name], state.horizon or now)
+            except Exception as error:
+                found[name] = error
+        return found

@@ -1,0 +1,1 @@
+"""The FLEETBILL_* settings, and how they are read and checked."""

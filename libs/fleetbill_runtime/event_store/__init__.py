@@ -1,0 +1,1 @@
+"""Upstream events as a service stores them."""

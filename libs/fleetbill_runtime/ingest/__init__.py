@@ -1,0 +1,1 @@
+"""Reads Kafka into a store: batches, positions and dead letters."""

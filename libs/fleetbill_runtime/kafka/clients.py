@@ -1,0 +1,112 @@
+"""How every Kafka client of fleetbill connects."""
+
+import asyncio
+import ssl
+from collections.abc import AsyncIterator, Awaitable
+from contextlib import asynccontextmanager, suppress
+from typing import Any, Final
+
+from aiokafka.conn import collect_hosts, create_conn
+from aiokafka.errors import KafkaConnectionError, KafkaError
+from faststream.kafka import KafkaBroker
+from faststream.kafka.security import parse_security
+from faststream.security import BaseSecurity, SASLPlaintext, SASLScram256, SASLScram512
+
+from fleetbill_runtime.config.settings import Settings
+from fleetbill_runtime.errors import CannotContinueError, describe
+
+MAX_MESSAGE_BYTES: Final = 1_000_000
+REQUEST_TIMEOUT_MS: Final = 15_000
+
+_MECHANISMS: Final = {"PLAIN": SASLPlaintext, "SCRAM-SHA-256": SASLScram256, "SCRAM-SHA-512": SASLScram512}
+
+
+def _tls(settings: Settings) -> ssl.SSLContext | None:
+    """The files are read for each new client, so that renewed certificates are picked up."""
+    if not settings.kafka_over_tls:
+        return None
+    try:
+        context = ssl.create_default_context(cafile=settings.kafka_ca_file)
+    except OSError as error:
+        raise CannotContinueError(
+            f"FLEETBILL_KAFKA_CA_FILE: must hold certificates in PEM form ({describe(error)})"
+        ) from None
+    if settings.kafka_cert_file:
+        try:
+            # With no password at all, OpenSSL would ask for one at the terminal.
+            password = settings.kafka_key_password or ""
+            context.load_cert_chain(settings.kafka_cert_file, settings.kafka_key_file, password)
+        except OSError as error:
+            raise CannotContinueError(
+                "FLEETBILL_KAFKA_CERT_FILE: must be a PEM certificate that fits FLEETBILL_KAFKA_KEY_FILE, "
+                f"which needs FLEETBILL_KAFKA_KEY_PASSWORD if it is encrypted ({describe(error)})"
+            ) from None
+    return context
+
+
+def security(settings: Settings) -> BaseSecurity | None:
+    context = _tls(settings)
+    if settings.kafka_sasl is None:
+        return None if context is None else BaseSecurity(context)
+    mechanism = _MECHANISMS[settings.kafka_sasl]
+    return mechanism(settings.kafka_username or "", settings.kafka_password or "", context)
+
+
+async def why_unreachable(settings: Settings) -> KafkaConnectionError:
+    """A client that cannot bootstrap keeps the cause to itself: a wrong password looks like a closed port."""
+    host, port, _ = collect_hosts(settings.kafka_servers(), randomize=False)[0]
+    cause = "it did not answer at first"
+    try:
+        async with asyncio.timeout(3):
+            (await create_conn(host, port, **parse_security(security(settings)))).close()
+    except (KafkaConnectionError, ConnectionResetError):
+        cause = "it closed the connection; check that the TLS and SASL settings fit its listener"
+    except (OSError, KafkaError) as error:
+        cause = describe(error)
+    return KafkaConnectionError(f"cannot connect to {host}:{port}: {cause}")
+
+
+def client_options(settings: Settings) -> dict[str, Any]:
+    """For aiokafka's own clients."""
+    return {
+        "bootstrap_servers": settings.kafka_servers(),
+        "request_timeout_ms": REQUEST_TIMEOUT_MS,
+        **parse_security(security(settings)),
+    }
+
+
+@asynccontextmanager
+async def connected_broker(
+    settings: Settings, client_id: str, *, consumer_only: bool
+) -> AsyncIterator[KafkaBroker]:
+    broker = KafkaBroker(
+        settings.kafka_servers().split(","),
+        security=security(settings),
+        client_id=client_id,
+        consumer_only=consumer_only,
+        allow_auto_create_topics=False,
+        request_timeout_ms=REQUEST_TIMEOUT_MS,
+        metadata_max_age_ms=3000,  # so that added partitions are found
+        retry_backoff_ms=50,
+        acks="all",
+        enable_idempotence=True,
+        compression_type="lz4",
+        max_batch_size=MAX_MESSAGE_BYTES + 20_000,
+        logger=None,
+        apply_types=False,
+        serializer=None,
+        graceful_timeout=1,
+    )
+    try:
+        await broker.connect()
+        yield broker
+    finally:
+        await let_go(broker.stop())
+
+
+async def let_go(stopping: Awaitable[object]) -> None:
+    """A client that is told to stop waits for its broker, which may be gone."""
+    task = asyncio.ensure_future(stopping)
+    task.add_done_callback(lambda done: done.cancelled() or done.exception())
+    with suppress(Exception):
+        await asyncio.wait_for(asyncio.shield(task), 2)

@@ -1,0 +1,104 @@
+"""The summing path, for any meter with high-volume records: a new record is added to its subject's fold.
+
+Earlier records are read again only after a void, a rebuild, or another event that changes what they count for.
+"""
+
+from collections.abc import AsyncIterator, Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Final
+
+from fleetbill_contracts.specs import SummedRecords
+from fleetbill_core.calendar import BEGINNING, NEVER, Instant, Month
+from fleetbill_core.tally import Tally
+from fleetbill_metering.account_config import AccountConfig
+from fleetbill_metering.meter import Folded
+from fleetbill_runtime.event_store.rows import SQL as EVENTS
+from fleetbill_runtime.event_store.rows import SUBJECT_BUCKET, subject_hash_of
+from fleetbill_runtime.meters.folds import Unit
+from fleetbill_runtime.meters.rounds import Refold, Round
+from fleetbill_runtime.postgres.json_text import from_json
+from fleetbill_runtime.postgres.queries import Queries
+from fleetbill_runtime.postgres.store import columns
+from fleetbill_runtime.slicing import in_slices
+
+SQL: Final = Queries("fleetbill_runtime", "meters/summing.sql")
+
+_REREAD_SUBJECTS: Final = 50
+
+Record = tuple[Instant, str, Any]  # time, sequence, and the value that the meter adds up
+
+
+@dataclass(slots=True)
+class SubjectChange:
+    unit: Unit
+    since: Month  # the first month in which anything but new records changed for it, or NEVER
+    reread: bool  # Its remembered sums are wrong from that month.
+    records: list[Record]  # the new ones, in no order
+
+    @property
+    def only_new_records(self) -> bool:
+        return self.since == NEVER and not self.reread
+
+
+async def changed_subjects(round_: Round) -> AsyncIterator[list[SubjectChange]]:
+    """A slice at a time, since every record of a round may belong to another subject."""
+    new: dict[Unit, list[Record]] = {}
+    for name, account in round_.accounts.items():
+        by_subject: dict[str, list[Record]] = {subject: [] for subject in account.changes.subjects}
+        for record in account.changes.records:
+            by_subject.setdefault(record[0], []).append(record[1:])
+        new.update((Unit(name, False, subject), records) for subject, records in by_subject.items())
+
+    def change_of(unit: Unit) -> SubjectChange:
+        changes = round_.accounts[unit.account].changes
+        since = changes.subjects.get(unit.subject, NEVER)
+        return SubjectChange(unit, since, unit.subject in changes.reread, new.pop(unit))
+
+    async for units in in_slices(new):
+        yield list(map(change_of, units))
+
+
+async def stored_records(
+    round_: Round, summed: SummedRecords, since: dict[Unit, Month]
+) -> AsyncIterator[tuple[Unit, list[Record]]]:
+    """Each subject's records from its month on, in event order, this round's new ones included."""
+    if not since:
+        return
+    buckets = [
+        row["shelf"] for row in await round_.connection.fetch(EVENTS.shelves) if row["shelf"] > SUBJECT_BUCKET
+    ]
+    async for units in in_slices(since, _REREAD_SUBJECTS):
+        asked = (
+            (unit.account, unit.subject, subject_hash_of(unit.account, unit.subject), since[unit])
+            for unit in units
+        )
+        for unit, row in zip(
+            units, await round_.connection.fetch(SQL.aggregated, *columns(asked), buckets), strict=True
+        ):
+            records = sorted(from_json(row["records"] or "[]"), key=_event_order)
+            yield unit, [(at, sequence, summed.value(data)) for at, sequence, _, _, data in records]
+
+
+def _event_order(stored: list[Any]) -> tuple[Instant, int, str, str, str]:
+    at, sequence, source, key, _ = stored  # Within one source, keys sort as their ids do.
+    return at, len(sequence), sequence, source, key
+
+
+def summing(summed: SummedRecords, tally_of: Callable[[Sequence[Record], AccountConfig], Tally]) -> Refold:
+    """For a meter that has only summed records, where the tally of two records is the sum of their tallies."""
+
+    async def refold(round_: Round) -> None:
+        async for changes in changed_subjects(round_):
+            stored = await round_.folds.load(change.unit for change in changes)
+            for change in changes:
+                if change.only_new_records:
+                    tally = tally_of(change.records, round_.configs[change.unit.account])
+                    if change.unit in stored:
+                        round_.folds.add(change.unit, tally, None)
+                    else:
+                        round_.folds.put(change.unit, Folded(tally))
+            again = {change.unit: BEGINNING for change in changes if not change.only_new_records}
+            async for unit, records in stored_records(round_, summed, again):
+                round_.folds.put(unit, Folded(tally_of(records, round_.configs[unit.account])))
+
+    return refold

@@ -1,0 +1,109 @@
+"""Whether a replica is ready, and whether it is healthy. Both are worked out when someone asks.
+
+Ready: it has started, and the servers that it needs answer. Healthy: it moves wherever it could. So a server that is
+away takes readiness and leaves health, since a restart would not bring the server back.
+"""
+
+import asyncio
+from dataclasses import dataclass, field
+from time import monotonic
+from typing import Final
+
+from fleetbill_contracts.messages import Offsets
+from fleetbill_runtime.ingest.positions import lag_by_topic, stored_positions
+from fleetbill_runtime.kafka.batches import Partition
+from fleetbill_runtime.observability.single_flight import SingleFlight
+from fleetbill_runtime.replica import Replica
+from fleetbill_runtime.topic_access import needed_by
+
+ANSWER_S: Final = 3  # Probes allow 5 s.
+
+_GIVE_UP_S: Final = 10
+_NEVER_WAITING: Final = ("intake", "outbox")  # Other loops may rightly wait: for a close, or in a long round.
+
+
+@dataclass(frozen=True)
+class Condition:
+    servers: dict[str, bool]
+    unready: str | None
+    unhealthy: str | None
+    lag: dict[str, int] = field(default_factory=dict)  # by topic; empty where it is not known
+
+
+class Stalls:
+    """For how long each mark, such as a position, has been seen to stand still."""
+
+    def __init__(self) -> None:
+        self._still: dict[str, tuple[float, float]] = {}
+        self._seen_at = 0.0
+
+    def see(self, marks: dict[str, float], now: float, limit_s: float) -> list[str]:
+        """Returns those that have stood for the limit. One that is left out starts afresh."""
+        # Between two looks a server may have been away, so no one gap is enough.
+        gap_s, self._seen_at = min(now - self._seen_at, limit_s / 2), now
+        before, self._still = self._still, {}
+        for name, mark in marks.items():
+            was, still_s = before.get(name, (None, 0.0))
+            self._still[name] = mark, (still_s + gap_s if mark == was else 0.0)
+        return [name for name, (_, still_s) in self._still.items() if still_s >= limit_s]
+
+
+class Health:
+    def __init__(self, replica: Replica) -> None:
+        self.replica = replica
+        self._ends, self._positions = SingleFlight(self._ask_kafka), SingleFlight(self._ask_postgres)
+        self._stalls, self._was_healthy = Stalls(), True
+
+    async def condition(self) -> Condition:
+        replica, started = self.replica, self.replica.started.is_set()
+        ends, positions = await asyncio.gather(self._ends.get(ANSWER_S), self._positions.get(ANSWER_S))
+        servers = {"kafka": ends is not None, "postgres": positions is not None}
+        away = " and ".join(name.title() for name, answers in servers.items() if not answers)
+        if not ends or positions is None or not started or not replica.running:
+            self._stalls = Stalls()
+            unready = "stopping" if not replica.running else f"waiting for {away}" if away else "starting"
+            return Condition(servers, unready, None)
+        unhealthy = self._stalled(ends, positions)
+        if unhealthy and self._was_healthy:
+            replica.log.error("unhealthy", reason=unhealthy)
+        self._was_healthy = not unhealthy
+        lag = lag_by_topic(positions, {topic: ends[topic] for topic in replica.service.readers})
+        return Condition(servers, None, unhealthy, lag)
+
+    async def _ask_kafka(self) -> Offsets:
+        """Records behind a transaction that is still open cannot be read yet, so they are not lag here."""
+        async with asyncio.timeout(_GIVE_UP_S):
+            # Until it has started, its topics may be missing because it has yet to create them.
+            names = needed_by(self.replica.service) if self.replica.started.is_set() else ()
+            return await self.replica.cluster.readable_ends(names)
+
+    async def _ask_postgres(self) -> dict[Partition, int] | None:
+        async with asyncio.timeout(_GIVE_UP_S):
+            store = self.replica.store
+            # A standby answers, but nothing can be stored in it.
+            if await store.value("SHOW transaction_read_only") == "on":
+                return None
+            migrated = await store.value("SELECT to_regclass('positions') IS NOT NULL")
+            return await stored_positions(store) if migrated else {}
+
+    def _stalled(self, ends: Offsets, positions: dict[Partition, int]) -> str | None:
+        replica, limit_s = self.replica, self.replica.settings.stall_limit
+        if limit_s is None:
+            return None
+        behind = {
+            (topic, number): positions.get((topic, number), 0)
+            for topic in replica.service.readers
+            for number, end in enumerate(ends[topic])
+            if end > positions.get((topic, number), 0)
+        }
+        marks: dict[str, float] = {
+            f"{topic} partition {number} has lag": position
+            for (topic, number), position in behind.items()
+            if (topic, number) in replica.assigned
+        }
+        if behind and not replica.assigned:
+            # Either a spare or a replica that cannot join its group: all is well as long as some replica moves.
+            marks["the service has lag"] = sum(positions.values())
+        marks |= {f"its {loop} loop": replica.beats[loop] for loop in _NEVER_WAITING if loop in replica.beats}
+        stalled = self._stalls.see(marks, monotonic(), limit_s)
+        return f"no progress for {limit_s} s: {', '.join(stalled)}" if stalled else None

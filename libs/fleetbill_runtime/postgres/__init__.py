@@ -1,0 +1,1 @@
+"""A service's own Postgres schema: connections, migrations and named queries."""

@@ -1,0 +1,32 @@
+"""Whether an event that is not sent yet would fit what is known."""
+
+from collections.abc import Awaitable, Callable, Iterable
+
+from fleetbill_contracts.events import Event, parse_event
+from fleetbill_contracts.topics import TYPE_PREFIX, VOID
+from fleetbill_contracts.views.events import FITS, Proposal, Verdict
+from fleetbill_metering.meter import Ignored
+from fleetbill_runtime.event_store.rows import key_of
+from fleetbill_runtime.views.answering import SQL, Handler, Reading
+
+
+async def _void_misfit(at: Reading, void: Event) -> str | None:
+    key = key_of(void.topic, void.account, void.data["source"], void.data["id"])
+    found = await at.connection.fetchrow(SQL.by_key, key)
+    if found is None or TYPE_PREFIX + found["type"] != void.data["type"]:
+        return "the account has no event with that type, source and id"
+    return "that event is voided already" if found["voided"] else None
+
+
+def reason_for(event: Event, ignored: Iterable[Ignored]) -> str | None:
+    return next((one.reason for one in ignored if (one.source, one.id) == (event.source, event.id)), None)
+
+
+def precheck(judge: Callable[[Reading, Event], Awaitable[Verdict]]) -> Handler[Proposal, Verdict]:
+    """A void is judged in the same way everywhere, and any other event by the service's own `judge`."""
+
+    async def read(at: Reading, proposal: Proposal) -> Verdict:
+        event = parse_event(proposal.event)
+        return Verdict(misfit=await _void_misfit(at, event)) if event.type == VOID else await judge(at, event)
+
+    return Handler(FITS, read)

@@ -1,0 +1,1 @@
+"""The AsyncAPI document and the JSON Schemas of all messages."""

@@ -1,0 +1,108 @@
+"""The whole pipeline in memory: the services' own rules, with no Kafka or Postgres."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from importlib import import_module
+from typing import Final
+
+from fleetbill_contracts.events import Event
+from fleetbill_contracts.invoices import Invoice
+from fleetbill_contracts.services import METER_NAMES
+from fleetbill_core.calendar import Month, parse_month, start_of
+from fleetbill_core.tally import Tally
+from fleetbill_invoicing.domain.books import Books
+from fleetbill_invoicing.domain.rules import closed_for_newcomer, draft_through, stamp
+from fleetbill_metering.account_config import AccountConfig
+from fleetbill_metering.event_set import EventSet, configs_of_all
+from fleetbill_metering.meter import Cause, Ignored, Meter
+from fleetbill_metering.month_messages import month_messages
+from fleetbill_metering.months import Statement, walk
+from fleetbill_rating.domain.rules import rate
+
+METERS: Final[tuple[Meter, ...]] = tuple(
+    import_module(f"fleetbill_{name}.domain.meter").METER for name in METER_NAMES
+)
+
+
+@dataclass
+class Metered:
+    """What one meter makes of one account."""
+
+    tally: Tally = field(default_factory=Tally)
+    statements: list[Statement] = field(default_factory=list)
+    causes: list[Cause] = field(default_factory=list)
+    ignored: list[Ignored] = field(default_factory=list)
+
+
+def measure(
+    meter: Meter, events: Mapping[str, Sequence[Event]], config: AccountConfig, horizon: Month
+) -> Metered:
+    """`events` are the standing events of the meter's topics, by account, for the account's whole family."""
+    metered = Metered()
+    for folded in meter.fold_account(events, config, horizon):
+        metered.tally.merge(folded.tally.items())
+        metered.causes += folded.causes
+        metered.ignored += folded.ignored
+    metered.statements = list(walk(meter, config, metered.tally.by_month(), horizon))
+    metered.causes += [cause for statement in metered.statements for cause in statement.usage.causes]
+    return metered
+
+
+class Simulation:
+    """Events may be added between closes; they then come as late lines, as they would in the services."""
+
+    def __init__(self, events: Iterable[Event] = ()) -> None:
+        self.events = EventSet(events)
+        self.invoices: list[Invoice] = []
+        self.held: dict[str, str] = {}
+        self.metered: dict[tuple[str, str], Metered] = {}  # by account and meter, as of the last close
+        self._closed: dict[str, Month | None] = {}
+        self._closed_through: Month | None = None
+
+    def close(self, through: Month) -> list[Invoice]:
+        standing = self.events.standing()
+        everyone = configs_of_all(standing, also=self._closed)
+        by_meter = {meter.name: events_on(standing, meter.topics) for meter in METERS}
+        books = {
+            account: Books(config, self._closed_for(account, through)) for account, config in everyone.items()
+        }
+        for invoice in self.invoices:
+            books[invoice.account].add_invoice(invoice)
+        drafted: list[Invoice] = []
+        self.held = {}
+        for account, own in books.items():
+            for meter in METERS:
+                metered = self.metered[account, meter.name] = measure(
+                    meter, by_meter[meter.name], own.config, through
+                )
+                own.add_charges(map(rate, month_messages(meter.name, account, metered.statements)))
+            drafts = draft_through(own, through)
+            drafted += drafts.invoices
+            self._closed[account] = own.closed
+            if drafts.hold:
+                self.held[account] = drafts.hold.reason
+        self._closed_through = max(through, self._closed_through or through)
+        return self._issue(drafted)
+
+    def _closed_for(self, account: str, through: Month) -> Month | None:
+        return self._closed.get(account, closed_for_newcomer(self._closed_through, through))
+
+    def _issue(self, drafted: list[Invoice]) -> list[Invoice]:
+        """As if each month had been closed at its end."""
+        serials = Counter(int((invoice.number or "")[:4]) for invoice in self.invoices)
+        drafted.sort(key=lambda invoice: (invoice.period, invoice.account))
+        for invoice in drafted:
+            following = parse_month(invoice.period) + 1
+            serials[following // 12] += 1
+            stamp(invoice, following // 12, serials[following // 12], start_of(following))
+        self.invoices += drafted
+        return drafted
+
+
+def events_on(standing: dict[str, dict[str, list[Event]]], topics: Sequence[str]) -> dict[str, list[Event]]:
+    events: dict[str, list[Event]] = {}
+    for topic in topics:
+        for account, own in standing.get(topic, {}).items():
+            events.setdefault(account, []).extend(own)
+    return events

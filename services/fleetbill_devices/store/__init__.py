@@ -1,0 +1,1 @@
+"""What the devices service reads from its store and writes to it."""

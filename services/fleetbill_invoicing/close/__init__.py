@@ -1,0 +1,1 @@
+"""Invoicing's part of a close: when it starts, issuing, and finishing."""

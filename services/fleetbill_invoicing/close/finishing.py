@@ -1,0 +1,65 @@
+"""Invoicing's part of a close: it waits for the seals, has the invoices issued, and finishes."""
+
+from fleetbill_contracts import topics
+from fleetbill_contracts.messages import CloseFinished, CloseRequested, CloseSealed
+from fleetbill_core.calendar import month_of
+from fleetbill_invoicing.close.issuing import Issuer
+from fleetbill_invoicing.store.batching import in_batches, narrowing
+from fleetbill_invoicing.store.invoices import SQL
+from fleetbill_runtime.exchange import closes, outbox
+from fleetbill_runtime.ingest.positions import until_stored
+from fleetbill_runtime.kafka.sending import outgoing
+from fleetbill_runtime.postgres.json_text import to_json
+from fleetbill_runtime.replica import Replica
+
+
+async def close(replica: Replica, request: CloseRequested, seals: list[CloseSealed]) -> None:
+    """Safe to repeat, and to run twice at once: an account's closed month moves with its invoices."""
+    ends = request.cut | closes.furthest(seals) | await replica.cluster.ends([topics.CLOSES, topics.INVOICES])
+    await until_stored(replica.store, ends, replica.service.readers)
+    # Only now are the meters' seals sure to be stored, whichever partitions they are on.
+    seals = await closes.seals_of(replica.store, request.close, request.round)
+    work = Issuer(
+        replica, request, {name: reason for sealed in seals for name, reason in sealed.held.items()}
+    )
+    if request.issue:
+        await replica.store.execute(SQL.install, month_of(replica.clock()))
+        await replica.store.execute(SQL.add_accounts, sorted(work.faults))
+        async for names in in_batches(replica.store):
+            if await replica.store.value(closes.SQL.is_done, request.close, request.round):
+                return
+            if failed := await narrowing(work.issue, names, replica.log):
+                await work.hold(failed)
+        await outbox.until_published(replica)
+    if work.drifted_accounts:
+        await _go_round_again(replica, request)
+    else:
+        await _finish(replica, request, work.held if request.issue else work.faults)
+    replica.outbox_wakeup.wake()
+
+
+async def _go_round_again(replica: Replica, request: CloseRequested) -> None:
+    again = request.model_copy(update={"round": request.round + 1, "cut": await replica.cluster.input_ends()})
+    async with replica.store.transaction() as connection:
+        if await connection.fetchval(closes.SQL.mark_done, request.close, request.round):
+            await closes.keep_request(connection, again)
+            await outbox.queue(connection, [closes.request_message(again, replica.source, replica.clock())])
+
+
+async def _finish(replica: Replica, request: CloseRequested, held: dict[str, str]) -> None:
+    async with replica.store.transaction() as connection:
+        if not await connection.fetchval(closes.SQL.mark_done, request.close, request.round):
+            return
+        issued = await connection.fetchval(SQL.issued_by, request.close)
+        finish = CloseFinished(
+            close=request.close, period=request.period, closed=request.issue, issued=issued, held=len(held)
+        )
+        await closes.keep_finish(connection, finish)
+        await connection.execute(SQL.keep_result, request.close, issued, to_json(held))
+        name = f"{request.close}:finished"
+        await outbox.queue(
+            connection,
+            [outgoing("close.finished", replica.source, name, request.close, replica.clock(), finish)],
+        )
+    if request.issue:
+        replica.log.info("closed", period=request.period, issued=issued, held=len(held))

@@ -1,0 +1,34 @@
+"""Closes each month by itself once its grace has passed, however long after that the service is running."""
+
+from fleetbill_core.calendar import BEGINNING, SECOND, Month, month_of
+from fleetbill_invoicing.store.invoices import SQL
+from fleetbill_runtime.exchange import closes, outbox
+from fleetbill_runtime.replica import Replica
+
+
+async def due_month(replica: Replica) -> Month | None:
+    """The last month that should be closed by now and is not."""
+    if replica.settings.close_grace is None:
+        return None
+    month = month_of(replica.clock() - replica.settings.close_grace * SECOND) - 1
+    installed, closed = (
+        await replica.store.value(SQL.installed),
+        await replica.store.value(closes.SQL.closed_through),
+    )
+    return month if installed is not None and installed <= month > (closed or BEGINNING) else None
+
+
+async def close_when_due(replica: Replica) -> None:
+    await replica.store.execute(SQL.install, month_of(replica.clock()))
+    while replica.beat("schedule"):
+        month = await due_month(replica)
+        if month is not None and not await replica.store.value(SQL.requested_since, month):
+            request = await closes.new_request(replica.cluster, month, automatic=True)
+            async with replica.store.transaction() as connection:
+                await closes.keep_request(connection, request)
+                await outbox.queue(
+                    connection, [closes.request_message(request, replica.source, replica.clock())]
+                )
+            replica.outbox_wakeup.wake()
+            replica.log.info("closing", period=request.period)
+        await replica.pause(1)

@@ -1,0 +1,1 @@
+"""What the invoicing service reads from its store and writes to it."""

@@ -1,0 +1,60 @@
+"""Issued invoices, as they are kept."""
+
+import re
+from collections.abc import AsyncIterator, Sequence
+from typing import Final
+
+from fleetbill_contracts.invoices import Invoice
+from fleetbill_core.calendar import Month, parse_month
+from fleetbill_runtime.postgres.queries import Queries
+from fleetbill_runtime.postgres.store import Connection, Store, columns
+
+SQL: Final = Queries("fleetbill_invoicing", "store/invoicing.sql")
+
+_PAGE: Final = 200
+
+
+def split_number(number: str | None) -> tuple[int, int] | None:
+    """The year and serial of an invoice number."""
+    found = re.fullmatch(r"([0-9]{4})-([0-9]{6,9})", number or "")
+    return (int(found[1]), int(found[2])) if found else None
+
+
+async def keep(connection: Connection, invoices: Sequence[tuple[Invoice, str]]) -> None:
+    """Each invoice with its JSON."""
+    rows = [
+        (
+            *(split_number(one.number) or (None, None)),
+            parse_month(one.period),
+            *(
+                one.account,
+                one.number,
+                one.currency,
+                one.total,
+                one.amount_due,
+                one.credit_carried,
+                one.close,
+                body,
+            ),
+        )
+        for one, body in invoices
+    ]
+    if rows:
+        await connection.execute(SQL.keep_invoices, *columns(rows))
+
+
+async def issued(
+    store: Store, account: str | None = None, month: Month | None = None
+) -> AsyncIterator[Invoice]:
+    """In the order of their numbers."""
+    after = 0, 0
+    while rows := await store.fetch(SQL.list, *after, account, month, _PAGE):
+        after = rows[-1]["year"], rows[-1]["serial"]
+        for row in rows:
+            yield Invoice.model_validate_json(row["body"])
+
+
+async def by_number(store: Store, number: str) -> Invoice | None:
+    parts = split_number(number)
+    body = await store.value(SQL.by_number, *parts, number) if parts else None
+    return Invoice.model_validate_json(body) if body else None

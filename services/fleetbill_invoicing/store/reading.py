@@ -1,0 +1,98 @@
+"""What people ask of invoicing without changing anything."""
+
+from collections.abc import AsyncIterator, Mapping, Sequence
+
+from asyncpg import Record
+
+from fleetbill_contracts.invoices import Invoice
+from fleetbill_core.calendar import BEGINNING, NEVER, Month, month_name, parse_month
+from fleetbill_core.errors import HeldError, RefusedError
+from fleetbill_core.money import amount_text, minor_digits
+from fleetbill_invoicing.domain.holds import Hold, first_hold, late_total
+from fleetbill_invoicing.domain.rules import Drafts, draft, draft_through
+from fleetbill_invoicing.store.batching import in_batches, narrowing
+from fleetbill_invoicing.store.invoices import SQL
+from fleetbill_invoicing.store.loading import load_books
+from fleetbill_metering.account_config import AccountConfig
+from fleetbill_runtime.event_store.loading import load_configs
+from fleetbill_runtime.postgres.store import Connection, Store
+
+
+class UnknownAccountError(RefusedError):
+    def __init__(self, account: str) -> None:
+        super().__init__(f"There is no account {account!r}: no event has named it.")
+
+
+async def preview(store: Store, account: str, month: Month) -> Invoice:
+    """The month's invoice if no further event came: it may have no lines. If it is issued, that invoice."""
+    if body := await store.value(SQL.by_month, account, month):
+        return Invoice.model_validate_json(body)
+    async with store.transaction("repeatable_read") as connection:
+        loaded = await load_books(connection, [account], month)
+    if account not in loaded:
+        raise UnknownAccountError(account)
+    books = loaded[account].books
+    if (books.closed or BEGINNING) >= month:
+        raise RefusedError(
+            f"{month_name(month)} is closed for {account!r}, and there was nothing to invoice."
+        )
+    drafts = draft_through(books, month, review=False)
+    try:
+        if drafts.hold or books.config.first == NEVER:
+            raise HeldError(drafts.hold.reason if drafts.hold else "it is not configured")
+        if drafts.invoices and parse_month(drafts.invoices[-1].period) == month:
+            return drafts.invoices[-1]
+        return draft(books, month, compare=False)
+    except HeldError as hold:
+        raise RefusedError(f"{account!r} is held: {hold}") from None
+
+
+def late_total_text(invoice: Invoice) -> str:
+    return amount_text(late_total(invoice), minor_digits(invoice.currency))
+
+
+async def rehearse(store: Store, through: Month) -> AsyncIterator[tuple[str, Drafts]]:
+    """What closing would issue, and hold, for each account that has an open month."""
+    drafted: dict[str, Drafts] = {}
+
+    async def draft_some(names: list[str]) -> None:
+        async with store.transaction("repeatable_read") as connection:
+            loaded = await load_books(connection, names, through)
+        for name, one in loaded.items():
+            if (one.books.closed or BEGINNING) < through:
+                drafted[name] = draft_through(one.books, through)
+
+    async for names in in_batches(store):
+        for name, reason in (await narrowing(draft_some, names)).items():
+            drafted[name] = Drafts(hold=Hold(BEGINNING, reason))
+        for name in sorted(drafted):
+            yield name, drafted.pop(name)
+
+
+async def holds_now(
+    connection: Connection, everyone: Mapping[str, AccountConfig], rows: Sequence[Record], through: Month
+) -> dict[str, str]:
+    """For rows of the accounts table. A hold that only a close can find stands until the next close."""
+    said: dict[str, dict[Month, str]] = {}
+    for name, month, reason in await connection.fetch(SQL.held_sheets, [row["account"] for row in rows]):
+        said.setdefault(name, {})[month] = reason
+    found = {}
+    for row in rows:
+        name = row["account"]
+        if hold := first_hold(everyone[name], said.get(name, {}), row["currency"], through):
+            found[name] = hold.reason
+        elif row["held"]:
+            found[name] = f"at the last close, {row['held']}"
+    return found
+
+
+async def held_accounts(store: Store, through: Month) -> dict[str, str]:
+    found: dict[str, str] = {}
+    async for names in in_batches(store):
+        async with store.transaction("repeatable_read") as connection:
+            everyone, rows = (
+                await load_configs(connection, names),
+                await connection.fetch(SQL.accounts, names),
+            )
+            found |= await holds_now(connection, everyone, rows, through)
+    return dict(sorted(found.items()))

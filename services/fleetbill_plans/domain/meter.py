@@ -1,0 +1,39 @@
+"""The plans meter's rules, put together."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Final
+
+from fleetbill_contracts import topics
+from fleetbill_contracts.events import Event
+from fleetbill_core.calendar import BEGINNING, Month
+from fleetbill_metering.account_config import AccountConfig
+from fleetbill_metering.meter import Fingerprint, Folded, Meter, by_subject
+from fleetbill_plans.domain.rules import CHOICES, ENDINGS, Replay, fold, shares_a_pool
+from fleetbill_plans.domain.usage import usage
+
+
+def _fingerprint(config: AccountConfig) -> Fingerprint:
+    # With a pool, the whole account is replayed on any change, and its devices have no folds of their own.
+    return [(BEGINNING, "pool" if shares_a_pool(config) else [config.first, config.payments])]
+
+
+def _fold_account(
+    events: Mapping[str, Sequence[Event]], config: AccountConfig, horizon: Month
+) -> Iterator[Folded]:
+    own = events.get(config.account, ())
+    if shares_a_pool(config):
+        replay = Replay(config)
+        replay.play(sorted(own, key=Event.order))
+        yield replay.finish(horizon)
+    else:
+        yield from (fold(history, config) for history in by_subject(own).values())
+
+
+METER: Final = Meter(
+    name="plans",
+    fingerprint=_fingerprint,
+    fold_account=_fold_account,
+    usage=usage,
+    passed_over=frozenset(kind for kind, topic in topics.TOPIC_OF.items() if topic == topics.DEVICES)
+    - {*CHOICES, *ENDINGS},
+)

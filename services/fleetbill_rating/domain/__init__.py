@@ -1,0 +1,1 @@
+"""The rules of the rating service. They do no I/O and read no clock."""

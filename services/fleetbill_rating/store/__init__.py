@@ -1,0 +1,1 @@
+"""What the rating service reads from its store and writes to it."""

@@ -1,0 +1,235 @@
+"""A SIM's states, limits, moves and terms."""
+
+from collections.abc import Sequence
+from typing import Final
+
+from fleetbill_contracts.events import Event
+from fleetbill_contracts.meters.sims import RatePlan
+from fleetbill_contracts.topics import RANK, TRAFFIC
+from fleetbill_core.calendar import DAY, END_OF_TIME, NEVER, Instant, Month, month_of, months_later, start_of
+from fleetbill_core.money import round_up
+from fleetbill_metering.account_config import AccountConfig
+from fleetbill_metering.meter import Cause, Folded
+from fleetbill_sims.domain.history import LIVE, Fee, SimHistory, State, StateInterval, Term, Traffic
+
+KB: Final = 1024
+
+TRANSITIONS: Final = {
+    (State.INITIAL, "sim.provisioned"): State.PROVISIONED,
+    (State.CANCELLED, "sim.provisioned"): State.PROVISIONED,
+    (State.INITIAL, "sim.activated"): State.ACTIVE,
+    (State.CANCELLED, "sim.activated"): State.ACTIVE,
+    (State.PROVISIONED, "sim.activated"): State.ACTIVE,
+    (State.ACTIVE, "sim.suspended"): State.SUSPENDED,
+    (State.SUSPENDED, "sim.unsuspended"): State.ACTIVE,
+    (State.SUSPENDED, "sim.activated"): State.ACTIVE,
+    (State.PROVISIONED, "sim.cancelled"): State.CANCELLED,
+    (State.ACTIVE, "sim.cancelled"): State.CANCELLED,
+    (State.SUSPENDED, "sim.cancelled"): State.CANCELLED,
+}
+
+_TRAFFIC_RANK: Final = RANK[TRAFFIC]
+_UNLISTED: Final = RatePlan(name="unlisted")
+
+
+def rate_plan(config: AccountConfig, name: str, month: Month) -> RatePlan:
+    """A plan that the catalog lacks folds as one with no limits. The month's usage then holds the account."""
+    version = config.find_catalog_version(month)
+    return version.rate_plans.get(name, _UNLISTED) if version else _UNLISTED
+
+
+def traffic_order(record: Traffic) -> tuple[Instant, int, str]:
+    return record.time, len(record.sequence), record.sequence
+
+
+class Sim:
+    def __init__(self, subject: str, config: AccountConfig, folded: Folded) -> None:
+        self._subject, self._config, self._folded = subject, config, folded
+        self._interval = StateInterval(State.INITIAL, "", "default", 0, "", entered=True)
+        self.sim_history = SimHistory([self._interval], self._interval)
+        self._term: Term | None = None
+        self._move: dict[str, str] = {}
+        self._move_at = END_OF_TIME
+        self._due = END_OF_TIME  # the next instant at which the clock does something
+        self._limited_bytes = 0
+        self._ever_active = False
+        self._cancellations: set[Instant] = set()
+
+    def live(self, events: Sequence[Event], traffic: Sequence[Traffic]) -> SimHistory:
+        """Both in order. The clock then runs on until nothing is left but renewals."""
+        self._cancellations = {event.time for event in events if event.type == "sim.cancelled"}
+        place = 0
+        for event in events:
+            order, end = event.order()[:4], place
+            while end < len(traffic) and (*traffic_order(traffic[end]), _TRAFFIC_RANK) < order:
+                end += 1
+            self._send(traffic[place:end])
+            place = end
+            self._run_clock(event.time)
+            self._apply(event)
+            self._wind_clock()
+        self._send(traffic[place:])
+        # Terms are spelled out for as long as billing's start or the SIM's own data pool needs them.
+        if traffic:
+            self._run_clock(start_of(month_of(traffic[-1].time) + 1))
+        if self._config.first < NEVER:
+            self._run_clock(start_of(self._config.first))
+        while self._due < END_OF_TIME and (self._move or self._interval.state is not State.ACTIVE):
+            self._run_clock(self._due)
+        last = max((one[-1].time for one in (events, traffic) if one), default=0)
+        self.sim_history.latest = next(
+            interval for interval in reversed(self.sim_history.intervals) if interval.start <= last
+        )
+        self.sim_history.renewing = self._term
+        return self.sim_history
+
+    def send_in(self, interval: StateInterval, traffic: Sequence[Traffic]) -> None:
+        """In place of `live`, for traffic in order that is known to fall within one Active stay."""
+        self._interval = interval
+        self._send(traffic)
+
+    def _apply(self, event: Event) -> None:
+        interval, at, data = self._interval, event.time, event.data
+        if event.type == "sim.moved" and interval.state in LIVE:
+            self._move |= data
+            self._move_at = start_of(month_of(at) + 1)
+            if interval.state is State.PROVISIONED:
+                self._make_move(at)
+        elif (state := TRANSITIONS.get((interval.state, event.type))) is None:
+            self._folded.ignore(event, f"the SIM is {interval.state}")
+        elif interval.state is State.INITIAL and "rate_plan" not in data:
+            self._folded.ignore(event, "a new SIM needs a rate_plan")
+        elif interval.state in LIVE:
+            self._enter(state, at, event.type, interval.plan, interval.group)
+        else:
+            plan, group = data.get("rate_plan", interval.plan), data.get("report_group", interval.group)
+            self._provision(event, plan, group)
+            self._enter(state, at, event.type, plan, group)
+
+    def _provision(self, event: Event, plan: str, group: str) -> None:
+        sim_history, module = self.sim_history, event.data.get("module")
+        hold = rate_plan(self._config, plan, month_of(event.time)).identifier_hold_months
+        again = (
+            self._interval.state is State.CANCELLED
+            and event.time < months_later(self._interval.start // DAY, hold) * DAY
+            and (module is None or sim_history.module in (None, module))
+        )
+        sim_history.fees.append(Fee(event.time, "sim_reprovision" if again else "sim_provision", plan, group))
+        sim_history.module = module or sim_history.module
+        if not again or sim_history.identifiers is None:
+            sim_history.identifiers = event.data.get("identifiers")
+
+    def _enter(self, state: State, at: Instant, cause: str, plan: str, group: str) -> None:
+        fee = None
+        interval = StateInterval(state, plan, group, at, cause, entered=True)
+        if state is State.ACTIVE:
+            fee = "sim_reactivation" if self._ever_active else "sim_first_activation"
+            fee = "sim_unsuspension" if self._interval.state is State.SUSPENDED else fee
+            self._ever_active = True
+        elif state is State.CANCELLED:
+            fee, self._move = "sim_deactivation", {}
+            self._cut_term(at)
+        else:
+            listed = rate_plan(self._config, plan, month_of(at))
+            limits = listed.suspended if state is State.SUSPENDED else listed.provisioned
+            fee = "sim_suspension" if state is State.SUSPENDED else None
+            interval.max_bytes = None if limits.max_kb is None else limits.max_kb * KB
+            interval.deadline = None if limits.max_days is None else (at // DAY + limits.max_days) * DAY
+            self._limited_bytes = 0
+        if fee:
+            self.sim_history.fees.append(Fee(at, fee, plan, group))
+        self._begin(interval)
+        self._start_term(at)
+
+    def _begin(self, interval: StateInterval) -> None:
+        self._interval.end, self._interval.moved_out = interval.start, interval.moved_in
+        self._interval = interval
+        self.sim_history.intervals.append(interval)
+
+    def _make_move(self, at: Instant, *, on_a_first: bool = False) -> None:
+        old, move, self._move = self._interval, self._move, {}
+        plan, group = move.get("rate_plan", old.plan), move.get("report_group", old.group)
+        if plan != old.plan:
+            self._cut_term(at)
+        if (plan, group) != (old.plan, old.group):
+            interval = StateInterval(
+                old.state, plan, group, at, "sim.moved", entered=False, moved_in=on_a_first
+            )
+            interval.max_bytes, interval.deadline = old.max_bytes, old.deadline
+            self._begin(interval)
+
+    def _start_term(self, at: Instant, after: Term | None = None) -> None:
+        interval = self._interval
+        if self._term is not None or interval.state is not State.ACTIVE:
+            return
+        listed = rate_plan(self._config, interval.plan, month_of(at))
+        if listed.term_months > 1:
+            anchor, number = (after.anchor, after.number + 1) if after else (at // DAY, 1)
+            months = after.months if after else listed.term_months
+            renews = months_later(anchor, number * months) * DAY
+            self._term = Term(
+                interval.plan, interval.group, anchor, number, months, at, renews, listed.included_kb
+            )
+            self.sim_history.terms.append(self._term)
+
+    def _cut_term(self, at: Instant) -> None:
+        if self._term is not None:
+            self._term.cut_short, self._term = at, None
+
+    def _move_waits(self) -> bool:
+        """A move that keeps the plan of a running term waits for that term's end."""
+        return self._term is not None and self._move.get("rate_plan", self._term.plan) == self._term.plan
+
+    def _wind_clock(self) -> None:
+        due = END_OF_TIME if self._interval.deadline is None else min(self._interval.deadline, END_OF_TIME)
+        if self._term is not None:
+            due = min(due, self._term.renews)
+        self._due = min(due, self._move_at) if self._move and not self._move_waits() else due
+
+    def _run_clock(self, until: Instant) -> None:
+        while (at := self._due) <= until and at < END_OF_TIME:
+            if self._move and self._move_at == at and not self._move_waits():
+                self._make_move(at, on_a_first=True)
+            ended = self._term if self._term is not None and self._term.renews == at else None
+            if ended is not None:
+                self._term = None
+                self._make_move(at)
+            prevented, overdue = at in self._cancellations, self._interval.deadline == at
+            if not prevented:
+                self._start_term(at, ended if ended and ended.plan == self._interval.plan else None)
+                if overdue:
+                    self._pass_limit(at, "max_days")
+            elif overdue:
+                self._interval.deadline = None
+            self._wind_clock()
+
+    def _pass_limit(self, at: Instant, limit: str) -> None:
+        self._enter(State.ACTIVE, at, limit, self._interval.plan, self._interval.group)
+        self._folded.causes.append(Cause(self._subject, at, "sim_activated", self._interval.plan))
+
+    def _send(self, records: Sequence[Traffic]) -> None:
+        """Adds records to their stays, as one run for each stay and month."""
+        head: Traffic | None = None
+        interval, month_end, step, raw, count, total = self._interval, 0, 1, 0, 0, 0
+        for record in records:
+            at, sequence, size, many, rounded = record
+            if at >= self._due:
+                self._run_clock(at)
+            if (limit := self._interval.max_bytes) is not None:
+                self._limited_bytes += size
+                if self._limited_bytes > limit:
+                    self.sim_history.crossings.append((at, sequence))
+                    self._pass_limit(at, "max_kb")
+                    self._wind_clock()
+            if self._interval is not interval or at >= month_end:
+                if head is not None:
+                    interval.traffic.append(Traffic(head.time, head.sequence, raw, count, total))
+                head, interval, raw, count, total = record, self._interval, 0, 0, 0
+                month_end = start_of(month_of(at) + 1)
+                listed = rate_plan(self._config, interval.plan, month_of(at))
+                step = listed.rounding_kb * KB if listed.round_each_record else 1
+            raw += size
+            count += many
+            total += rounded if rounded is not None else size if step == 1 else round_up(size, step)
+        if head is not None:
+            interval.traffic.append(Traffic(head.time, head.sequence, raw, count, total))

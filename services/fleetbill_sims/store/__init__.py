@@ -1,0 +1,1 @@
+"""What the sims service reads from its store and writes to it."""

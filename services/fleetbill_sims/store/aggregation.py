@@ -1,0 +1,83 @@
+"""Aggregates the SIMs that changed, each in the cheapest correct way: a sum, a fold of its runs, or a reread."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from fleetbill_contracts.events import Event
+from fleetbill_contracts.topics import SUMMED, TRAFFIC
+from fleetbill_core.calendar import month_of
+from fleetbill_runtime.event_store.loading import histories
+from fleetbill_runtime.meters.rounds import Round
+from fleetbill_runtime.meters.summing import SubjectChange, changed_subjects, stored_records
+from fleetbill_sims.domain.history import Traffic
+from fleetbill_sims.domain.rules import fold
+from fleetbill_sims.domain.runs import Memory, add_in_span, read_memory, remember
+from fleetbill_sims.domain.states import traffic_order
+
+
+@dataclass(slots=True)
+class _Sim:
+    change: SubjectChange
+    new: list[Traffic]
+    events: Sequence[Event] = ()
+    memory: Memory = field(default_factory=Memory)
+
+    @property
+    def name(self) -> tuple[str, str]:
+        return self.change.unit.account, self.change.unit.subject
+
+
+async def refold(round_: Round) -> None:
+    async for changes in changed_subjects(round_):
+        sims = [_Sim(change, [Traffic(*record) for record in change.records]) for change in changes]
+        stored = await round_.folds.load(change.unit for change in changes)
+        for sim in sims:
+            if (old := stored.get(sim.change.unit)) and old.memory:
+                sim.memory = read_memory(old.memory)
+        rest = [sim for sim in sims if not _sum(round_, sim)]
+        events = await histories(round_.connection, (sim.name for sim in rest))
+        for sim in rest:
+            sim.events = events[sim.name]
+        await _reread(round_, [sim for sim in rest if not _add_to_runs(round_, sim)])
+
+
+def _sum(round_: Round, sim: _Sim) -> bool:
+    if not sim.change.only_new_records:
+        return False
+    unit = sim.change.unit
+    more = add_in_span(unit.subject, sim.memory, sim.new, round_.configs[unit.account])
+    if more is not None:
+        round_.folds.add(unit, more, sim.memory)
+    return more is not None
+
+
+def _add_to_runs(round_: Round, sim: _Sim) -> bool:
+    """A run can replace its records only while no state interval begins inside it."""
+    runs, crossings = sim.memory.runs, sim.memory.crossings
+    if sim.change.reread or (runs and month_of(runs[-1].time) >= sim.change.since):
+        return False
+    if crossings and any(record.time <= crossings[-1][0] for record in sim.new):
+        return False
+    return _fold(round_, sim, sorted(runs + sim.new, key=traffic_order), crossings)
+
+
+def _fold(round_: Round, sim: _Sim, traffic: list[Traffic], crossings: object = None) -> bool:
+    """If the known crossings of a limit are given, a fold with other crossings is not stored."""
+    unit = sim.change.unit
+    folded, sim_history = fold(unit.subject, sim.events, traffic, round_.configs[unit.account])
+    if crossings is not None and sim_history.crossings != crossings:
+        return False
+    folded.memory = remember(sim_history)
+    round_.folds.put(unit, folded)
+    return True
+
+
+async def _reread(round_: Round, sims: list[_Sim]) -> None:
+    by_unit = {sim.change.unit: sim for sim in sims}
+    since = {
+        unit: min([sim.change.since, *(month_of(record.time) for record in sim.new)])
+        for unit, sim in by_unit.items()
+    }
+    async for unit, records in stored_records(round_, SUMMED[TRAFFIC], since):
+        earlier = [run for run in by_unit[unit].memory.runs if month_of(run.time) < since[unit]]
+        _fold(round_, by_unit[unit], earlier + [Traffic(*record) for record in records])
