@@ -12,4 +12,4 @@ def code_point(character: str) -> str:
 
 
 def printable(text: str) -> str:
-    return _UNPRINTABLE.sub(lambda found: code_point(found.group()), text)
+    return _UNPRINTABLE.sub(lambda match: code_point(match.group()), text)

@@ -13,7 +13,7 @@ from fleetbill_documents.characters import printable
 from fleetbill_documents.postings import Entry, Posting, entries
 
 _OPENED: Final = "2000-01-01"  # No event is earlier.
-# beancount reckons in 28 digits; this leaves it room for sums.
+# beancount computes in 28 digits; this leaves it room for sums.
 _EXACT_BELOW: Final = 10**24
 
 
@@ -33,7 +33,7 @@ def journal_text(invoices: Iterable[Invoice]) -> Iterator[str]:
 
 
 def _checkable(postings: list[Posting], scale: int = 1) -> Iterator[list[Posting]]:
-    """Splits vast amounts into their high and low digits, each part in balance, so that none is rounded."""
+    """Splits very large amounts into their high and low digits, each part in balance, so that none is rounded."""
     step = scale * _EXACT_BELOW
     if all(abs(posting.units) < step for posting in postings):
         yield postings

@@ -28,15 +28,18 @@ class Stores(AsyncExitStack):
     def __init__(self, settings: Settings) -> None:
         super().__init__()
         self._settings = settings
-        self._nodes: dict[str, Replica] = {}
+        self._replicas: dict[str, Replica] = {}
 
     async def ask(self, view: View[Asked, Answer], question: Asked, about: About) -> Answer:
-        if view.service not in self._nodes:
+        if view.service not in self._replicas:
             store = await self.enter_async_context(Store(self._settings, view.service))
             cluster = await self.enter_async_context(Cluster(self._settings))
-            self._nodes[view.service] = Replica(service_named(view.service), self._settings, store, cluster)
+            self._replicas[view.service] = Replica(
+                service_named(view.service), self._settings, store, cluster
+            )
         return cast(
-            Answer, await answer(self._nodes[view.service], view.name, question, about, asyncio.Semaphore())
+            Answer,
+            await answer(self._replicas[view.service], view.name, question, about, asyncio.Semaphore()),
         )
 
 
@@ -66,7 +69,7 @@ def from_portal(
             body = response.json()
         except (httpx.HTTPError, ValueError) as error:
             raise RefusedError(
-                f"The portal (FLEETBILL_URL) is not answering as it should: {describe(error)}"
+                f"The portal (FLEETBILL_URL) gave no valid answer: {describe(error)}"
             ) from None
         if not response.is_success:
             refused = "The portal does not accept FLEETBILL_TOKEN." if response.status_code == 401 else None
@@ -74,12 +77,12 @@ def from_portal(
         return body
 
     def whole(line: Line) -> Explanation:
-        found = Explanation.model_validate(get("lines", line.id, limit=MAX_ROWS))
-        while found.next:
-            more = Explanation.model_validate(get("lines", line.id, limit=MAX_ROWS, after=found.next))
-            found.parts += more.parts
-            found.next = more.next
-        return add_up(found, whole=True)
+        why = Explanation.model_validate(get("lines", line.id, limit=MAX_ROWS))
+        while why.next:
+            more = Explanation.model_validate(get("lines", line.id, limit=MAX_ROWS, after=why.next))
+            why.parts += more.parts
+            why.next = more.next
+        return add_up(why, whole=True)
 
     with httpx.Client(base_url=url, headers={"Authorization": f"Bearer {token}"}, timeout=120) as client:
         invoice = Invoice.model_validate(get())

@@ -16,13 +16,13 @@ from fleetbill_runtime.views.problems import problem
 
 
 async def _failed(request: Request, error: Exception) -> Response:
-    found = problem_of(error)
-    if found is None:
+    failure = problem_of(error)
+    if failure is None:
         request.scope["replica"].log.error("fault", method=request.method, exc_info=error)
-        found = ProblemError(500, "The portal failed; its log says why.")
+        failure = ProblemError(500, "The portal failed; its log says why.")
     if "text/html" in request.headers.get("accept", "") and not request.scope["path"].startswith("/v1/"):
-        return failure_page(request, found)
-    return problem(found.status, found.detail, found.headers, **found.members())
+        return failure_page(request, failure)
+    return problem(failure.status, failure.detail, failure.headers, **failure.members())
 
 
 def routes() -> FastAPI:

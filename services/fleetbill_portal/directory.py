@@ -12,7 +12,7 @@ from fleetbill_runtime.kafka.clients import client_options, let_go
 from fleetbill_runtime.replica import Replica
 from fleetbill_runtime.views.serving import Address, hosted_here
 
-_KEPT: Final = 16  # of each service, the addresses announced last
+_KEPT: Final = 16  # How many of the latest addresses are kept for each service.
 _READ_S: Final = 10
 
 
@@ -24,15 +24,15 @@ class Directory:
         self._reading = asyncio.Lock()
 
     def addresses(self, service: str) -> list[tuple[str, str]]:
-        """Each a URL and the key that it takes, the likeliest first."""
+        """Pairs of a URL and its key. The one most likely to answer comes first."""
         settings = self._replica.settings
-        known = sorted(self._announced.get(service, {}).values(), key=lambda one: -one.at)
+        known = sorted(self._announced.get(service, {}).values(), key=lambda address: -address.at)
         if here := hosted_here.get((settings.namespace, service)):
             known.insert(0, here)
         url: str | None = getattr(settings, f"{service}_url")
         if url and settings.service_token:
             return [(url, settings.service_token)]
-        pairs = ((url or one.url, one.key or settings.service_token or "") for one in known)
+        pairs = ((url or address.url, address.key or settings.service_token or "") for address in known)
         return list(dict.fromkeys(pairs))
 
     async def refresh(self) -> None:
@@ -63,7 +63,7 @@ class Directory:
         with suppress(ValueError, TypeError, KeyError):
             data = json.loads(value or b"")["data"]
             address = Address(str(data["service"]), str(data["url"]), data["key"], int(data["at"]))
-            own = self._announced.setdefault(address.service, {})
-            own[address.url] = address
-            if len(own) > _KEPT:
-                del own[min(own.values(), key=lambda one: one.at).url]
+            by_url = self._announced.setdefault(address.service, {})
+            by_url[address.url] = address
+            if len(by_url) > _KEPT:
+                del by_url[min(by_url.values(), key=lambda announced: announced.at).url]

@@ -45,7 +45,7 @@ class Explanation(Published):
 
 @dataclass
 class Sum:
-    """Of a line's parts, as they are shown and exactly. They may come a page at a time."""
+    """The sum of a line's parts, both as shown and exact. They may be added a page at a time."""
 
     shown: Fraction = Fraction()
     exactly: Fraction = Fraction()
@@ -56,13 +56,14 @@ class Sum:
             self.exactly += Fraction(part.exact_amount)
 
     def account_for(self, why: Explanation, *, whole: bool) -> None:
-        """Says in the explanation what these parts leave of the line."""
+        """Records the difference between these parts and the line. `whole` says that no part is left out."""
         missing, zero = exact(why.unrounded) - self.exactly, Fraction()
         traced = whole and abs(missing) <= exact(why.slack) + _NEGLIGIBLE
         apart = zero if traced else exact(number_text(missing))
-        rest = (*((zero, apart) if whole else (apart, zero)), exact(why.line.amount) - self.shown - apart)
         digits = minor_digits(why.currency)
-        why.elsewhere, why.untraced, why.rounding = (number_text(one, least=digits) for one in rest)
+        why.elsewhere = number_text(zero if whole else apart, least=digits)
+        why.untraced = number_text(apart if whole else zero, least=digits)
+        why.rounding = number_text(exact(why.line.amount) - self.shown - apart, least=digits)
 
 
 def add_up(why: Explanation, *, whole: bool) -> Explanation:
@@ -90,20 +91,20 @@ async def _sides(asker: Asker, invoice: Invoice, line: Line) -> Sides:
 async def explain(
     asker: Asker, invoice: Invoice, line: Line, paging: Paging | None = None, *, environments: bool = True
 ) -> Explanation:
-    """With no paging, all the parts."""
+    """Without `paging`, the explanation holds all the parts."""
     sides, view = await _sides(asker, invoice, line), lines.PARTS.of(line.meter or "invoicing")
     question = ContributionSearch(
         **dict(paging or Paging(limit=MAX_ROWS)), sides=sides, environments=environments
     )
-    found = await asker.ask(view, question, About(account=invoice.account))
-    while paging is None and found.next:
+    page = await asker.ask(view, question, About(account=invoice.account))
+    while paging is None and page.next:
         more = await asker.ask(
-            view, question.model_copy(update={"after": found.next}), About(account=invoice.account)
+            view, question.model_copy(update={"after": page.next}), About(account=invoice.account)
         )
-        found.items += more.items
-        found.next = more.next
+        page.items += more.items
+        page.next = more.next
     digits = minor_digits(invoice.currency)
-    for part in (*found.items, *found.common):
+    for part in (*page.items, *page.common):
         part.amount = number_text(Fraction(part.amount), least=digits)
     now, was = (exact(side.line.unrounded) if side else Fraction() for side in (sides.now, sides.was))
     why = Explanation(
@@ -112,27 +113,27 @@ async def explain(
         rule=how_counted(line),
         arithmetic=list(_arithmetic(line, invoice.currency)),
         correction=wording.corrections(invoice).get(line.id),
-        parts=found.items,
-        common=found.common,
+        parts=page.items,
+        common=page.common,
         unrounded=price_text(now - was, digits),
-        slack=found.slack,
+        slack=page.slack,
         **dict.fromkeys(("elsewhere", "untraced", "rounding"), ""),
-        next=found.next,
+        next=page.next,
     )
-    return add_up(why, whole=not (found.next or question.after or question.search))
+    return add_up(why, whole=not (page.next or question.after or question.search))
 
 
 def _arithmetic(line: Line, currency: str) -> Iterator[str]:
-    stands, shown = line.now or line, wording.grouped
-    if exact(stands.amount):
+    current, shown = line.now or line, wording.grouped
+    if exact(current.amount):
         unrounded = shown(number_text(exact(line.unrounded), least=minor_digits(currency)))
         yield from wording.arithmetic(line.model_copy(update={"unit_price": None, "late": False}))
         if not line.bands and line.unit_price is not None:
-            yield f"{shown(stands.quantity)} × {shown(line.unit_price)} = {unrounded}"
+            yield f"{shown(current.quantity)} × {shown(line.unit_price)} = {unrounded}"
         if len(line.bands) > 1:
             yield f"Together: {unrounded}"
-        if exact(line.unrounded) != exact(stands.amount):
-            yield f"Rounded once, half away from zero: {shown(stands.amount)}"
+        if exact(line.unrounded) != exact(current.amount):
+            yield f"Rounded once, half away from zero: {shown(current.amount)}"
     if line.was and line.now:
         yield f"It should cost {shown(line.now.amount)}, less {shown(line.was.amount)} billed before: {shown(line.amount)}"
 

@@ -1,4 +1,4 @@
-"""What every request passes before it is routed. Without a token, it gets no further than here."""
+"""What every request passes before it is routed. A request without a token stops here."""
 
 from collections.abc import Awaitable, Callable
 from typing import Final

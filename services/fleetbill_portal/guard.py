@@ -17,15 +17,15 @@ _READING: Final = frozenset({"GET", "HEAD"})
 
 
 async def form_of(request: Request) -> dict[str, str]:
-    """Without its empty fields."""
+    """The posted form, without its empty fields."""
     return dict(parse_qsl((await request.body()).decode(errors="replace")))
 
 
 def check_origin(request: Request) -> None:
-    """Browsers say where a request comes from, and no page can make them lie."""
+    """Refuses cross-site requests. A page cannot forge the headers in which browsers name the origin."""
     site, origin = request.headers.get("sec-fetch-site"), request.headers.get("origin")
-    own = origin is None or origin.partition("://")[2] == request.headers.get("host")
-    if site not in ("same-origin", "none") and (site is not None or not own):
+    same_host = origin is None or origin.partition("://")[2] == request.headers.get("host")
+    if site not in ("same-origin", "none") and (site is not None or not same_host):
         raise ProblemError(403, "The request came from another site.")
 
 
@@ -47,7 +47,7 @@ async def _check(visit: Visit, *, operators_only: bool) -> None:
         check_origin(request)
         given = request.headers.get("x-csrf-token") or (await form_of(request)).get("csrf", "")
         if not hmac.compare_digest(given.encode(errors="replace"), visit.csrf.encode()):
-            raise ProblemError(403, "The form is not from this session. Go back, load it again, and repeat.")
+            raise ProblemError(403, "The form is not from this session. Reload it and try again.")
 
 
 class _GuardedRoute(APIRoute):

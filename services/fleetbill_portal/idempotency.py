@@ -41,6 +41,8 @@ class Key:
 
     def _event(self, row: Record) -> str | None:
         if row["request"] != self.request:
-            raise ProblemError(422, "This Idempotency-Key was used for another request. Give each its own.")
+            raise ProblemError(
+                422, "This Idempotency-Key was used for another request. Use a new key for each."
+            )
         event: str | None = row["event"]
         return event

@@ -62,9 +62,9 @@ async def device_events(visit: Visit, paging: Paging) -> Page[StoredEvent]:
     page, of_plans = await asyncio.gather(
         subject_events("devices", visit, paging), subject_events("plans", visit, paging)
     )
-    reasons = {(one.source, one.id): one.ignored for one in of_plans.items}
-    for one in page.items:
-        one.ignored = one.ignored or reasons.get((one.source, one.id))
+    reasons = {(event.source, event.id): event.ignored for event in of_plans.items}
+    for event in page.items:
+        event.ignored = event.ignored or reasons.get((event.source, event.id))
     return page
 
 
@@ -100,7 +100,7 @@ async def service_states(visit: Visit, _: Question) -> Page[ServiceState]:
 async def _in_turn(
     visit: Visit, view: View[Asked, Page[Row]], services: Sequence[str], question: Asked, paging: Paging
 ) -> Page[Row]:
-    """One service's rows after another's. The cursor is a service's name, a dot, and its own cursor."""
+    """Lists the rows of each service in turn. The cursor is a service's name, a dot, and its own cursor."""
     services = await _in_use(visit, services)
     first, _, after = (paging.after or services[0]).partition(".")
     if first not in services:

@@ -1,4 +1,4 @@
-"""The portal's ways out: it asks the services over HTTP, and sends events to Kafka."""
+"""The portal's connections: it asks the services over HTTP, and sends events to Kafka."""
 
 import asyncio
 from collections.abc import Sequence
@@ -20,7 +20,7 @@ _TIMEOUT: Final = httpx.Timeout(120, connect=2)
 
 
 class UnavailableError(RefusedError):
-    """A service or server is away. The same request may succeed later."""
+    """A service or server is unreachable. The same request may succeed later."""
 
 
 class Links:
@@ -48,12 +48,14 @@ class Links:
 
     async def _post(self, service: str, path: str, body: bytes) -> httpx.Response:
         tried: set[tuple[str, str]] = set()
-        trouble = "it has not said where it is"
+        trouble = "it has not announced its address"
         for look_again in (False, True):
             if look_again:
                 await self._refresh()
             last = [self._answering[service]] if service in self._answering else []
-            for address in (one for one in (*last, *self._directory.addresses(service)) if one not in tried):
+            for address in (
+                known for known in (*last, *self._directory.addresses(service)) if known not in tried
+            ):
                 tried.add(address)
                 try:
                     response = await self._try(*address, path, body)
@@ -73,7 +75,7 @@ class Links:
         raise UnavailableError(f"The {service} service is not answering. Try again in a moment.")
 
     async def _try(self, url: str, key: str, path: str, body: bytes) -> httpx.Response:
-        # A proxy for the way out must not get the services' keys.
+        # Proxy settings are ignored, so that no proxy gets the services' keys.
         self._client = self._client or httpx.AsyncClient(timeout=_TIMEOUT, trust_env=False)
         headers = {"Authorization": f"Bearer {key or 'none'}", "Content-Type": "application/json"}
         return await self._client.post(url.rstrip("/") + path, content=body, headers=headers)

@@ -54,12 +54,12 @@ def flaws_of(found: Iterable[Mistake], **event: Any) -> list[Flaw]:
 def invalid(found: Iterable[Mistake]) -> ProblemError:
     flaws = flaws_of(found)
     return ProblemError(
-        422, "; ".join(f"{one.field or 'body'}: {one.detail}" for one in flaws[:_NAMED]), flaws
+        422, "; ".join(f"{flaw.field or 'body'}: {flaw.detail}" for flaw in flaws[:_NAMED]), flaws
     )
 
 
 def problem_of(error: Exception) -> ProblemError | None:
-    """None for a fault of our own."""
+    """None if the error is a bug in the portal."""
     if isinstance(error, ProblemError):
         return error
     if isinstance(error, UnavailableError):
@@ -67,12 +67,12 @@ def problem_of(error: Exception) -> ProblemError | None:
     if isinstance(error, RefusedError):
         return ProblemError(status_of(error), str(error))
     if isinstance(error, RequestValidationError):
-        return invalid((tuple(one["loc"][1:]), one["msg"]) for one in error.errors())
+        return invalid((tuple(mistake["loc"][1:]), mistake["msg"]) for mistake in error.errors())
     if isinstance(error, HTTPException):
         detail = "There is nothing at this address." if error.status_code == 404 else error.detail
         return ProblemError(error.status_code, detail, headers=error.headers)
     if isinstance(error, ClientDisconnect):
-        return ProblemError(400, "The request broke off.")
+        return ProblemError(400, "The request was cut off.")
     if is_outage(error):
         return ProblemError(
             503, "The portal cannot reach its store. Try again in a moment.", (), {"Retry-After": "5"}

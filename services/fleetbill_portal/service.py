@@ -14,7 +14,7 @@ _TIDY_EVERY_S: Final = 3600
 
 
 def _app(replica: Replica) -> "ASGIApp":
-    # Commands that only need the portal's store are spared the web framework.
+    # Imported here, so that commands which only need the store do not load the web framework.
     from fleetbill_portal.app import application
 
     return application(replica)

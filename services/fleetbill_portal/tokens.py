@@ -1,4 +1,4 @@
-"""Tokens, and the sessions and sign-in links that stand for them. Only their hashes are stored."""
+"""Tokens, and the sessions and sign-in links made from them. Only their hashes are stored."""
 
 import secrets
 from dataclasses import dataclass, fields
@@ -48,7 +48,7 @@ def _token(row: Record) -> Token:
 
 
 async def create(store: Store, name: str, account: str | None, *, read_only: bool) -> tuple[Token, str]:
-    """The token, and its secret, which cannot be had again."""
+    """Returns the token and its secret. The secret is not stored."""
     public = secrets.token_hex(5)
     secret = f"fbt_{public}_{secrets.token_hex(24)}"
     [row] = await store.fetch(SQL.create_token, public, _hash(secret), name, account, read_only)

@@ -1,4 +1,4 @@
-"""fleetbill explain; and the portal as `up` runs it, and as it is while others are away."""
+"""fleetbill explain; and the portal as `up` runs it, and as it is while others are unreachable."""
 
 import copy
 import re
@@ -58,13 +58,13 @@ def test_up_prints_a_link_that_signs_in_and_writes_a_token(unstarted, tmp_path):
     assert env["FLEETBILL_TOKEN"] not in log.read_text()
 
 
-def test_the_portal_says_who_is_away_and_finds_a_service_at_its_new_address(unstarted):
+def test_the_portal_says_who_is_unreachable_and_finds_a_service_at_its_new_address(unstarted):
     token = unstarted.json("token", "create")["token"]
     with Portal(unstarted, unstarted.start("portal").url) as portal:
         client = portal.anonymous(headers={"Authorization": f"Bearer {token}"})
         for _ in range(2):
             assert "invoicing service is not answering" in refusal(client.get("/v1/invoices"), 503)
-            assert client.get("/operations").text.count(">Away<") == 6
+            assert client.get("/operations").text.count(">Unreachable<") == 6
             invoicing = unstarted.start("invoicing")
             eventually(lambda: client.get("/v1/invoices").status_code == 200)
             invoicing.terminate()

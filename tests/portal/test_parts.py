@@ -67,7 +67,7 @@ def rare_kinds():
     ]
 
 
-def backdated_terms():
+def backdated_config():
     """They change closed months with no event of any subject: a price, a limit, a payer and a tax rate."""
     return [
         rare_catalog("4", "2026-04-01", max_kb=1),
@@ -90,7 +90,7 @@ def billed(servers, tmp_path_factory):
         installation.publish(rest[most : most + tenth])
         installation.close(MONTHS[2])
         at_issue = explained(installation, [one for one in installation.invoices if one.period == MONTHS[2]])
-        installation.publish(rest[most + tenth : most + 2 * tenth] + backdated_terms())
+        installation.publish(rest[most + tenth : most + 2 * tenth] + backdated_config())
         installation.close(MONTHS[3])
         installation.publish(rest[most + 2 * tenth :])
         installation.catch_up()

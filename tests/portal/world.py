@@ -1,4 +1,4 @@
-"""The accounts that the portal's tests look at: the demo's, and a few with something the matter."""
+"""The accounts that the portal's tests look at: the demo's, and a few with problems."""
 
 import secrets
 import time

@@ -79,18 +79,18 @@ def _by_code_or_english_name() -> dict[str, str]:
         for alias, codes in get_global("territory_aliases").items()
         if len(alias) == 3 and alias.isalpha() and len(codes) == 1 and codes[0] in _countries()
     }
-    own = {name: code for code, english in _countries().items() for name in (code, english)}
-    return {_key(name): code for name, code in (three_letters | _OTHER_NAMES | own).items()}
+    english_names = {name: code for code, english in _countries().items() for name in (code, english)}
+    return {_key(name): code for name, code in (three_letters | _OTHER_NAMES | english_names).items()}
 
 
 @cache
 def _by_native_name() -> dict[str, str]:
-    found = {}
+    codes = {}
     for code in _countries():
         for language in get_official_languages(code, de_facto=True):
             with suppress(UnknownLocaleError, KeyError):
-                found[_key(Locale.parse(language).territories[code])] = code
-    return found
+                codes[_key(Locale.parse(language).territories[code])] = code
+    return codes
 
 
 def country_code(address: Address | None) -> str | None:

@@ -1,4 +1,4 @@
-"""The document, in the order of UBL's schema. A credit note states every amount with its sign turned."""
+"""The document, in the order of UBL's schema. A credit note states every amount with its sign reversed."""
 
 from collections import defaultdict
 from collections.abc import Iterator

@@ -12,18 +12,21 @@ from fleetbill_runtime.views.answering import SQL, Handler, Reading
 
 async def _void_misfit(at: Reading, void: Event) -> str | None:
     key = key_of(void.topic, void.account, void.data["source"], void.data["id"])
-    found = await at.connection.fetchrow(SQL.by_key, key)
-    if found is None or TYPE_PREFIX + found["type"] != void.data["type"]:
+    stored = await at.connection.fetchrow(SQL.by_key, key)
+    if stored is None or TYPE_PREFIX + stored["type"] != void.data["type"]:
         return "the account has no event with that type, source and id"
-    return "that event is voided already" if found["voided"] else None
+    return "that event is voided already" if stored["voided"] else None
 
 
 def reason_for(event: Event, ignored: Iterable[Ignored]) -> str | None:
-    return next((one.reason for one in ignored if (one.source, one.id) == (event.source, event.id)), None)
+    return next(
+        (skipped.reason for skipped in ignored if (skipped.source, skipped.id) == (event.source, event.id)),
+        None,
+    )
 
 
 def precheck(judge: Callable[[Reading, Event], Awaitable[Verdict]]) -> Handler[Proposal, Verdict]:
-    """A void is judged in the same way everywhere, and any other event by the service's own `judge`."""
+    """Voids are checked in the same way in every service. Other events go to the service's `judge`."""
 
     async def read(at: Reading, proposal: Proposal) -> Verdict:
         event = parse_event(proposal.event)

@@ -19,7 +19,8 @@ _PARTS_SHOWN: Final = 20  # of each line of a whole invoice
 def _rows(why: Explanation, most: int | None) -> Iterator[list[str]]:
     gap = [""] * (4 if why.line.late else 2)
     for part in (*why.parts[:most], *why.common):
-        figures = (part.was, part.now) * why.line.late + (part.quantity, part.amount)
+        change = (part.was, part.now) if why.line.late else ()
+        figures = (*change, part.quantity, part.amount)
         yield [part.label, part.detail, *(grouped(figure) if figure else "" for figure in figures)]
     if hidden := why.parts[most:] if most else []:
         amount = number_text(sum(exact(part.amount) for part in hidden))
@@ -53,20 +54,22 @@ def command(
     """Show why an invoice's lines are what they are: the arithmetic, and the parts that add up to each."""
     number, settings = output.plain(invoice), load_settings(beside_up=False)
     if settings.url and not settings.find_postgres("invoicing"):
-        found, lines = from_portal(settings.url, settings.token, number, line)
+        issued, lines = from_portal(settings.url, settings.token, number, line)
     else:
-        found, lines = connecting.run(from_stores(load_settings(), number, line))
+        issued, lines = connecting.run(from_stores(load_settings(), number, line))
     if as_json:
-        explained = [one.model_dump(mode="json", exclude={"next"}) for one in lines]
-        head = found.model_dump(mode="json", exclude={"lines"})
+        explained = [why.model_dump(mode="json", exclude={"next"}) for why in lines]
+        head = issued.model_dump(mode="json", exclude={"lines"})
         output.print_json({**head, "lines": explained} if line is None else explained[0])
         return
     output.result(
-        f"{wording.title(found)} {found.number} for {found.buyer.name}, {wording.period_name(found.period)}\n",
+        f"{wording.title(issued)} {issued.number} for {issued.buyer.name}, {wording.period_name(issued.period)}\n",
         "bold",
     )
-    for one in lines:
-        _print(one, _PARTS_SHOWN if line is None else None)
+    for why in lines:
+        _print(why, _PARTS_SHOWN if line is None else None)
     if line is None:
-        sums = f"Subtotal {grouped(found.subtotal)}, tax {grouped(found.tax)}, total {grouped(found.total)}"
-        output.result(f"{sums} {found.currency}", "bold")
+        sums = (
+            f"Subtotal {grouped(issued.subtotal)}, tax {grouped(issued.tax)}, total {grouped(issued.total)}"
+        )
+        output.result(f"{sums} {issued.currency}", "bold")

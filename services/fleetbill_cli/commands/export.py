@@ -64,8 +64,8 @@ def command(
             f"name {wanted}; - is for csv and journal, without --json.", param_hint="--out"
         )
     if out != _STANDARD_OUTPUT and os.path.exists(out) and os.path.isdir(out) != to_folder:
-        found, wanted = ("a file", "a folder of files") if to_folder else ("a folder", "one file")
-        raise RefusedError(f"--out: {out} is {found}, but --format {kind} writes {wanted}.")
+        existing, wanted = ("a file", "a folder of files") if to_folder else ("a folder", "one file")
+        raise RefusedError(f"--out: {out} is {existing}, but --format {kind} writes {wanted}.")
 
     from fleetbill_cli.reading import issued_invoices  # Loads the database client.
 

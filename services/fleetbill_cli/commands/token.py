@@ -78,18 +78,18 @@ def create(
 @command.command("list")
 def list_tokens(as_json: output.JsonFlag = False) -> None:
     """List the tokens, without their secrets."""
-    found = [_shown(token) for token in _in_store(tokens.listed)]
+    listed = [_shown(token) for token in _in_store(tokens.listed)]
     if as_json:
-        output.print_json(found)
-    elif not found:
+        output.print_json(listed)
+    elif not listed:
         output.result("No tokens.")
     else:
         rows = (
             (
-                *(one["id"], one["name"], one["account"] or "(operator)"),
-                *("read" if one["read_only"] else "read, write", one["created_at"], one["revoked_at"]),
+                *(token["id"], token["name"], token["account"] or "(operator)"),
+                *("read" if token["read_only"] else "read, write", token["created_at"], token["revoked_at"]),
             )
-            for one in found
+            for token in listed
         )
         output.print_table(["Id", "Name", "Account", "May", "Made", "Revoked"], rows)
 

@@ -1,4 +1,4 @@
-"""What each action is told. A field's title and description are also its label and hint in the form."""
+"""The request body of each action. A field's title and description are also its label and hint in the form."""
 
 from typing import Annotated, Final, Literal, Self
 

@@ -63,7 +63,7 @@ async def perform(visit: Visit, action: Action, given: object, key_text: str | N
             event = await _checked(visit, action, body, event)
             stored = key and await key.remember(json.dumps(event.as_cloudevent()))
         except RefusedError:
-            # What makes it unfit may be its own first try, which was under way meanwhile.
+            # The refusal may be caused by the first try of this same request, which ran at the same time.
             if not (stored := key and await key.recall()):
                 raise
     event = parse_event(json.loads(stored)) if stored else event

@@ -84,8 +84,8 @@ serve_list(
 
 
 @_account.get("", summary="An account, and what its catalog offers")
-async def account(found: KnownAccount) -> accounts.Account:
-    return found
+async def account(known: KnownAccount) -> accounts.Account:
+    return known
 
 
 @_devices.get("/devices/{device}", summary="A device")

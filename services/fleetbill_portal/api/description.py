@@ -1,4 +1,4 @@
-"""The OpenAPI document: what the routes say of themselves, and what holds for all of them."""
+"""The OpenAPI document: the routes, and the errors and conventions that they share."""
 
 import re
 from importlib.metadata import version
@@ -26,7 +26,7 @@ _PROBLEMS: Final = {
     "404": "It does not exist, or the token does not reach it.",
     "409": "It does not fit the known state.",
     "422": "The request is invalid.",
-    "503": "A service is away; try again.",
+    "503": "A service is unreachable; try again.",
 }
 _OF_WRITES: Final = {"413": "The request is too large.", "415": "The body is not JSON."}
 
@@ -55,7 +55,11 @@ def describe(app: FastAPI) -> dict[str, Any]:
                 _complete(path, method, operation)
         schemas = document["components"]["schemas"]
         del schemas["HTTPValidationError"], schemas["ValidationError"]
-        bodies = {f"{one.body.__name__}Body": one.body for one in ACTIONS.values() if one.body.model_fields}
+        bodies = {
+            f"{action.body.__name__}Body": action.body
+            for action in ACTIONS.values()
+            if action.body.model_fields
+        }
         models: dict[str, type[BaseModel]] = {"Problem": Problem, **bodies}
         for name, model in models.items():
             schemas[name] = model.model_json_schema(ref_template=_AT + "{model}")

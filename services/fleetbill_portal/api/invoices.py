@@ -48,10 +48,10 @@ async def _download(invoice: Invoice, kind: Format) -> Response:
 
 
 def _serve(router: APIRouter, path: str, find: Callable[[Visit], Awaitable[Invoice]], formats: Any) -> None:
-    found = Depends(find)
+    requested = Depends(find)
     files: dict[int | str, dict[str, Any]] = {200: {"content": {kind: {} for _, kind in FILE_TYPES.values()}}}
 
-    async def download(invoice: Annotated[Invoice, found], format: Format = "pdf") -> Response:
+    async def download(invoice: Annotated[Invoice, requested], format: Format = "pdf") -> Response:
         return await _download(invoice, format)
 
     download.__annotations__["format"] = formats
@@ -84,8 +84,8 @@ async def invoice_lines(visit: Visiting, question: Annotated[InvoiceSearch, Quer
 
 
 @_invoices.get("/invoices/{number}", summary="An invoice")
-async def invoice(found: Annotated[Invoice, Depends(issued)]) -> Invoice:
-    return found
+async def invoice(requested: Annotated[Invoice, Depends(issued)]) -> Invoice:
+    return requested
 
 
 @_previews.get(

@@ -60,12 +60,12 @@ async def _parts_csv(visit: Visit, invoice: Invoice) -> Response:
 
 
 def serve_lines(router: APIRouter, path: str, find: Callable[[Visit], Awaitable[Invoice]]) -> None:
-    found = Depends(find)
+    requested = Depends(find)
 
     @router.get(f"{path}/lines/{{line}}", summary="A line's arithmetic, and its parts", responses=PAGED)
     async def line(
         visit: Visiting,
-        invoice: Annotated[Invoice, found],
+        invoice: Annotated[Invoice, requested],
         paging: Annotated[Paging, Query()],
         response: Response,
     ) -> Explanation:
@@ -74,7 +74,7 @@ def serve_lines(router: APIRouter, path: str, find: Callable[[Visit], Awaitable[
         return explanation
 
     @router.get(f"{path}/lines/{{line}}/parts.csv", summary="All of a line's parts, as CSV", **CSV)
-    async def parts(visit: Visiting, invoice: Annotated[Invoice, found]) -> Response:
+    async def parts(visit: Visiting, invoice: Annotated[Invoice, requested]) -> Response:
         return await _parts_csv(visit, invoice)
 
     @router.get(
@@ -82,7 +82,7 @@ def serve_lines(router: APIRouter, path: str, find: Callable[[Visit], Awaitable[
     )
     async def events(
         visit: Visiting,
-        invoice: Annotated[Invoice, found],
+        invoice: Annotated[Invoice, requested],
         question: Annotated[SubjectSearch, Query()],
         response: Response,
     ) -> list[StoredEvent]:
@@ -90,7 +90,7 @@ def serve_lines(router: APIRouter, path: str, find: Callable[[Visit], Awaitable[
 
     @router.get(f"{path}/lines/{{line}}/events.csv", summary="The events of one subject, as CSV", **CSV)
     async def events_csv(
-        visit: Visiting, invoice: Annotated[Invoice, found], question: Annotated[SubjectSearch, Query()]
+        visit: Visiting, invoice: Annotated[Invoice, requested], question: Annotated[SubjectSearch, Query()]
     ) -> Response:
         pages = every_page(visit, lambda _, asked: line_events(visit, invoice, asked), question)
         return await csv_download(

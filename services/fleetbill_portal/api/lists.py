@@ -71,7 +71,9 @@ async def csv_download(
 
 def cells(row: BaseModel) -> list[object]:
     values = row.model_dump().values()
-    return [json.dumps(one, ensure_ascii=False) if isinstance(one, dict | list) else one for one in values]
+    return [
+        json.dumps(value, ensure_ascii=False) if isinstance(value, dict | list) else value for value in values
+    ]
 
 
 def serve_list(

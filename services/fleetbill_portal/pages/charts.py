@@ -92,29 +92,29 @@ def _short(number: int) -> str:
 def spend_chart(account: str, months: Sequence[Spend]) -> Chart | None:
     columns = [
         Column(
-            wording.period_name(one.period)[:3],
-            f"{wording.period_name(one.period)}: {figure(one.subtotal)} {one.currency}",
-            address("invoices", one.number)
-            if one.number
-            else address("accounts", account, "preview", one.period),
-            [exact(one.of(section)) for section in SECTIONS],
-            one.number is None,
+            wording.period_name(spend.period)[:3],
+            f"{wording.period_name(spend.period)}: {figure(spend.subtotal)} {spend.currency}",
+            address("invoices", spend.number)
+            if spend.number
+            else address("accounts", account, "preview", spend.period),
+            [exact(spend.of(section)) for section in SECTIONS],
+            spend.number is None,
         )
-        for one in reversed(months)
+        for spend in reversed(months)
     ]
     return _chart([section.title for section in SECTIONS.values()], columns, Fraction(3, 5))
 
 
 def days_chart(account: str, days: Sequence[DeviceDay]) -> Chart | None:
-    tiers = list(dict.fromkeys(one.tier for one in days))
+    tiers = list(dict.fromkeys(counted.tier for counted in days))
     columns = [
         Column(
             str(number) if number == 1 or number % 5 == 0 else "",
-            f"{day(one.day)}: {figure(one.devices)}",
-            address("accounts", account, "devices", period=one.day[:7], day=one.day) + "#devices",
-            [one.devices * (tier == one.tier) for tier in tiers],
-            one.to_come,
+            f"{day(counted.day)}: {figure(counted.devices)}",
+            address("accounts", account, "devices", period=counted.day[:7], day=counted.day) + "#devices",
+            [counted.devices if tier == counted.tier else 0 for tier in tiers],
+            counted.to_come,
         )
-        for number, one in enumerate(days, 1)
+        for number, counted in enumerate(days, 1)
     ]
     return _chart([f"{tier} tier" if tier else "Devices" for tier in tiers], columns, Fraction(3, 4))

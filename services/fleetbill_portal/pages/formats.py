@@ -57,10 +57,10 @@ def labelled(rows: Markup, columns: Sequence[str]) -> Markup:
     """Gives each bare cell its column's name, which is its label on a phone. A ">" marks numbers."""
     names = cycle(columns)
 
-    def cell(found: re.Match[str]) -> str:
+    def cell(match: re.Match[str]) -> str:
         name = next(names)
         kind = ' class="number"' if name.startswith(">") else ""
-        kind += " data-none" if found[1] else ""
+        kind += " data-none" if match[1] else ""
         return f'<td data-label="{escape(name.lstrip(">"))}"{kind}>'
 
     return Markup(_CELL.sub(cell, rows))

@@ -76,7 +76,7 @@ def _form(
 
 
 async def _until_shown(visit: Visit, action: Action, event: Event) -> None:
-    """Asking afresh makes a service catch up, so that the next page has the event."""
+    """Waits for the services to store the event, so that the next page shows it."""
     services = {judge_of(action, event), "invoicing"}
     if event.topic == "devices" or action.name.startswith(("credits", "tier")):
         services |= {"devices", "plans"}

@@ -46,16 +46,16 @@ async def _frame(visit: Visit, invoice: Invoice) -> dict[str, Any]:
 
 
 def _serve(path: str, find: Callable[[Visit], Awaitable[Invoice]]) -> None:
-    found = Depends(find)
+    requested = Depends(find)
 
     @router.get(path)
-    async def whole(visit: Visiting, invoice: Annotated[Invoice, found]) -> Response:
+    async def whole(visit: Visiting, invoice: Annotated[Invoice, requested]) -> Response:
         sections = wording.sections(invoice)
         return render(visit.request, "invoice", sections=sections, **await _frame(visit, invoice))
 
     @router.get(f"{path}/lines/{{line}}")
     async def line(
-        visit: Visiting, invoice: Annotated[Invoice, found], paging: Annotated[Paging, Query()]
+        visit: Visiting, invoice: Annotated[Invoice, requested], paging: Annotated[Paging, Query()]
     ) -> Response:
         return render(
             visit.request, "line", why=await explained(visit, invoice, paging), **await _frame(visit, invoice)
@@ -63,7 +63,7 @@ def _serve(path: str, find: Callable[[Visit], Awaitable[Invoice]]) -> None:
 
     @router.get(f"{path}/lines/{{line}}/events")
     async def events(
-        visit: Visiting, invoice: Annotated[Invoice, found], question: Annotated[SubjectSearch, Query()]
+        visit: Visiting, invoice: Annotated[Invoice, requested], question: Annotated[SubjectSearch, Query()]
     ) -> Response:
         shown = {
             "line": line_of(invoice, visit.named("line")),

@@ -36,17 +36,17 @@ def _charged(days: list[DeviceDay], currency: str | None) -> str | None:
 async def device_list(
     visit: Visiting, account: KnownAccount, question: Annotated[DevicesPage, Query()]
 ) -> Response:
-    found, page = await gather(
+    month, page = await gather(
         or_reason(joined.device_days(visit, OfMonth(period=question.period))),
         visit.ask(devices.DEVICES, question),
     )
-    days = [] if isinstance(found, str) else found.items
+    days = [] if isinstance(month, str) else month.items
     begun = [day for day in days if not day.to_come]
     return render(
         visit.request,
         "devices",
         account=account,
-        days=found,
+        days=month,
         begun=begun,
         so_far=_charged(begun, account.currency),
         whole_month=_charged(days, account.currency),
@@ -57,18 +57,18 @@ async def device_list(
 
 @router.get("/devices/{device}")
 async def device(visit: Visiting, account: KnownAccount, paging: Paged) -> Response:
-    found, latest, allocations, events = await gather(
+    details, latest, allocations, events = await gather(
         visit.ask(devices.DEVICE, subject=visit.subject),
         visit.ask(plans.DEVICE_ALLOCATIONS, Paging(), visit.subject),
         visit.ask(plans.DEVICE_ALLOCATIONS, side_paging(visit, "allocations"), visit.subject),
         joined.device_events(visit, paging),
     )
-    plan = next((one.plan for one in latest.items if one.running), None)
+    plan = next((allocation.plan for allocation in latest.items if allocation.running), None)
     return render(
         visit.request,
         "device",
         account=account,
-        device=found,
+        device=details,
         plan=plan,
         allocations=allocations,
         events=events,
@@ -101,10 +101,10 @@ async def sim_list(
 
 @router.get("/sims/{sim}")
 async def sim(visit: Visiting, account: KnownAccount, paging: Paged) -> Response:
-    found, events = await gather(
+    details, events = await gather(
         visit.ask(sims.SIM, subject=visit.subject), joined.subject_events("sims", visit, paging)
     )
-    return render(visit.request, "sim", account=account, sim=found, events=events)
+    return render(visit.request, "sim", account=account, sim=details, events=events)
 
 
 class UsersPage(users.UserSearch, OfMonth):
@@ -125,12 +125,12 @@ async def user_list(
 
 @router.get("/users/{user}")
 async def user(visit: Visiting, account: KnownAccount, paging: Paged) -> Response:
-    found, audit, events = await gather(
+    details, audit, events = await gather(
         visit.ask(users.USER, subject=visit.subject),
         visit.ask(users.AUDIT, side_paging(visit, "audit"), visit.subject),
         joined.subject_events("users", visit, paging),
     )
-    return render(visit.request, "user", account=account, user=found, audit=audit, events=events)
+    return render(visit.request, "user", account=account, user=details, audit=audit, events=events)
 
 
 @router.get("/audit")

@@ -80,7 +80,7 @@ def render(
 
 
 def side_paging(visit: Visit, name: str, limit: int = 20) -> Paging:
-    """For a page's further lists, whose parameters start with their names."""
+    """Paging for a secondary list on a page. Its query parameters start with the list's name."""
     query = visit.request.query_params
     try:
         return Paging(
