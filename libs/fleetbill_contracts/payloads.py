@@ -31,8 +31,19 @@ _DECLARED: Final = (
     EventType("invoice.approved", ACCOUNTS, WithoutSubject[Approval]),
 )
 
-# This order breaks ties between events of one instant. Those of the accounts topic come first.
-EVENT_TYPES: Final = tuple(sorted(_DECLARED, key=lambda event: event.topic != ACCOUNTS))
+# Several sections add types to the accounts topic, and the contract fixes the order of these.
+_FIRST: Final = (
+    *("catalog.published", "account.configured", "account.tier_changed", "account.adjusted", "credits.added"),
+    *("licences.ordered", "licences.paid", "licences.changed", "licences.ended", "invoice.approved"),
+)
+
+
+def _rank(event: EventType) -> tuple[bool, int]:
+    return event.topic != ACCOUNTS, _FIRST.index(event.name) if event.name in _FIRST else len(_FIRST)
+
+
+# This order breaks ties between events of one instant: the accounts topic first, and then as declared.
+EVENT_TYPES: Final = tuple(sorted(_DECLARED, key=_rank))
 
 SHAPES: Final[dict[str, Any]] = {
     **{event.name: event.shape for event in EVENT_TYPES},
