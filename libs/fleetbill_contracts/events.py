@@ -14,13 +14,21 @@ from fleetbill_contracts.fields import Mistake, StrictModel, mistakes, place_tex
 from fleetbill_contracts.payloads import SHAPES
 from fleetbill_contracts.settings import AccountSettings
 from fleetbill_contracts.topics import CATALOG, RANK, TOPIC_OF, TYPE_PREFIX, VOID
-from fleetbill_core.calendar import DAY, END_OF_TIME, Instant, instant_text, parse_instant, start_of
+from fleetbill_core.calendar import (
+    DAY,
+    END_OF_TIME,
+    FIRST_MONTH,
+    Instant,
+    instant_text,
+    parse_instant,
+    start_of,
+)
 from fleetbill_core.errors import RefusedError
 
 MAX_EVENT_BYTES: Final = 64 * 1024
 MAX_CATALOG_BYTES: Final = 512 * 1024
 MAX_DAYS_AHEAD: Final = 400
-EARLIEST: Final = start_of(2000 * 12)
+EARLIEST: Final = start_of(FIRST_MONTH)
 
 _NOT_TEXT: Final = re.compile("[\0\ud800-\udfff]")
 _SHORT_TYPES: Final = {TYPE_PREFIX + name: name for name in SHAPES}

@@ -68,6 +68,12 @@ def _not_negative(text: str) -> str:
     return text
 
 
+def _above_zero(text: str) -> str:
+    if text == "0" or text.startswith("-"):
+        raise ValueError("must be above 0")
+    return text
+
+
 def _month(text: str) -> str:
     parse_month(text)
     return text
@@ -83,6 +89,7 @@ Name = Annotated[str, StringConstraints(strict=True, min_length=1, max_length=MA
 Text = Annotated[str, StringConstraints(strict=True)]
 Signed = Annotated[str, BeforeValidator(_decimal), WithJsonSchema({"type": ["string", "number"]})]
 Unsigned = Annotated[Signed, AfterValidator(_not_negative)]
+AboveZero = Annotated[Signed, AfterValidator(_above_zero)]
 Whole = Annotated[int, Field(strict=True, ge=0, lt=10**MAX_WHOLE_DIGITS)]
 Positive = Annotated[int, Field(strict=True, ge=1, lt=10**MAX_WHOLE_DIGITS)]
 Bytes = Annotated[int, Field(strict=True, ge=0), AfterValidator(_bytes)]

@@ -1,4 +1,4 @@
-"""Prices: a unit price, or bands."""
+"""Prices: a unit price, bands, or packages."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ from typing import Annotated, Final, Literal, Self, TypeVar
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
-from fleetbill_contracts.fields import Name, StrictModel, Unsigned
+from fleetbill_contracts.fields import AboveZero, Name, StrictModel, Unsigned
 from fleetbill_core.money import exact
 
 MAX_BANDS: Final = 200
@@ -25,6 +25,13 @@ class Bands(StrictModel):
     mode: Literal["volume", "graduated"]
     bands: Annotated[list[Band], Field(min_length=1, max_length=MAX_BANDS)]
 
+    @model_validator(mode="before")
+    @classmethod
+    def _is_no_package(cls, value: object) -> object:
+        if _is_package(value):
+            raise ValueError("a package price is for data and consumption only; give a unit price or bands")
+        return value
+
     @model_validator(mode="after")
     def _rise_to_an_open_end(self) -> Self:
         limits = [band.up_to for band in self.bands]
@@ -32,10 +39,23 @@ class Bands(StrictModel):
             raise ValueError("the last band must have no up_to")
         if None in limits:
             raise ValueError(f"bands[{limits.index(None)}] needs an up_to; only the last band has none")
-        for place, (low, high) in enumerate(pairwise(["0", *limits])):
+        for index, (low, high) in enumerate(pairwise(["0", *limits])):
             if Decimal(str(high)) <= Decimal(str(low)):
-                raise ValueError(f"bands[{place}].up_to must be more than {low}")
+                raise ValueError(f"bands[{index}].up_to must be more than {low}")
         return self
+
+
+class Package(StrictModel):
+    """`each` for every started `size` of the quantity above `free`."""
+
+    mode: Literal["package"]
+    size: AboveZero
+    each: Unsigned
+    free: Unsigned = "0"
+
+
+def _is_package(value: object) -> bool:
+    return isinstance(value, Package) or (isinstance(value, dict) and value.get("mode") == "package")
 
 
 def _price_form(value: object) -> str:
@@ -44,6 +64,19 @@ def _price_form(value: object) -> str:
 
 Price = Annotated[
     Annotated[Unsigned, Tag("<unit>")] | Annotated[Bands, Tag("<bands>")], Discriminator(_price_form)
+]
+
+
+def _usage_price_form(value: object) -> str:
+    return "<package>" if _is_package(value) else _price_form(value)
+
+
+# For data and consumption.
+UsagePrice = Annotated[
+    Annotated[Unsigned, Tag("<unit>")]
+    | Annotated[Bands, Tag("<bands>")]
+    | Annotated[Package, Tag("<package>")],
+    Discriminator(_usage_price_form),
 ]
 
 
@@ -62,8 +95,10 @@ def distinct_names(items: _Listed) -> _Listed:
 
 
 def first_unit(price: Price) -> str:
-    """The list price, as a price in its own right."""
-    return price if isinstance(price, str) else price.bands[0].unit
+    """The list price: the first unit price above zero among the bands, or zero if there is none."""
+    if isinstance(price, str):
+        return price
+    return next((band.unit for band in price.bands if exact(band.unit)), "0")
 
 
 def list_price(price: Price) -> Fraction:

@@ -1,19 +1,28 @@
 """What `account.configured` may set. An unknown field is a mistake, as in a catalog."""
 
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Final, Literal, Self
 
 from pydantic import Field, create_model, model_validator
 
 from fleetbill_contracts.catalog import Address
-from fleetbill_contracts.fields import Name, StrictModel, Text, Unsigned, Whole
+from fleetbill_contracts.fields import Name, Period, StrictModel, Text, Unsigned, Whole
 from fleetbill_contracts.meters import METERS
 
 Payment = Literal["prepay", "prepay_auto", "postpay"]
-TaxExemption = Literal["reverse_charge", "export", "exempt"]
+TaxExemption = Literal["reverse_charge", "export", "exempt", "outside_scope"]
+
+
+# A repeated event must parse to what is stored for it, and stored `prices` spell these parts out even if empty.
+_ALWAYS_STORED: Final = frozenset({"devices", "plans", "users", "sim_access", "sim_overage"})
+
+
+def _own_price_field(part: str, price: Any) -> Any:
+    by_name = dict[Name, price]
+    return (by_name, Field(default_factory=dict)) if part in _ALWAYS_STORED else (by_name | None, None)
 
 
 _own_prices: dict[str, Any] = {
-    part: (dict[Name, price], Field(default_factory=dict))  # type: ignore[valid-type]
+    part: _own_price_field(part, price)
     for meter in METERS.values()
     for part, price in meter.own_prices.items()
 }
@@ -39,6 +48,9 @@ class AccountSettings(StrictModel):
     prices: OwnPrices | None = None
     user_minimum: Whole | None = None
     environment_of: Name | None = None
+    billed_to: Name | None = None
+    commitment: Unsigned | None = None
+    last_month: Period | None = None
     address: Address | None = None
     tax_id: Text | None = None
     email: Text | None = None

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Final, NamedTuple
 
 from fleetbill_contracts.fields import StrictModel
-from fleetbill_contracts.prices import Price
+from fleetbill_contracts.prices import UsagePrice
 
 ACCOUNTS: Final = "accounts"
 
@@ -26,7 +26,7 @@ class LineItem:
 
     name: str
     description: str
-    """What an invoice calls it. `{sku}` stands for the line's SKU."""
+    """What an invoice calls it. `{sku}` and `{variant}` are filled in; a variant that is not named comes last."""
     rule: str
     """How its quantity is counted, for a customer to read."""
     unit: str = ""
@@ -89,7 +89,7 @@ class MeterSpec(Section):
     subject: str
     """What one of its subjects is called."""
     catalog_section: type[StrictModel]
-    offers: Callable[[Any, Callable[[Price], str]], Iterable[Offer]]
+    offers: Callable[[Any, Callable[[UsagePrice], str]], Iterable[Offer]]
     """From its section of a catalog, and a function that writes a price, to its price list."""
     own_prices: Mapping[str, Any] = field(default_factory=dict)
     """Its parts of an account's `prices`, each with the type of its values."""

@@ -12,6 +12,7 @@ Month: TypeAlias = int  # year * 12 + month - 1
 SECOND: Final = 1_000_000_000
 DAY: Final = 86_400 * SECOND
 BEGINNING: Final[Month] = 0
+FIRST_MONTH: Final[Month] = 2000 * 12  # No event may be dated earlier.
 NEVER: Final[Month] = 2200 * 12  # No event may be dated this late, so nothing that falls due then happens.
 
 MONTH_PATTERN: Final = r"^2[01][0-9]{2}-(0[1-9]|1[0-2])$"

@@ -8,16 +8,19 @@ from typing import Any, Final, NamedTuple, TypeAlias
 from fleetbill_contracts.events import Event
 from fleetbill_contracts.messages import NoticeKind
 from fleetbill_contracts.meters import METERS
-from fleetbill_contracts.prices import Price
+from fleetbill_contracts.prices import UsagePrice
 from fleetbill_contracts.specs import MeterSpec
-from fleetbill_contracts.usage import UsageLine
-from fleetbill_core.calendar import Instant, Month, day_text, first_day, last_day, month_of, month_text
+from fleetbill_contracts.usage import MeterWarning, UsageLine
+from fleetbill_core.calendar import NEVER, Instant, Month, day_text, first_day, last_day, month_of, month_text
 from fleetbill_core.tally import Key, MonthTally, Tally
 from fleetbill_metering.account_config import AccountConfig
 
+MAX_WARNINGS: Final = 20  # for an account, meter and month
+MAX_WARNING_LENGTH: Final = 1000
+
 SEEN: Final[Key] = ("seen",)  # A subject has events, whether or not they cost anything.
 
-# What a fold takes from the terms, from each month on. When it changes, subjects are folded again.
+# What a fold takes from the account's config, from each month on. When it changes, subjects are folded again.
 Fingerprint: TypeAlias = list[tuple[Month, Any]]
 
 
@@ -29,6 +32,9 @@ class Cause(NamedTuple):
     kind: NoticeKind
     plan: str
     quantity: int = 1
+    period: Month | None = None  # on a data_threshold
+    percent: int | None = None  # on a data_threshold
+    superseded: bool = False  # A later event has changed what the notice reports, so nobody should act on it.
 
 
 class Ignored(NamedTuple):
@@ -75,11 +81,17 @@ class MonthUsage:
     plan_credits: dict[str, int] = field(default_factory=dict)
     causes: list[Cause] = field(default_factory=list)
     carried: dict[Key, int] = field(default_factory=dict)
+    warnings: list[MeterWarning] = field(default_factory=list)
+
+    def warn(self, code: str, message: str) -> None:
+        """For what is legal but probably a mistake. Give one warning for a kind, with a count and an example."""
+        if len(self.warnings) < MAX_WARNINGS:
+            self.warnings.append(MeterWarning(code=code, message=message[:MAX_WARNING_LENGTH]))
 
     def count(
-        self, item: str, sku: str, period: Month, quantity: Fraction | int, price: Price, **more: Any
+        self, item: str, sku: str, period: Month, quantity: Fraction | int, price: UsagePrice, **more: Any
     ) -> None:
-        if quantity:
+        if quantity and period < NEVER:
             more.setdefault("first_day", day_text(first_day(period)))
             more.setdefault("last_day", day_text(last_day(period)))
             self.counts.append(
@@ -128,7 +140,7 @@ def timeline(months: Iterable[Month], value: Callable[[Month], Any]) -> Fingerpr
     """The months at which the value changes."""
     changes: Fingerprint = []
     for month in months:
-        now = value(month)
-        if not changes or changes[-1][1] != now:
-            changes.append((month, now))
+        current = value(month)
+        if not changes or changes[-1][1] != current:
+            changes.append((month, current))
     return changes

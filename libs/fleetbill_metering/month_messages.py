@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Final
 
 from fleetbill_contracts.usage import Usage, UsageLine
-from fleetbill_core.calendar import Month, month_text
+from fleetbill_core.calendar import FIRST_MONTH, Month, month_text
 from fleetbill_metering.months import Statement
 
 # Priced, a part grows up to fourfold, and must still be well under the broker's 1 MiB.
@@ -22,6 +22,8 @@ def month_messages(
 ) -> list[Usage]:
     messages: list[Usage] = []
     for statement in statements:
+        if statement.month < FIRST_MONTH:
+            continue  # It is walked only for what it bills in advance, and has no name on the wire.
         parts, held = _parts(statement.usage.counts), statement.held
         credits = statement.usage.plan_credits
         if parts is None or sum(len(name.encode()) + 24 for name in credits) > MAX_PART_BYTES:
@@ -35,7 +37,7 @@ def month_messages(
                     period=month_text(statement.month),
                     revision=revision,
                     previous=previous,
-                    since=None if since is None else month_text(since),
+                    since=None if since is None else month_text(max(since, FIRST_MONTH)),
                     index=len(messages),
                     messages=1,
                     part=part,
@@ -43,6 +45,7 @@ def month_messages(
                     currency=statement.currency,
                     held=held,
                     plan_credits=credits if part == 1 else {},
+                    warnings=statement.usage.warnings if part == 1 else [],
                     counts=counts,
                 )
             )

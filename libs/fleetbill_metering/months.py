@@ -24,7 +24,7 @@ class Statement:
 
     @property
     def empty(self) -> bool:
-        return not (self.usage.counts or self.usage.plan_credits or self.held)
+        return not (self.usage.counts or self.usage.plan_credits or self.usage.warnings or self.held)
 
 
 def walk(
@@ -45,29 +45,44 @@ def walk(
     advance: list[UsageLine] = []
     for month in range(after.month + 1, horizon + 1):
         tally = MonthTally.after(after.levels, month, months.get(month, {}))
-        now = Statement(month, tally.levels)
-        try:
-            now.usage = meter.usage(tally, config, after.usage.carried)
-            now.currency = config.currency
-        except HeldError as hold:
-            now.held, now.usage = str(hold), MonthUsage(carried=after.usage.carried)
+        statement = _statement(meter, config, tally, after.usage.carried)
+        usage = statement.usage
         if month < config.first:
-            early_hold, now.held = early_hold or now.held, None
-            advance = [count for count in now.usage.counts if count.period == month_text(config.first)]
-            now.usage.counts, now.usage.plan_credits = [], {}
-        elif month == config.first:
-            now.held = early_hold or now.held
+            # These months cost nothing. Their holds, and the first month's advance, go on the first invoice.
+            early_hold, statement.held = early_hold or statement.held, None
+            advance = [line for line in usage.counts if line.period == month_text(config.first)]
+            usage.counts, usage.plan_credits, usage.warnings = [], {}, []
+        elif month == config.first <= config.last:
+            statement.held = early_hold or statement.held
             # A held month has no currency, so it must leave nothing to be priced.
-            now.usage.counts = [] if now.held else _joined(advance + now.usage.counts)
-        yield (after := now)
+            usage.counts = [] if statement.held else _joined(advance + usage.counts)
+        yield (after := statement)
+
+
+def _statement(meter: Meter, config: AccountConfig, tally: MonthTally, carried: dict[Key, int]) -> Statement:
+    """No month of service after the account's last is billed, holds it or raises a notice."""
+    statement = Statement(tally.month, tally.levels, MonthUsage(carried=carried))
+    if tally.month > config.last:
+        return statement
+    try:
+        usage = meter.usage(tally, config, carried)
+        statement.currency = config.currency
+    except HeldError as hold:
+        statement.held = str(hold)
+        return statement
+    if tally.month == config.last:
+        usage.counts = [line for line in usage.counts if line.period <= month_text(config.last)]
+        usage.causes = [cause for cause in usage.causes if month_of(cause.at) <= config.last]
+    statement.usage = usage
+    return statement
 
 
 def _joined(counts: list[UsageLine]) -> list[UsageLine]:
-    """There is one line per item, SKU, report group and month of service."""
-    lines: dict[tuple[str, str, str | None, str], UsageLine] = {}
-    for count in counts:
-        key = count.item, count.sku, count.group, count.period
+    """There is one line per item, SKU, variant, report group and month of service."""
+    lines: dict[tuple[str | None, ...], UsageLine] = {}
+    for line in counts:
+        key = line.item, line.sku, line.variant, line.group, line.period
         if key in lines:
-            count.quantity = str(exact(count.quantity) + exact(lines[key].quantity))
-        lines[key] = count
+            line.quantity = str(exact(line.quantity) + exact(lines[key].quantity))
+        lines[key] = line
     return list(lines.values())

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from fleetbill_cli import output
 from fleetbill_contracts.catalog import Catalog
 from fleetbill_contracts.meters import METERS
-from fleetbill_contracts.prices import Price
+from fleetbill_contracts.prices import Package, UsagePrice
 from fleetbill_core.calendar import month_name, parse_month
 from fleetbill_core.money import exact, minor_digits, price_text
 
@@ -27,9 +27,12 @@ def _offers(catalog: Catalog) -> Iterator[tuple[str, str, str, str]]:
     """A row for each thing that a catalog sells."""
     digits = minor_digits(catalog.currency)
 
-    def written(price: Price) -> str:
+    def written(price: UsagePrice) -> str:
         if isinstance(price, str):
             return price_text(exact(price), digits)
+        if isinstance(price, Package):
+            free = f" above {price.free}" if exact(price.free) else ""
+            return f"{written(price.each)} for each started {price.size}{free}"
         first, last = (written(price.bands[end].unit) for end in (0, -1))
         return f"{first} to {last} ({price.mode})"
 

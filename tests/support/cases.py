@@ -35,7 +35,10 @@ def _sums(invoices, field):
     for invoice in invoices:
         for line in invoice["lines"]:
             if field in line:
-                what = line["item"], line["sku"], line.get("group"), line["period"], line.get("late", False)
+                what = (
+                    *map(line.get, ("item", "sku", "variant", "group", "for_account", "period")),
+                    line.get("late", False),
+                )
                 sums[invoice["account"], invoice["period"], *what] += Fraction(line[field])
     return sums
 

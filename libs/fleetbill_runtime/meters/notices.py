@@ -35,7 +35,7 @@ def _id(meter: str, account: str, cause: Cause) -> UUID:
 
 async def change(connection: Connection, meter: str, causes: Mapping[tuple[str, Cause], int]) -> None:
     rows = [
-        (_id(meter, account, cause), account, *cause, more)
+        (_id(meter, account, cause), account, *cause[:5], more)
         for (account, cause), more in causes.items()
         if more
     ]

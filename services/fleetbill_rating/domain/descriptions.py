@@ -6,4 +6,8 @@ from fleetbill_core.calendar import month_name, parse_month
 
 
 def describe(count: UsageLine) -> str:
-    return f"{ITEMS[count.item].description.format(sku=count.sku)}, {month_name(parse_month(count.period))}"
+    template = ITEMS[count.item].description
+    text = template.format(sku=count.sku, variant=count.variant)
+    if count.variant and "{variant}" not in template:
+        text += f" ({count.variant})"
+    return f"{text}, {month_name(parse_month(count.period))}"
