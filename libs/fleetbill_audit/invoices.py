@@ -26,14 +26,14 @@ async def gaps_in_numbers(store: Store) -> list[Difference]:
             "invoices",
             None,
             f"no invoice has the number {year}-{first:06}"
-            + f" or those up to {year}-{last:06}" * (last > first),
+            + (f" or those up to {year}-{last:06}" if last > first else ""),
         )
         for year, first, last in await store.fetch(SQL.gaps)
     ]
 
 
-def _slips(invoice: Invoice, row: Record, credit: Fraction) -> Iterator[str]:
-    """The arithmetic is written out again here, so that a slip in the rules does not check itself."""
+def _errors(invoice: Invoice, row: Record, credit: Fraction) -> Iterator[str]:
+    """The arithmetic is written out again here, so that an error in the rules does not check itself."""
     digits = minor_digits(invoice.currency)
     bases: dict[tuple[str, str | None], Fraction] = defaultdict(Fraction)
     for line in invoice.lines:
@@ -41,7 +41,7 @@ def _slips(invoice: Invoice, row: Record, credit: Fraction) -> Iterator[str]:
     taxes = {
         key: (base, exact(amount_text(base * exact(key[0]) / 100, digits))) for key, base in bases.items()
     }
-    if taxes != {(one.rate, one.exemption): (exact(one.base), exact(one.tax)) for one in invoice.taxes}:
+    if taxes != {(tax.rate, tax.exemption): (exact(tax.base), exact(tax.tax)) for tax in invoice.taxes}:
         yield "its taxes are not those of its lines"
     zero = Fraction()
     subtotal, tax = sum(bases.values(), zero), sum((tax for _, tax in taxes.values()), zero)
@@ -71,28 +71,28 @@ async def check_books(store: Store, report: Report, names: list[str]) -> None:
             await connection.fetch(SQL.charges, names),
             await connection.fetch(SQL.invoices, names),
         )
-    found = Report()
-    whole = {name: Books(one.books.config, one.books.closed) for name, one in loaded.items()}
+    findings = Report()
+    whole = {name: Books(entry.books.config, entry.books.closed) for name, entry in loaded.items()}
     for account, body in charges:
         if account in whole:
             whole[account].add_charges(read_charges([body]))
     for row in rows:
         invoice, books = Invoice.model_validate_json(row["body"]), whole[row["account"]]
-        for slip in _slips(invoice, row, books.credit):
-            found.differences.append(
-                Difference("invoices", row["account"], f"invoice {row['number']}: {slip}")
+        for error in _errors(invoice, row, books.credit):
+            findings.differences.append(
+                Difference("invoices", row["account"], f"invoice {row['number']}: {error}")
             )
         books.add_invoice(invoice)
     for name, books in whole.items():
         with suppress(HeldError):
-            _compare(books, loaded[name].books.since, found)
+            _compare(books, loaded[name].books.since, findings)
     report.invoices += len(rows)
-    report.differences += found.differences
-    report.late += found.late
+    report.differences += findings.differences
+    report.late += findings.late
 
 
-def _compare(books: Books, since: int, found: Report) -> None:
-    """Invoicing will compare the months from `since` on again. It takes the earlier ones for settled."""
+def _compare(books: Books, since: int, findings: Report) -> None:
+    """Invoicing will compare the months from `since` on again. It assumes that the earlier ones are right."""
     config, closed = books.config, books.closed or BEGINNING
     if first_hold(config, books.held, books.currency, closed):
         closed = min(closed, since - 1)
@@ -107,6 +107,6 @@ def _compare(books: Books, since: int, found: Report) -> None:
         elif line.was and line.now:
             name = line_name(line.item, line.sku, line.group, line.period)
             what = f"{name} is billed {line.was.amount} and should cost {line.now.amount}; no late line is coming"
-            found.differences.append(Difference("invoices", config.account, what, "invoicing"))
+            findings.differences.append(Difference("invoices", config.account, what, "invoicing"))
     if late:
-        found.late.append(Late(config.account, len(late), amount_text(sum(late), digits), currency))
+        findings.late.append(Late(config.account, len(late), amount_text(sum(late), digits), currency))

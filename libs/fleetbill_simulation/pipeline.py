@@ -38,7 +38,7 @@ class Metered:
 def measure(
     meter: Meter, events: Mapping[str, Sequence[Event]], config: AccountConfig, horizon: Month
 ) -> Metered:
-    """`events` are the standing events of the meter's topics, by account, for the account's whole family."""
+    """`events` are the events, less the voided ones, of the meter's topics, by account, for the account's whole family."""
     metered = Metered()
     for folded in meter.fold_account(events, config, horizon):
         metered.tally.merge(folded.tally.items())
@@ -71,15 +71,15 @@ class Simulation:
             books[invoice.account].add_invoice(invoice)
         drafted: list[Invoice] = []
         self.held = {}
-        for account, own in books.items():
+        for account, account_books in books.items():
             for meter in METERS:
                 metered = self.metered[account, meter.name] = measure(
-                    meter, by_meter[meter.name], own.config, through
+                    meter, by_meter[meter.name], account_books.config, through
                 )
-                own.add_charges(map(rate, month_messages(meter.name, account, metered.statements)))
-            drafts = draft_through(own, through)
+                account_books.add_charges(map(rate, month_messages(meter.name, account, metered.statements)))
+            drafts = draft_through(account_books, through)
             drafted += drafts.invoices
-            self._closed[account] = own.closed
+            self._closed[account] = account_books.closed
             if drafts.hold:
                 self.held[account] = drafts.hold.reason
         self._closed_through = max(through, self._closed_through or through)
@@ -103,6 +103,6 @@ class Simulation:
 def events_on(standing: dict[str, dict[str, list[Event]]], topics: Sequence[str]) -> dict[str, list[Event]]:
     events: dict[str, list[Event]] = {}
     for topic in topics:
-        for account, own in standing.get(topic, {}).items():
-            events.setdefault(account, []).extend(own)
+        for account, of_account in standing.get(topic, {}).items():
+            events.setdefault(account, []).extend(of_account)
     return events

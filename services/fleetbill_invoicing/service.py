@@ -31,7 +31,7 @@ class ChargesReader(revisions.RevisionReader):
 
 
 async def _rebuild(store: Store, settings: Settings) -> int:
-    """What was billed is read from the invoices themselves, so all there is to forget is what was compared."""
+    """Makes the next close compare every month again. Invoicing has no other derived state."""
     async with store.transaction() as connection:
         await connection.execute(SQL.lock_issuing)
         accounts: int = await connection.fetchval(SQL.compare_all_again)

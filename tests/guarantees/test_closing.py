@@ -91,7 +91,7 @@ def test_a_catalog_that_comes_during_a_close_prices_all_of_an_invoice_or_none_of
     assert running.sql("invoicing", "SELECT max(round) FROM close_requests")[0][0] == 2
 
 
-def test_terms_that_never_stop_changing_hold_their_account_and_not_the_close(running, account):
+def test_settings_that_never_stop_changing_hold_their_account_and_not_the_close(running, account):
     running.publish([*opened(account), device(account), *opened("calm"), device("calm")])
     minimums = count()
     with steadily(running, lambda: settings(account, user_minimum=next(minimums)), pause_s=0.005):

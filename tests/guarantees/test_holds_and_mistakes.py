@@ -9,7 +9,7 @@ def publish(installation, *events):
     return installation.command("publish", "-", "--json", input=lines)
 
 
-def test_status_and_close_name_each_held_account_and_mending_it_issues_its_invoice(running):
+def test_status_and_close_name_each_held_account_and_fixing_it_issues_its_invoice(running):
     gold = event("account.tier_changed", f"{APRIL}-05", account="unlisted", tier="gold")
     reasons = {
         "uncatalogued": "has not been published",

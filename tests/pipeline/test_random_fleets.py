@@ -1,4 +1,4 @@
-"""The services settle by differences; `simulate` works from nothing. The two must agree."""
+"""The services aggregate by differences; `simulate` works from nothing. The two must agree."""
 
 import asyncio
 import os
@@ -69,7 +69,7 @@ def test_shuffled_duplicated_and_late_events_bill_in_sum_what_simulate_does(inst
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_settling_a_few_events_at_a_time_terms_included_ends_where_settling_all_at_once_does(
+def test_aggregating_a_few_events_at_a_time_settings_included_ends_where_aggregating_all_at_once_does(
     installation, seed
 ):
     events, books = random_fleet(1000 + seed), Books()

@@ -1,4 +1,4 @@
-"""What holds an account, and that mending it releases the account."""
+"""What holds an account, and that fixing it releases the account."""
 
 import pytest
 
@@ -18,12 +18,12 @@ def fee(time="2026-04-02", account="acme"):
     return event("account.adjusted", time, "setup", amount="5", description="Setup", account=account)
 
 
-def hold_and_mend(events, mending, through=APRIL):
-    """The reason for which that month had no invoice until the mending came."""
+def hold_and_fix(events, fix, through=APRIL):
+    """The reason for which that month had no invoice until the fix came."""
     books = closed([*events, fee(f"{through}-02")], through)
     reason = books.held["acme"]
     assert issued(books, through) is None
-    books.publish(mending)
+    books.publish(fix)
     books.close(through)
     assert books.held == {}
     assert shown(issued(books, through))["one_off setup"] == "5.00"
@@ -45,11 +45,11 @@ def test_any_event_holds_an_account_with_no_configuration(kind, data):
 
 
 def test_events_wait_for_their_account():
-    assert "no configuration" in hold_and_mend([CATALOG], [SETTINGS])
+    assert "no configuration" in hold_and_fix([CATALOG], [SETTINGS])
 
 
 def test_events_wait_for_their_catalog():
-    assert hold_and_mend([SETTINGS], [CATALOG]) == "its catalog 'default' has not been published"
+    assert hold_and_fix([SETTINGS], [CATALOG]) == "its catalog 'default' has not been published"
 
 
 def test_an_account_with_invoices_is_held_when_its_configuration_is_voided():
@@ -73,7 +73,7 @@ def test_an_account_with_invoices_is_held_when_its_configuration_is_voided():
 )
 def test_using_what_the_months_catalog_lacks_holds_an_account(kind, data, what, time):
     use = event(kind, time, "x", **data)
-    reason = hold_and_mend([CATALOG, SETTINGS, use], [void(use)])
+    reason = hold_and_fix([CATALOG, SETTINGS, use], [void(use)])
     month = "April" if time.startswith(APRIL) else "February"
     assert reason == f"it uses the {what} 'gold', which catalog 'default' lacks in {month} 2026"
 
@@ -83,7 +83,7 @@ def test_a_paid_licence_of_an_unlisted_type_holds_an_account_until_the_catalog_l
     listing = catalog(time="2026-05-01", users={"types": [{"name": "gold", "price": "1"}]})
     events = [CATALOG, SETTINGS, order]
     assert closed(events).held == {}
-    assert "user type 'gold'" in hold_and_mend(
+    assert "user type 'gold'" in hold_and_fix(
         [*events, event("licences.paid", "2026-04-03", "o1")], [listing]
     )
 
@@ -99,26 +99,26 @@ def test_an_event_that_does_not_fit_uses_nothing():
 def test_dropping_a_plan_that_is_in_use_holds_an_account():
     dropped = catalog(JUNE)
     events = [CATALOG, SETTINGS, dropped, event("plan.activated", "2026-04-10", "d1", plan="lite")]
-    assert "plan 'lite'" in hold_and_mend(events, [void(dropped)], JUNE)
+    assert "plan 'lite'" in hold_and_fix(events, [void(dropped)], JUNE)
 
 
 def test_a_month_is_held_if_what_it_bills_in_advance_has_no_price():
     dropped = catalog(MAY)
     events = [CATALOG, SETTINGS, dropped, event("sim.activated", "2026-04-10", "s1", rate_plan="iot")]
-    assert hold_and_mend(events, [void(dropped)]).endswith("lacks in May 2026")
+    assert hold_and_fix(events, [void(dropped)]).endswith("lacks in May 2026")
 
 
 def test_device_plans_with_no_payment_hold_an_account():
     events = [CATALOG, configured("2026-04-01"), event("plan.activated", "2026-04-10", "d1", plan="lite")]
-    mending = [configured("2026-05-03", payment="postpay")]
-    assert "no payment" in hold_and_mend(events, mending)
+    fix = [configured("2026-05-03", payment="postpay")]
+    assert "no payment" in hold_and_fix(events, fix)
     credits = event("credits.added", "2026-04-01", plan="lite", quantity=9)
-    assert "no payment" in hold_and_mend([*events, credits], mending)
+    assert "no payment" in hold_and_fix([*events, credits], fix)
 
 
 def test_a_change_of_currency_holds_an_account():
     euros = catalog(MAY, currency="EUR", **SECTIONS)
-    assert "from USD to EUR" in hold_and_mend([CATALOG, SETTINGS, euros], [void(euros)], MAY)
+    assert "from USD to EUR" in hold_and_fix([CATALOG, SETTINGS, euros], [void(euros)], MAY)
 
 
 def test_an_account_with_invoices_is_held_if_its_whole_history_would_change_currency():
@@ -135,7 +135,7 @@ def test_a_change_in_the_shape_of_a_rate_plan_holds_only_the_accounts_that_use_i
     assert closed(events, MAY).held == {}
     events.append(event("sim.provisioned", "2026-04-10", "s1", rate_plan="iot"))
     assert (
-        hold_and_mend(events, [void(changed)], MAY)
+        hold_and_fix(events, [void(changed)], MAY)
         == f"{field} of its rate plan 'iot' would change in May 2026"
     )
 
@@ -143,7 +143,7 @@ def test_a_change_in_the_shape_of_a_rate_plan_holds_only_the_accounts_that_use_i
 @pytest.mark.parametrize("payer", [[], [configured("2026-05-01", account="parent")]])
 def test_an_environment_of_an_account_that_is_not_billed_that_month_is_held(payer):
     events = [CATALOG, configured("2026-04-01", environment_of="parent"), *payer]
-    reason = hold_and_mend(events, [configured("2026-04-20", account="parent")])
+    reason = hold_and_fix(events, [configured("2026-04-20", account="parent")])
     assert reason == "it is an environment of 'parent', which is not billed in April 2026"
 
 
@@ -151,7 +151,7 @@ def test_an_environment_of_an_environment_is_held():
     link = configured(account="parent", environment_of="top")
     accounts = [configured(account="top"), configured(account="parent"), link]
     events = [CATALOG, *accounts, configured("2026-04-01", environment_of="parent")]
-    assert hold_and_mend(events, [void(link)]).endswith("which is an environment itself")
+    assert hold_and_fix(events, [void(link)]).endswith("which is an environment itself")
 
 
 def test_a_held_account_delays_no_other():
@@ -163,10 +163,10 @@ def test_an_environments_unlisted_user_type_holds_the_account_that_its_users_are
     login = event("user.logged_in", "2026-04-02", "u1", account="test", type="gold")
     events = [CATALOG, SETTINGS, configured("2026-04-01", account="test", environment_of="acme"), login]
     assert sorted(closed(events).held) == ["acme", "test"]
-    assert "user type 'gold'" in hold_and_mend(events, [void(login)])
+    assert "user type 'gold'" in hold_and_fix(events, [void(login)])
 
 
-def test_a_close_that_reaches_a_hold_issues_nothing_for_that_account_until_it_is_mended():
+def test_a_close_that_reaches_a_hold_issues_nothing_for_that_account_until_it_is_fixed():
     use = event("account.tier_changed", "2026-05-10", tier="gold")
     fees = [fee(f"{month}-02") for month in (APRIL, MAY, JUNE)]
     books = closed(
@@ -197,5 +197,5 @@ def test_an_account_is_not_held_for_a_catalog_before_its_billing_starts():
 def test_a_first_month_that_has_lines_in_advance_is_held_for_its_real_reason():
     running = event("sim.activated", "2026-03-10", "s1", rate_plan="iot")
     unlisted = event("sim.activated", "2026-04-10", "s2", rate_plan="gold")
-    reason = hold_and_mend([CATALOG, SETTINGS, running, unlisted], [void(unlisted)])
+    reason = hold_and_fix([CATALOG, SETTINGS, running, unlisted], [void(unlisted)])
     assert reason == "it uses the rate plan 'gold', which catalog 'default' lacks in April 2026"

@@ -44,7 +44,7 @@ def on_time(seed):
 
 
 def accounts(seed):
-    """Each account's terms, and its standing events by topic."""
+    """Each account's config, and its events by topic."""
     standing = on_time(seed).events.standing()
     for account, config in configs_of_all(standing).items():
         yield config, {topic: events.get(account, []) for topic, events in standing.items()}

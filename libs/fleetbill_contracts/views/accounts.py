@@ -66,7 +66,7 @@ class InvoiceSearch(Paging):
 
 
 class MonthCharges(Published):
-    """What a month should cost as things stand, whatever was invoiced for it."""
+    """What a month should cost now, whatever was invoiced for it."""
 
     currency: str | None
     charges: list[Charge]

@@ -32,7 +32,7 @@ class Share(NamedTuple):
 
 @dataclass(frozen=True)
 class Standpoint:
-    """One side of a line, with the terms that it was made under."""
+    """One side of a line, with the account config that it was made under."""
 
     line: Line
     cut: Offsets | None
@@ -52,11 +52,11 @@ class Standpoint:
         months = (month - 1, month) if month == self.config.first else (month,)
         return [
             count
-            for one in months
-            for count in meter.usage(tally.in_month(one), self.config, {}).counts
+            for usage_month in months
+            for count in meter.usage(tally.in_month(usage_month), self.config, {}).counts
             if (count.item, count.sku, count.group, count.period)
             == (line.item, line.sku, line.group, line.period)
-            and (one == month or count.period == line.month)
+            and (usage_month == month or count.period == line.month)
         ]
 
 
@@ -122,7 +122,9 @@ class Comparison:
         def part(label: str) -> LineContribution | None:
             return self.part(label, lambda side: shares[id(side)].get(label))
 
-        return list(filter(None, map(part, {label: None for own in shares.values() for label in own})))
+        return list(
+            filter(None, map(part, {label: None for of_side in shares.values() for label in of_side}))
+        )
 
     def repricing(self) -> list[LineContribution]:
         """Changes are valued at today's average price, so what was billed at another is a part of its own."""
@@ -135,7 +137,8 @@ class Comparison:
         detail = (
             f"{number_text(before)} at {number_text(self.now.price)} instead of {number_text(self.was.price)}"
         )
-        label = f"New {'average ' * (len(self.now.line.bands) > 1)}price for what was billed before"
+        price = "average price" if len(self.now.line.bands) > 1 else "price"
+        label = f"New {price} for what was billed before"
         return [
             LineContribution(label=label, detail=detail, amount=number_text(amount), exact_amount=str(amount))
         ]
@@ -143,7 +146,7 @@ class Comparison:
     async def short_list(
         self, question: ContributionSearch, shares_of: Shares, *, priced: bool = False
     ) -> Contributions:
-        """For parts that come from the terms alone. With `priced`, each share has its own amount."""
+        """For parts that come from the account config alone. With `priced`, each share has its own amount."""
         page = await listed(question, self.parts(shares_of), "label")
         return answer(page, [] if priced else self.repricing())
 

@@ -1,4 +1,4 @@
-"""Finds accounts whose terms changed while a close ran. The services may then not all have had the same."""
+"""Finds accounts whose config changed while a close ran, so that the services may have used different ones."""
 
 from collections.abc import Collection
 from typing import Any
@@ -19,14 +19,14 @@ _SHARED = (CATALOG, "account.configured", VOID)
 
 
 def _in_effect(config: AccountConfig, through: Month) -> dict[tuple[str, Month], Any]:
-    """All in a family's terms that more than one service bills by, through the month billed in advance."""
-    found = {}
+    """What more than one service reads of a family's config, through the month billed in advance."""
+    in_effect = {}
     for member in config.family.values():
         for month in range(member.first, through + 2):
             settings, version = member.settings(month), member.find_catalog_version(month)
             shared = [settings.fields.get(name) for name in MONTHLY_SETTINGS]
-            found[member.account, month] = shared, version and version.catalog
-    return found
+            in_effect[member.account, month] = shared, version and version.catalog
+    return in_effect
 
 
 async def drifted_accounts(
@@ -43,7 +43,7 @@ async def drifted_accounts(
         return set()
     rows = [row for row in await connection.fetch(SQL.terms_at_places, hashes) if row["type"] in _SHARED]
     then, now = (
-        configs_of_all(EventSet(map(to_event, own)).standing(), accounts)
-        for own in (filter(in_cut, rows), rows)
+        configs_of_all(EventSet(map(to_event, state)).standing(), accounts)
+        for state in (filter(in_cut, rows), rows)
     )
     return {name for name in accounts if _in_effect(then[name], through) != _in_effect(now[name], through)}

@@ -19,22 +19,22 @@ async def close(replica: Replica, request: CloseRequested, seals: list[CloseSeal
     await until_stored(replica.store, ends, replica.service.readers)
     # Only now are the meters' seals sure to be stored, whichever partitions they are on.
     seals = await closes.seals_of(replica.store, request.close, request.round)
-    work = Issuer(
+    issuer = Issuer(
         replica, request, {name: reason for sealed in seals for name, reason in sealed.held.items()}
     )
     if request.issue:
         await replica.store.execute(SQL.install, month_of(replica.clock()))
-        await replica.store.execute(SQL.add_accounts, sorted(work.faults))
+        await replica.store.execute(SQL.add_accounts, sorted(issuer.faults))
         async for names in in_batches(replica.store):
             if await replica.store.value(closes.SQL.is_done, request.close, request.round):
                 return
-            if failed := await narrowing(work.issue, names, replica.log):
-                await work.hold(failed)
+            if failed := await narrowing(issuer.issue, names, replica.log):
+                await issuer.hold(failed)
         await outbox.until_published(replica)
-    if work.drifted_accounts:
+    if issuer.drifted_accounts:
         await _go_round_again(replica, request)
     else:
-        await _finish(replica, request, work.held if request.issue else work.faults)
+        await _finish(replica, request, issuer.held if request.issue else issuer.faults)
     replica.outbox_wakeup.wake()
 
 

@@ -24,14 +24,14 @@ from fleetbill_runtime.postgres.store import Connection, columns
 from fleetbill_runtime.replica import Replica
 
 MOST_ROUNDS: Final = 5
-_CATCH_UP_TIMEOUT_S: Final = 25  # The lock is let go after this, and the batch begun again.
+_CATCH_UP_TIMEOUT_S: Final = 25  # After this the lock is released and the batch starts again.
 
 
 @dataclass
 class Issuer:
     replica: Replica
     request: CloseRequested
-    faults: dict[str, str]  # what the meters could not settle
+    faults: dict[str, str]  # by account, why a meter could not aggregate it
     held: dict[str, str] = field(default_factory=dict)
     drifted_accounts: set[str] = field(default_factory=set)
 
@@ -46,17 +46,21 @@ class Issuer:
             changing = await drifted_accounts(connection, names, self.request.cut, through)
             waiting_since = await self._first_automatic_month(connection)
             drafted: list[tuple[Loaded, Drafts]] = []
-            for place, name in enumerate(name for name in names if name in loaded):
-                one = loaded[name]
+            for position, name in enumerate(name for name in names if name in loaded):
+                account = loaded[name]
                 # Accounts that keep appearing must not keep a close going round.
-                if (one.books.closed or BEGINNING) >= through or (self.request.round > 1 and not one.seen):
+                if (account.books.closed or BEGINNING) >= through or (
+                    self.request.round > 1 and not account.seen
+                ):
                     continue
                 if name in changing and self.request.round < MOST_ROUNDS:
                     self.drifted_accounts.add(name)
-                    drafted.append((one, Drafts()))
+                    drafted.append((account, Drafts()))
                 else:
-                    drafted.append((one, self._draft(one, through, waiting_since, changing=name in changing)))
-                if place % 50 == 49:
+                    drafted.append(
+                        (account, self._draft(account, through, waiting_since, changing=name in changing))
+                    )
+                if position % 50 == 49:
                     await asyncio.sleep(0)
             await self._write(connection, drafted)
         replica.outbox_wakeup.wake()
@@ -76,9 +80,11 @@ class Issuer:
         installed: Month = await connection.fetchval(SQL.installed) if self.request.automatic else BEGINNING
         return installed
 
-    def _draft(self, one: Loaded, through: Month, waiting_since: Month, *, changing: bool) -> Drafts:
-        books, closed = one.books, one.books.closed
-        reason = "its terms kept changing while the close ran; close again" if changing else None
+    def _draft(self, account: Loaded, through: Month, waiting_since: Month, *, changing: bool) -> Drafts:
+        books, closed = account.books, account.books.closed
+        reason = (
+            "its settings or catalog kept changing while the close ran; close again" if changing else None
+        )
         if reason := self.faults.get(books.config.account, reason):
             return Drafts(hold=Hold(BEGINNING, reason))
         drafts = draft_through(books, through)
@@ -96,8 +102,8 @@ class Issuer:
         kept: list[tuple[Invoice, str]] = []
         messages: list[Outgoing] = []
         accounts, heads = [], []
-        for one, drafts in drafted:
-            name = one.books.config.account
+        for account, drafts in drafted:
+            name = account.books.config.account
             for invoice in drafts.invoices:
                 invoice.close = self.request.close
                 stamp(invoice, year, next(serials), now)
@@ -106,9 +112,9 @@ class Issuer:
             if drafts.hold:
                 self.held[name] = drafts.hold.reason
             if drafts.compared:
-                heads += one.heads
+                heads += account.heads
             accounts.append(
-                (name, one.books.closed, one.digest if drafts.compared else None, self.held.get(name))
+                (name, account.books.closed, account.digest if drafts.compared else None, self.held.get(name))
             )
         await invoices.keep(connection, kept)
         await outbox.queue(connection, messages)

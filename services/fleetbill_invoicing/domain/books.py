@@ -45,10 +45,10 @@ class Books:
     def held(self) -> dict[Month, str]:
         """What the meters said keeps a month from being billed."""
         return {
-            month: one.held
+            month: message.held
             for month, month_messages in self.charges.items()
-            for one in month_messages
-            if one.held
+            for message in month_messages
+            if message.held
         }
 
     def add_charges(self, month_messages: Iterable[Charges]) -> None:

@@ -1,4 +1,4 @@
-"""The one comparison: what a month should cost, less what was billed for it."""
+"""The comparison behind every invoice: what a month should cost, less what was billed for it."""
 
 from collections.abc import Iterator
 from fractions import Fraction
@@ -21,7 +21,7 @@ def should_cost(books: Books, month: Month) -> dict[LineKey, Line]:
         return {}
     charges: list[tuple[str | None, Charge]] = []
     for message in sorted(
-        books.charges.get(month, ()), key=lambda one: (METER_NAMES.index(one.meter), one.part)
+        books.charges.get(month, ()), key=lambda message: (METER_NAMES.index(message.meter), message.part)
     ):
         if message.charges and message.currency != config.currency:
             raise HeldError(f"its {message.meter} are priced in {message.currency}, not {config.currency}")

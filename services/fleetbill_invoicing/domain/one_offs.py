@@ -17,8 +17,8 @@ def one_offs(config: AccountConfig, month: Month, digits: int) -> Iterator[Charg
         if month_of(event.time) == month:
             by_reference.setdefault(event.subject, []).append(event.data)
     for reference, adjustments in sorted(by_reference.items()):
-        amount = sum(exact(one["amount"]) for one in adjustments)
-        description = "; ".join(dict.fromkeys(one["description"] for one in adjustments))
+        amount = sum(exact(adjustment["amount"]) for adjustment in adjustments)
+        description = "; ".join(dict.fromkeys(adjustment["description"] for adjustment in adjustments))
         yield Charge(
             item="one_off",
             sku=reference,

@@ -29,8 +29,8 @@ def draft_through(books: Books, through: Month, *, review: bool = True) -> Draft
     first = config.first if books.closed is None else books.closed + 1
     month = first
     try:
-        if found := first_hold(config, books.held, books.currency, through):
-            return Drafts(hold=found)
+        if hold := first_hold(config, books.held, books.currency, through):
+            return Drafts(hold=hold)
         for month in range(first, through + 1):
             # Before billing starts there is nothing to draft, unless earlier invoices must be taken back.
             due = month >= config.first or books.currency is not None
@@ -81,7 +81,9 @@ def draft(books: Books, month: Month, *, compare: bool = True) -> Invoice:
         amount_due=units_text(max(total, 0) - applied, digits),
         credit_carried=units_text(credit - applied + max(-total, 0), digits),
         plan_credits={
-            plan: left for one in books.charges.get(month, ()) for plan, left in one.plan_credits.items()
+            plan: left
+            for message in books.charges.get(month, ())
+            for plan, left in message.plan_credits.items()
         },
         revisions=books.revisions,
     )

@@ -27,7 +27,7 @@ async def in_batches(source: Store) -> AsyncIterator[list[str]]:
 async def narrowing(
     attempt: Callable[[list[str]], Awaitable[None]], names: list[str], log: BoundLogger | None = None
 ) -> dict[str, str]:
-    """Attempts all, then half by half if that raises. Returns the reason for each that raises on its own."""
+    """Tries all the accounts, and each half again if that fails. Returns the error of each that fails alone."""
     try:
         await attempt(names)
         return {}

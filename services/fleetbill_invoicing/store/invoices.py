@@ -16,28 +16,28 @@ _PAGE: Final = 200
 
 def split_number(number: str | None) -> tuple[int, int] | None:
     """The year and serial of an invoice number."""
-    found = re.fullmatch(r"([0-9]{4})-([0-9]{6,9})", number or "")
-    return (int(found[1]), int(found[2])) if found else None
+    match = re.fullmatch(r"([0-9]{4})-([0-9]{6,9})", number or "")
+    return (int(match[1]), int(match[2])) if match else None
 
 
 async def keep(connection: Connection, invoices: Sequence[tuple[Invoice, str]]) -> None:
     """Each invoice with its JSON."""
     rows = [
         (
-            *(split_number(one.number) or (None, None)),
-            parse_month(one.period),
+            *(split_number(invoice.number) or (None, None)),
+            parse_month(invoice.period),
             *(
-                one.account,
-                one.number,
-                one.currency,
-                one.total,
-                one.amount_due,
-                one.credit_carried,
-                one.close,
+                invoice.account,
+                invoice.number,
+                invoice.currency,
+                invoice.total,
+                invoice.amount_due,
+                invoice.credit_carried,
+                invoice.close,
                 body,
             ),
         )
-        for one, body in invoices
+        for invoice, body in invoices
     ]
     if rows:
         await connection.execute(SQL.keep_invoices, *columns(rows))

@@ -20,7 +20,7 @@ FROM accounts a LEFT JOIN LATERAL (
 WHERE a.account = ANY ($1::text[]);
 
 -- name: charges
--- Heads and sheets in one statement, so in one snapshot.
+-- Revisions and their month messages are read in one statement, so that they match.
 SELECT a.account, first.since, h.meter, h.revision, h.edition, ARRAY(
     SELECT body FROM sheets s
     WHERE s.account = a.account AND s.meter = h.meter AND s.month >= first.since AND (s.month <= $3 OR s.held IS NOT NULL)
@@ -67,7 +67,7 @@ WHERE a.account = h.account AND coalesce(a.closed, 0) < $4
 RETURNING a.account, a.held;
 
 -- name: compared
--- A head that intake has locked is moving on, and so stays marked as changed.
+-- If intake has locked a row, a newer revision is arriving, so the row stays marked as changed.
 UPDATE heads SET changed_since = NULL WHERE ctid = ANY (ARRAY(
     SELECT h.ctid FROM unnest($1::text[], $2::text[], $3::bigint[], $4::bigint[]) AS c (account, meter, revision, edition),
     LATERAL (

@@ -25,7 +25,7 @@ from fleetbill_runtime.postgres.store import Connection, columns
 class Loaded:
     books: Books
     digest: bytes
-    seen: bool  # by an earlier close, or round of this one
+    seen: bool  # by an earlier close, or round of this entry
     heads: list[tuple[str, str, int, int]] = field(default_factory=list)  # account, meter, revision, edition
 
 
@@ -34,7 +34,7 @@ def read_charges(bodies: Iterable[bytes]) -> list[Charges]:
 
 
 def _digest(config: AccountConfig) -> bytes:
-    """Of what invoicing itself takes from the terms. All else reaches it as charges."""
+    """A hash of what invoicing itself reads of the account config. Everything else reaches it as charges."""
     version = config.find_catalog_version(config.first)
     return blake2b(
         to_json([events_read(config), version and version.catalog.currency]).encode(), digest_size=16
@@ -51,13 +51,13 @@ async def load_books(connection: Connection, accounts: Collection[str], through:
         config = everyone[row["account"]]
         closed = row["closed"] if row["seen"] or row["invoiced"] is not None else newcomer
         closed = max((month for month in (closed, row["invoiced"]) if month is not None), default=None)
-        one = loaded[config.account] = Loaded(Books(config, closed), _digest(config), row["seen"])
+        entry = loaded[config.account] = Loaded(Books(config, closed), _digest(config), row["seen"])
         # An invoice that was read back may be later than the last comparison that this store knows of.
-        if closed is not None and one.digest == row["terms"] and closed == row["closed"]:
-            one.books.since = closed + 1
+        if closed is not None and entry.digest == row["terms"] and closed == row["closed"]:
+            entry.books.since = closed + 1
     if not loaded:
         return loaded
-    asked = columns((name, one.books.since) for name, one in loaded.items())
+    asked = columns((name, entry.books.since) for name, entry in loaded.items())
     for account, since, meter, revision, edition, bodies in await connection.fetch(
         SQL.charges, *asked, through
     ):
@@ -73,9 +73,9 @@ async def load_books(connection: Connection, accounts: Collection[str], through:
 
 
 async def _add_invoices(connection: Connection, loaded: dict[str, Loaded]) -> None:
-    books = (one.books for one in loaded.values())
+    books = (entry.books for entry in loaded.values())
     if changed := [
-        (one.config.account, one.since) for one in books if one.since <= (one.closed or BEGINNING)
+        (entry.config.account, entry.since) for entry in books if entry.since <= (entry.closed or BEGINNING)
     ]:
         for row in await connection.fetch(SQL.invoices_since, *columns(changed)):
             invoice = Invoice.model_validate_json(row["body"])

@@ -22,8 +22,8 @@ _AMOUNT: Final = re.compile(r"-?[0-9]{1,200}(\.[0-9]{1,12})?")
 class InvoiceReader:
     def read(self, topic: str, record: ConsumerRecord) -> str:
         """Only the number: nearly always, the invoice is one that this store has just issued."""
-        if found := _ID.match(record.value or b""):
-            return found[1].decode()
+        if match := _ID.match(record.value or b""):
+            return match[1].decode()
         raise InvalidEventError(
             (("id",), "only fleetbill publishes on this topic, and this is not its message")
         )
@@ -56,8 +56,8 @@ async def _whole(connection: Connection, message: InvoiceIssued | InvoicePart) -
             (message.number or "", message.account, message.issued_at or ""),
             isinstance(message, InvoiceIssued),
         )
-        place = min(max(message.part, 1), 2**31 - 1) if isinstance(message, InvoicePart) else 0
-        await connection.execute(SQL.keep_part, *which, place, last, message.model_dump_json())
+        part_number = min(max(message.part, 1), 2**31 - 1) if isinstance(message, InvoicePart) else 0
+        await connection.execute(SQL.keep_part, *which, part_number, last, message.model_dump_json())
         first, *rest = await connection.fetch(SQL.parts, *which)
         if not first["last"] or (message := InvoiceIssued.model_validate_json(first["body"])).parts != len(
             rest

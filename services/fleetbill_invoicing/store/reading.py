@@ -58,9 +58,9 @@ async def rehearse(store: Store, through: Month) -> AsyncIterator[tuple[str, Dra
     async def draft_some(names: list[str]) -> None:
         async with store.transaction("repeatable_read") as connection:
             loaded = await load_books(connection, names, through)
-        for name, one in loaded.items():
-            if (one.books.closed or BEGINNING) < through:
-                drafted[name] = draft_through(one.books, through)
+        for name, entry in loaded.items():
+            if (entry.books.closed or BEGINNING) < through:
+                drafted[name] = draft_through(entry.books, through)
 
     async for names in in_batches(store):
         for name, reason in (await narrowing(draft_some, names)).items():
@@ -72,27 +72,27 @@ async def rehearse(store: Store, through: Month) -> AsyncIterator[tuple[str, Dra
 async def holds_now(
     connection: Connection, everyone: Mapping[str, AccountConfig], rows: Sequence[Record], through: Month
 ) -> dict[str, str]:
-    """For rows of the accounts table. A hold that only a close can find stands until the next close."""
-    said: dict[str, dict[Month, str]] = {}
+    """For rows of the accounts table. A hold that only a close can find is shown until the next close."""
+    meter_holds: dict[str, dict[Month, str]] = {}
     for name, month, reason in await connection.fetch(SQL.held_sheets, [row["account"] for row in rows]):
-        said.setdefault(name, {})[month] = reason
-    found = {}
+        meter_holds.setdefault(name, {})[month] = reason
+    reasons = {}
     for row in rows:
         name = row["account"]
-        if hold := first_hold(everyone[name], said.get(name, {}), row["currency"], through):
-            found[name] = hold.reason
+        if hold := first_hold(everyone[name], meter_holds.get(name, {}), row["currency"], through):
+            reasons[name] = hold.reason
         elif row["held"]:
-            found[name] = f"at the last close, {row['held']}"
-    return found
+            reasons[name] = f"at the last close, {row['held']}"
+    return reasons
 
 
 async def held_accounts(store: Store, through: Month) -> dict[str, str]:
-    found: dict[str, str] = {}
+    reasons: dict[str, str] = {}
     async for names in in_batches(store):
         async with store.transaction("repeatable_read") as connection:
             everyone, rows = (
                 await load_configs(connection, names),
                 await connection.fetch(SQL.accounts, names),
             )
-            found |= await holds_now(connection, everyone, rows, through)
-    return dict(sorted(found.items()))
+            reasons |= await holds_now(connection, everyone, rows, through)
+    return dict(sorted(reasons.items()))

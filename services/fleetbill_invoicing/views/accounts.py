@@ -105,7 +105,7 @@ def _spend(invoice: Invoice) -> Spend:
 
 
 async def spend_list(at: Reading, paging: Paging) -> Page[Spend]:
-    """Newest first: the open months as they stand, then the issued ones."""
+    """Newest first: the open months as they are now, then the issued ones."""
     start = position_of(paging)
     before = min(start.number, NEVER) if start else NEVER
 

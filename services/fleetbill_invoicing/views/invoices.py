@@ -34,17 +34,17 @@ async def invoice_list(at: Reading, question: InvoiceSearch) -> Page[Invoice]:
     """Newest first."""
     month = parse_month(question.period) if question.period else None
     account, size = at.account or question.account, min(question.limit + 1, _INVOICES_AT_ONCE)
-    query, own = (SQL.newest_of_account, [account]) if account else (SQL.newest, [])
+    query, of_account = (SQL.newest_of_account, [account]) if account else (SQL.newest, [])
 
     async def rows() -> Rows[Invoice]:
         start = position_of(question) or Position(2**31 - 1)
         while True:
-            found = await at.connection.fetch(
-                query, start.stage, start.number, month, question.search, size, *own
+            page = await at.connection.fetch(
+                query, start.stage, start.number, month, question.search, size, *of_account
             )
-            for year, serial, body in found:
+            for year, serial, body in page:
                 yield (start := Position(year, number=serial)), Invoice.model_validate_json(body)
-            if len(found) < size:
+            if len(page) < size:
                 return
             yield start, None
 
@@ -52,7 +52,7 @@ async def invoice_list(at: Reading, question: InvoiceSearch) -> Page[Invoice]:
 
 
 async def one_invoice(at: Reading, _: Question) -> Invoice:
-    """Asked about an account, another's invoice is as unknown as one that does not exist."""
+    """If the question names an account, another account's invoice is reported as not found."""
     invoice = await invoices.by_number(at.replica.store, at.subject)
     if invoice is None or at.account not in ("", invoice.account):
         raise NotFoundError(f"There is no invoice {at.subject!r}.")

@@ -22,8 +22,8 @@ async def close_list(at: Reading, paging: Paging) -> Page[CloseState]:
     skipped = (position_of(paging) or Position()).number
 
     async def rows() -> Rows[CloseState]:
-        found = await at.connection.fetch(SQL.closes, paging.search, min(skipped, 2**31), paging.limit + 1)
-        for number, row in enumerate(found, skipped + 1):
+        requests = await at.connection.fetch(SQL.closes, paging.search, min(skipped, 2**31), paging.limit + 1)
+        for number, row in enumerate(requests, skipped + 1):
             request = CloseRequested.model_validate_json(row["body"])
             state = CloseState(
                 **request.model_dump(include={"close", "period", "round", "automatic"}),

@@ -35,17 +35,17 @@ def _side(line: Line, cut: Offsets | None) -> Side | None:
 async def sides(at: Reading, billed: BilledLine) -> Sides:
     """A late line is compared with the last line that was billed for the same thing."""
     line, cut = billed.line, await _cut(at, billed.close)
-    found = Sides(now=_side(line, cut), was=None, cut=cut, earlier_cut=None)
+    compared = Sides(now=_side(line, cut), was=None, cut=cut, earlier_cut=None)
     months = parse_month(line.month), parse_month(billed.period)
     for row in await at.connection.fetch(SQL.between, at.account, *months, None) if line.late else ():
         invoice = Invoice.model_validate_json(row["body"])
-        earlier = next((one for one in invoice.lines if _key(one) == _key(line)), None)
-        if earlier or found.earlier_cut is None:
-            found.earlier_cut = await _cut(at, invoice.close)
+        earlier = next((other for other in invoice.lines if _key(other) == _key(line)), None)
+        if earlier or compared.earlier_cut is None:
+            compared.earlier_cut = await _cut(at, invoice.close)
         if earlier:
-            found.was = _side(earlier, found.earlier_cut)
+            compared.was = _side(earlier, compared.earlier_cut)
             break
-    return found
+    return compared
 
 
 def _adjustments(side: Standpoint) -> dict[str, Share]:
