@@ -2,7 +2,7 @@
 SELECT account FROM accounts;
 
 -- name: states
--- `moving` is the first month that what is stored but not settled can change.
+-- `moving` is the first month that events which are stored but not yet aggregated can change.
 SELECT a.account, a.revision, a.horizon, coalesce(w.marks, '{}') AS marks,
     least(a.stale_since, w.since, (SELECT 0 FROM work WHERE account = '' LIMIT 1)) AS moving,
     (SELECT min(e.at) FROM open_voids o JOIN events e ON e.key = o.target WHERE o.account = a.account) AS voided_at

@@ -1,7 +1,7 @@
 """Follows each account from its stored events to its invoices, while the services go on working.
 
-A meter's revision is what its settled events give. So a snapshot of the meter's store says what rating and
-invoicing must have once that revision has reached them, for every month that no newer event touches.
+A meter's revision follows from the events that it has aggregated. So a snapshot of the meter's store says what
+rating and invoicing must have once that revision reaches them, for every month that no newer event touches.
 """
 
 import asyncio
@@ -29,7 +29,7 @@ from fleetbill_metering.month_messages import month_messages
 from fleetbill_rating.domain.rules import rate
 from fleetbill_runtime.config.settings import Settings
 from fleetbill_runtime.errors import describe
-from fleetbill_runtime.exchange.revisions import SQL as SHEETS
+from fleetbill_runtime.exchange.revisions import SQL as REVISIONS
 from fleetbill_runtime.ingest.positions import lag, until_stored
 from fleetbill_runtime.kafka.cluster import Cluster
 from fleetbill_runtime.observability.service_status import is_running
@@ -40,8 +40,9 @@ from fleetbill_runtime.waiting import until_none
 from fleetbill_simulation.pipeline import METERS, Metered
 
 _BATCH_ACCOUNTS: Final = 50
-_PATIENCE_S: Final = 5
-_TELLS_OF_ACCOUNTS: Final = "users"  # Every meter reads that topic, and only this one ignores any of it.
+_WAIT_S: Final = 5
+# Every meter reads the accounts topic. This one reports on it, because only it ignores any of its events.
+_REPORTS_ACCOUNTS_TOPIC: Final = "users"
 
 Topic = Literal["usage", "charges"]
 _READER_OF: Final[dict[Topic, str]] = {"usage": "rating", "charges": "invoicing"}
@@ -81,7 +82,7 @@ class _Audit:
         known: set[str] = set()
         for name, store in self._stores.items():
             known.update(
-                row[0] for row in await store.fetch(SHEETS.accounts if name == "rating" else SQL.accounts)
+                row[0] for row in await store.fetch(REVISIONS.accounts if name == "rating" else SQL.accounts)
             )
         if account is not None and account not in known:
             raise UnknownAccountError(account)
@@ -102,16 +103,16 @@ class _Audit:
         store, ends = self._stores[service], await self._cluster.ends(service_named(service).readers)
         if await is_running(store):
             with suppress(TimeoutError):
-                await asyncio.wait_for(until_stored(store, ends, ends), _PATIENCE_S)
+                await asyncio.wait_for(until_stored(store, ends, ends), _WAIT_S)
         return not await lag(store, ends)
 
     async def _delivered(self, sender: str, topic: Topic) -> bool:
-        """Whether all that the sender has queued by now gets stored by its reader. Gives up once, for good."""
+        """Waits until the reader has stored all that the sender has queued. After one timeout it waits no more."""
         source, reader = self._stores[sender], _READER_OF[topic]
         if (sender, topic) not in self._stalled:
             running = await is_running(source) and await is_running(self._stores[reader])
             with suppress(TimeoutError):
-                async with asyncio.timeout(_PATIENCE_S if running else 1):
+                async with asyncio.timeout(_WAIT_S if running else 1):
                     watermark = await source.value(COMMON.last_queued)
                     await until_none(lambda: source.value(COMMON.any_queued_through, watermark))
                     await until_stored(self._stores[reader], await self._cluster.ends([topic]), [topic])
@@ -134,7 +135,7 @@ class _Audit:
                         f"{_READER_OF[topic]} never got revision {states[name].revision} of the {meter} meter"
                     )
                     self._report.differences.append(Difference(topic, name, what, sender))
-        return {name: one for name, one in streams.items() if one.revision >= states[name].revision}
+        return {name: stream for name, stream in streams.items() if stream.revision >= states[name].revision}
 
     async def _check_meter(self, meter: Meter, names: list[str], *, with_catalogs: bool) -> None:
         store, now = self._stores[meter.name], time.time_ns()
@@ -163,14 +164,14 @@ class _Audit:
                     Unchecked(name, meter.name, month_text(since) if since else None)
                 )
         for name in (*names, "") if with_catalogs else names:
-            own = recounted.get(name)
+            recount = recounted.get(name)
             marks = states[name].marks if name else frozenset()
-            counted = own if isinstance(own, Metered) else Metered()
+            counted = recount if isinstance(recount, Metered) else Metered()
             intakes = self._intakes.get(meter.name)
             for topic, fates in fates_of(
                 meter, snapshot.stored.get(name, []), counted, marks, intakes, now
             ).items():
-                if topic != ACCOUNTS or meter.name == _TELLS_OF_ACCOUNTS:
+                if topic != ACCOUNTS or meter.name == _REPORTS_ACCOUNTS_TOPIC:
                     self._report.records.setdefault((topic, meter.name), Counter()).update(fates)
 
     def _compare(
@@ -198,7 +199,8 @@ class _Audit:
 
     def _add_unstored_records(self) -> None:
         for meter in self._meters:
-            for topic in (*meter.topics, *[ACCOUNTS] * (meter.name == _TELLS_OF_ACCOUNTS)):
+            topics = (*meter.topics, ACCOUNTS) if meter.name == _REPORTS_ACCOUNTS_TOPIC else meter.topics
+            for topic in topics:
                 intake = self._intakes[meter.name][topic]
                 fates = self._report.records.setdefault((topic, meter.name), Counter())
                 # A record published earlier may have taken a counted event's place while the audit ran.

@@ -21,7 +21,7 @@ _COUNT_TIMEOUT_S: Final = 24 * 3600
 
 @dataclass
 class Intake:
-    """What a service has read of one topic, and what it has to show for it."""
+    """What a service has read of one topic, and what it has stored of that."""
 
     offsets: dict[int, int] = field(default_factory=dict)
     records: int = 0
@@ -37,14 +37,14 @@ async def read_intakes(store: Store) -> dict[str, Intake]:
     intakes = {topic: Intake() for topic in INPUTS}
     async with store.transaction("repeatable_read") as connection:
         for row in await connection.fetch(SQL.positions):
-            if (own := intakes.get(row["topic"])) and row["next_offset"]:
-                own.offsets[row["partition"]] = row["next_offset"]
-                own.records += row["records"]
-                own.duplicates += row["duplicates"]
-                own.rejected += row["rejected"]
+            if (intake := intakes.get(row["topic"])) and row["next_offset"]:
+                intake.offsets[row["partition"]] = row["next_offset"]
+                intake.records += row["records"]
+                intake.duplicates += row["duplicates"]
+                intake.rejected += row["rejected"]
         for kind, count, digest in await connection.fetch(SQL.stored, timeout=_COUNT_TIMEOUT_S):
-            if own := intakes.get(TOPIC_OF.get(str(kind).removeprefix(TYPE_PREFIX), "")):
-                own.stored, own.digest = own.stored + count, own.digest + int(digest)
+            if intake := intakes.get(TOPIC_OF.get(str(kind).removeprefix(TYPE_PREFIX), "")):
+                intake.stored, intake.digest = intake.stored + count, intake.digest + int(digest)
         for topic, count in await connection.fetch(SQL.dead_letters):
             if topic in intakes:
                 intakes[topic].dead_letters = count
@@ -52,23 +52,23 @@ async def read_intakes(store: Store) -> dict[str, Intake]:
 
 
 def unaccounted(intakes: Mapping[str, Mapping[str, Intake]]) -> Iterator[Difference]:
-    """Takes intakes by service and topic. No rebuild mends these: the store has to be restored."""
-    for service, own in intakes.items():
-        for topic, one in own.items():
-            if one.records != one.stored + one.duplicates + one.rejected:
-                kept = f"{one.stored:,} events, {one.duplicates:,} duplicates and {one.rejected:,} rejected"
+    """Takes intakes by service and topic. A rebuild does not fix these differences."""
+    for service, by_topic in intakes.items():
+        for topic, intake in by_topic.items():
+            if intake.records != intake.stored + intake.duplicates + intake.rejected:
+                kept = f"{intake.stored:,} events, {intake.duplicates:,} duplicates and {intake.rejected:,} rejected"
                 yield Difference(
-                    "records", None, f"{service} read {one.records:,} of {topic}, but has {kept}"
+                    "records", None, f"{service} read {intake.records:,} of {topic}, but has {kept}"
                 )
-            if REPORTER_OF[topic] == service and one.dead_letters != one.rejected:
-                kept = f"{one.dead_letters:,} dead letters"
+            if REPORTER_OF[topic] == service and intake.dead_letters != intake.rejected:
+                kept = f"{intake.dead_letters:,} dead letters"
                 yield Difference(
-                    "records", None, f"{service} rejected {one.rejected:,} of {topic}, but has {kept}"
+                    "records", None, f"{service} rejected {intake.rejected:,} of {topic}, but has {kept}"
                 )
     for first, second in combinations(intakes, 2):
         for topic in INPUTS:
-            one, other = intakes[first][topic], intakes[second][topic]
-            if one.offsets and one.offsets == other.offsets and one.digest != other.digest:
+            intake, other = intakes[first][topic], intakes[second][topic]
+            if intake.offsets and intake.offsets == other.offsets and intake.digest != other.digest:
                 what = f"{first} and {second} have read the same records of {topic}, but hold other events"
                 yield Difference("records", None, what)
 
@@ -77,13 +77,13 @@ def fates_of(
     meter: Meter,
     stored: list[tuple[Record, Event]],
     metered: Metered,
-    unsettled: frozenset[int],
+    pending_batches: frozenset[int],
     intakes: Mapping[str, Intake] | None,
     now: Instant,
 ) -> dict[str, Fates]:
     """By topic, what became of an account's events. Those read since `intakes` are left out."""
     keys, voided = {row["key"] for row, _ in stored}, {row["target"] for row, _ in stored}
-    ignored = {(one.type, one.source, one.id): one.reason for one in metered.ignored}
+    ignored = {(event.type, event.source, event.id): event.reason for event in metered.ignored}
     held = any(statement.held for statement in metered.statements)
 
     def fate(row: Record, event: Event) -> Fate:
@@ -93,8 +93,8 @@ def fates_of(
             return "waiting", "the event that it voids has not come"
         if reason := ignored.get((event.type, event.source, event.id)):
             return "ignored", f"{event.type}: {reason}"
-        if held or row["batch"] in unsettled:
-            return "waiting", "its account is held" if held else "it is not settled yet"
+        if held or row["batch"] in pending_batches:
+            return "waiting", "its account is held" if held else "it is not aggregated yet"
         return ("waiting", "it is dated ahead") if event.time > now and event.account else COUNTED
 
     fates: dict[str, Fates] = {}
@@ -107,7 +107,7 @@ def fates_of(
 
 
 def _set_apart(fates: Fates, kind: str, unbilled: Iterable[UnbilledRecords]) -> None:
-    """The rules count the summed records that do not fit, and do not name them."""
+    """Moves summed records that did not fit to "ignored". The rules only count them, and do not name them."""
     for reason, count, _ in unbilled:
         for fate in (COUNTED, *(fate for fate in fates if fate[0] == "waiting")):
             moved = min(count, fates[fate])

@@ -22,7 +22,7 @@ class Difference(NamedTuple):
 
 
 class Late(NamedTuple):
-    """What the next invoice will correct. That is no difference."""
+    """What the next invoice will correct. It does not count as a difference."""
 
     account: str
     lines: int
@@ -31,7 +31,7 @@ class Late(NamedTuple):
 
 
 class Unchecked(NamedTuple):
-    """A change was on its way through the services, so these months had no one right value."""
+    """A change was on its way through the services, so these months could not be compared."""
 
     account: str
     meter: str

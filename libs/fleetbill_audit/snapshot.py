@@ -1,4 +1,4 @@
-"""Some accounts as a meter's store has them at one instant: their events, and how far they are settled."""
+"""Some accounts as a meter's store has them at one instant: their events, and how far they are aggregated."""
 
 from dataclasses import dataclass, field
 
@@ -22,7 +22,7 @@ class State:
     revision: int = 0
     horizon: Month | None = None
     moving: Month = NEVER  # From this month on, the revision need not be what the events give.
-    marks: frozenset[int] = frozenset()  # of the batches whose work is waiting
+    marks: frozenset[int] = frozenset()  # the watermarks of the batches whose work is waiting
 
     @classmethod
     def of(cls, row: Record) -> "State":
@@ -42,30 +42,33 @@ class Snapshot:
     async def take(cls, store: Store, names: list[str]) -> "Snapshot":
         async with store.transaction("repeatable_read") as connection:
             related = await families(connection, names)
-            found = {
+            family_states = {
                 row["account"]: State.of(row) for row in await connection.fetch(SQL.states, list(related))
             }
             buckets = [row["shelf"] for row in await connection.fetch(EVENTS.shelves)]
             everyone = ["", *related]
             rows = await connection.fetch(SQL.events, buckets, everyone, [*map(account_hash, everyone)])
-        states = {name: found.get(name) or State() for name in names}
+        states = {name: family_states.get(name) or State() for name in names}
         for name, state in states.items():
-            state.moving = min((found[one].moving for one in related[name] if one in found), default=NEVER)
+            state.moving = min(
+                (family_states[relative].moving for relative in related[name] if relative in family_states),
+                default=NEVER,
+            )
         return cls(states, rows)
 
     def recount(self, meter: Meter, now: Month) -> dict[str, Metered | Exception]:
         """From the events alone, as `simulate` would."""
         for row in self.rows:
             self.stored.setdefault(row["account"], []).append((row, to_event(row)))
-        standing = EventSet(event for own in self.stored.values() for _, event in own).standing()
+        standing = EventSet(event for rows in self.stored.values() for _, event in rows).standing()
         everyone = configs_of_all(standing, also=self.states)
         events = events_on(standing, meter.topics)
-        found: dict[str, Metered | Exception] = {}
+        recounted: dict[str, Metered | Exception] = {}
         for name, state in self.states.items():
             if state.moving != NEVER and state.moving <= everyone[name].first:
                 state.moving = BEGINNING
             try:
-                found[name] = measure(meter, events, everyone[name], state.horizon or now)
+                recounted[name] = measure(meter, events, everyone[name], state.horizon or now)
             except Exception as error:
-                found[name] = error
-        return found
+                recounted[name] = error
+        return recounted

@@ -24,7 +24,7 @@ class Stream:
 
 
 async def read_streams(store: Store, topic: str, meter: str, names: list[str]) -> dict[str, Stream]:
-    """A sheet that cannot be read is left out, and so shows as missing."""
+    """A month message that cannot be read is left out, and so shows as missing."""
     streams = {name: Stream() for name in names}
     for account, revision, bodies in await store.fetch(SQL.streams, names, meter):
         streams[account].revision = revision
@@ -41,7 +41,7 @@ def line_name(item: str, sku: str, group: str | None, period: str) -> str:
 
 
 def _entries(month_messages: Iterable[MonthMessage]) -> dict[tuple[str, str], list[Any]]:
-    """By month and name, all that an invoice takes from the sheets."""
+    """By month and name, all that an invoice takes from the month messages."""
     entries: dict[tuple[str, str], list[Any]] = {}
     for message in month_messages:
         lines = (
@@ -64,18 +64,18 @@ def _entries(month_messages: Iterable[MonthMessage]) -> dict[tuple[str, str], li
 
 
 def _text(values: list[Any]) -> str:
-    def one(value: Any) -> str:
+    def describe(value: Any) -> str:
         if isinstance(value, Charge):
             return f"{value.amount} for {value.quantity}"
         return value.quantity if isinstance(value, UsageLine) else repr(value)
 
-    return " and ".join(map(one, values)) or "nothing"
+    return " and ".join(map(describe, values)) or "nothing"
 
 
 def mismatches(
-    expected: Iterable[MonthMessage], found: Iterable[MonthMessage]
+    expected: Iterable[MonthMessage], actual: Iterable[MonthMessage]
 ) -> Iterator[tuple[Month, str]]:
-    should, has = _entries(expected), _entries(found)
+    should, has = _entries(expected), _entries(actual)
     for key in sorted(should.keys() | has.keys()):
         right, stored = should.get(key, []), has.get(key, [])
         if right != stored:

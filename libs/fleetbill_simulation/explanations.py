@@ -12,11 +12,11 @@ from fleetbill_simulation.pipeline import METERS, Simulation
 def ignored_events(simulation: Simulation, account: str, through: Month) -> Iterator[str]:
     alike: defaultdict[tuple[str, str], list[Ignored]] = defaultdict(list)
     for meter in METERS:
-        for one in simulation.metered[account, meter.name].ignored:
-            if month_of(one.time) <= through:
-                alike[one.type, one.reason].append(one)
+        for event in simulation.metered[account, meter.name].ignored:
+            if month_of(event.time) <= through:
+                alike[event.type, event.reason].append(event)
     for (kind, reason), events in sorted(alike.items()):
-        first = min(events, key=lambda one: one.time)
+        first = min(events, key=lambda event: event.time)
         example = f"{first.subject} at {instant_text(first.time)}, id {first.id}"
         yield f"{account}: {len(events):,} {kind} ignored: {reason} (first: {example})."
 
@@ -40,7 +40,7 @@ def why_unbilled(simulation: Simulation, accounts: set[str], through: Month) -> 
             yield (
                 f"{account} has no invoice: its billing starts in {month_name(config.first)}, with its first "
                 f"settings. An account file without a time takes effect now; to bill earlier months, "
-                f'add one, such as from = "{month_text(through)}".'
+                f'add event, such as from = "{month_text(through)}".'
             )
         elif payer := config.settings(through).environment_of:
             yield f"{account} has no invoice of its own: its users are billed in {payer}."

@@ -14,7 +14,7 @@ def print_catalog(name: str, catalog: Catalog) -> None:
     start = month_name(parse_month(catalog.start))
     output.result(f"Catalog {name} is valid: in {catalog.currency}, from {start}.", style="green")
     if rows := list(_offers(catalog)):
-        output.print_table(("Meter", "Name", "Price", "Terms"), rows)
+        output.print_table(("Meter", "Name", "Price", "Details"), rows)
     else:
         output.result(f"It sells nothing: it has none of the sections {', '.join(METERS)}.")
     seller = catalog.seller

@@ -91,17 +91,21 @@ def demo_events(today: date) -> tuple[list[CloudEvent], list[CloudEvent]]:
     fleet = _Fleet(first, second, today)
     catalog = fleet.event(CATALOG, None, "default", None, **_CATALOG, **{"from": f"{first:%Y-%m}"})
     settings = [
-        fleet.event("account.configured", account, None, None, email=f"invoices@{account}.example.com", **own)
-        for account, own in _ACCOUNTS.items()
+        fleet.event(
+            "account.configured", account, None, None, email=f"invoices@{account}.example.com", **fields
+        )
+        for account, fields in _ACCOUNTS.items()
     ]
     late = list(fleet.late())
     usage = [*fleet.kestrel(), *fleet.polder(), *fleet.linden()]
-    so_far = sorted((one for one in usage if one["time"] < today.isoformat()), key=lambda one: one["time"])
+    so_far = sorted(
+        (event for event in usage if event["time"] < today.isoformat()), key=lambda event: event["time"]
+    )
     return [catalog, *settings, *so_far], late
 
 
 class _Fleet:
-    """Days are counted from the first month's 1st. Nothing depends on `today` but where the story stops."""
+    """Days are counted from the first month's 1st. `today` only decides where the events stop."""
 
     def __init__(self, first: date, second: date, today: date) -> None:
         self.start = datetime.combine(first, time(), UTC)

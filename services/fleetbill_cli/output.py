@@ -1,4 +1,4 @@
-"""How commands speak: results on standard output, all else on standard error."""
+"""How commands print: results on standard output, everything else on standard error."""
 
 import json
 import re
@@ -26,7 +26,7 @@ stderr: Final = Console(markup=False, highlight=False, emoji=False, stderr=True)
 
 def plain(value: object) -> str:
     """Users' text, with control characters spelled out so that they cannot steer a terminal."""
-    return _CONTROL.sub(lambda found: ascii(found.group())[1:-1], "" if value is None else str(value))
+    return _CONTROL.sub(lambda match: ascii(match.group())[1:-1], "" if value is None else str(value))
 
 
 def say(message: str, style: str | None = None) -> None:

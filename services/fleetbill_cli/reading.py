@@ -19,14 +19,14 @@ def issued_invoices(account: str | None, period: str | None) -> Iterator[Invoice
             async for invoice in issued(store, account, None if period is None else parse_month(period)):
                 yield invoice
 
-    async def next_one() -> Invoice | None:
+    async def next_invoice() -> Invoice | None:
         return await anext(invoices, None)
 
     invoices = read()
     with asyncio.Runner() as runner:
         while True:
             with outages_refused():
-                invoice = runner.run(next_one())
+                invoice = runner.run(next_invoice())
             if invoice is None:
                 return
             yield invoice

@@ -41,11 +41,11 @@ def test_an_account_that_the_files_lack_is_refused():
     assert (done.returncode, done.stderr) == (1, "No event is of the account 'acmee'; did you mean acme?\n")
 
 
-def test_an_id_repeated_with_other_content_is_a_warning_and_the_first_stands():
+def test_an_id_repeated_with_other_content_is_a_warning_and_the_first_wins():
     done = simulate([*ACME, ENROLLED, {**ENROLLED, "time": "2026-04-01T00:00:00Z"}], "--json")
     assert (done.returncode, totals(done)) == (0, [("acme", "2026-04", "10.00")])
     assert rows(done.stderr) == [
-        "standard input, line 5: 'test' sent the id 'first' before, with other content; the first stands."
+        "standard input, line 5: 'test' sent the id 'first' before, with other content; the first wins."
     ]
 
 

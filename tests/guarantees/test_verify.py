@@ -83,7 +83,7 @@ def replacing(old, new):
     )
 
 
-# The store, what is done to it, what verify says, and whose rebuild mends it.
+# The store, what is done to it, what verify says, and whose rebuild fixes it.
 SPOILT = {
     "a count": (
         "rating",
@@ -103,13 +103,13 @@ SPOILT = {
 
 
 @pytest.mark.parametrize("name", SPOILT)
-def test_verify_names_what_was_spoilt_and_the_rebuild_that_it_names_mends_it(books, name):
-    service, spoiling, said, mender = SPOILT[name]
+def test_verify_names_what_was_spoilt_and_the_rebuild_that_it_names_fixes_it(books, name):
+    service, spoiling, said, to_rebuild = SPOILT[name]
     books.sql(service, spoiling)
     found = differences(books, "acme")
     assert any(said in one.what for one in found)
-    assert {(one.account, one.mended_by) for one in found} == {("acme", mender)}
-    rebuild(books, mender)
+    assert {(one.account, one.mended_by) for one in found} == {("acme", to_rebuild)}
+    rebuild(books, to_rebuild)
     assert differences(books) == []
 
 
@@ -124,7 +124,7 @@ def test_verify_does_not_trust_a_meters_own_totals(books):
     assert differences(books) == []
 
 
-# No rebuild mends these, so each test puts back what it took.
+# No rebuild fixes these, so each test puts back what it took.
 TAMPERED = {
     "a line": (
         "invoicing",

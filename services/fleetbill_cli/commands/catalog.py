@@ -30,7 +30,9 @@ def check(
     if as_json:
         fields = "file", "line", "field", "cause"
         mistakes = [{name: getattr(flaw, name) for name in fields} for flaw in flaws]
-        good: list[dict[str, Any]] = [] if flaws else [{"name": one.subject, **one.data} for one in catalogs]
+        good: list[dict[str, Any]] = (
+            [] if flaws else [{"name": event.subject, **event.data} for event in catalogs]
+        )
         output.print_json({"valid": not flaws, "mistakes": mistakes, "catalogs": good})
     elif not flaws:
         for event in catalogs:
@@ -42,11 +44,11 @@ def check(
 def _read(file: str, encoding: str | None) -> tuple[list[Flaw], list[Event]]:
     flaws, catalogs, name = [], [], place_of(file)
     try:
-        for found in read_file(file, published=time.time_ns(), encoding=encoding):
-            if isinstance(found, Flaw):
-                flaws.append(found)
-            elif found.event.type == CATALOG:
-                catalogs.append(found.event)
+        for entry in read_file(file, published=time.time_ns(), encoding=encoding):
+            if isinstance(entry, Flaw):
+                flaws.append(entry)
+            elif entry.event.type == CATALOG:
+                catalogs.append(entry.event)
     except RefusedError as unreadable:
         where, _, cause = str(unreadable).removeprefix(name).partition(": ")
         line = where.removeprefix(", line ")

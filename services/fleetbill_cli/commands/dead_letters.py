@@ -10,10 +10,10 @@ import typer
 from asyncpg import Record
 
 from fleetbill_cli import connecting, output
-from fleetbill_cli.dead_letters import DeadLetters, Place, headers_of, opened, place_named, topic_named
 from fleetbill_contracts.events import MAX_CATALOG_BYTES
 from fleetbill_core.calendar import datetime_text
 from fleetbill_core.errors import RefusedError
+from fleetbill_operations.dead_letters import DeadLetters, Place, headers_of, opened, place_named, topic_named
 from fleetbill_runtime.config.environment import load_settings
 from fleetbill_runtime.config.settings import Settings
 from fleetbill_runtime.ingest.dead_letters import base64_text
@@ -59,20 +59,24 @@ def _summary(settings: Settings, row: Record) -> dict[str, Any]:
 def list_(
     topic: Annotated[str | None, typer.Option(metavar="T", help="Only this topic's.")] = None,
     replayed_too: Annotated[bool, typer.Option("--all", help="Also those that were replayed.")] = False,
-    limit: Annotated[int, typer.Option(metavar="N", min=1, max=1_000_000, help="At most so many.")] = 1000,
+    limit: Annotated[
+        int, typer.Option(metavar="N", min=1, max=1_000_000, help="List at most this many.")
+    ] = 1000,
     as_json: output.JsonFlag = False,
 ) -> None:
     """List dead letters, the newest first."""
     settings = load_settings()
     name = None if topic is None else topic_named(settings, topic)
     rows = _ask(settings, lambda letters: letters.newest(name, replayed_too=replayed_too, limit=limit + 1))
-    found = [_summary(settings, row) for row in rows[:limit]]
+    summaries = [_summary(settings, row) for row in rows[:limit]]
     if as_json:
-        output.print_json(found)
-    elif found:
+        output.print_json(summaries)
+    elif summaries:
         shown = {"Id": "id", "Rejected": "rejected_at", "Reason": "reason"}
         shown |= {"Replayed": "replayed_at"} if replayed_too else {}
-        output.print_table(list(shown), ([one[field] for field in shown.values()] for one in found))
+        output.print_table(
+            list(shown), ([summary[field] for field in shown.values()] for summary in summaries)
+        )
     else:
         output.result("No dead letters.")
     if len(rows) > limit:
@@ -111,7 +115,7 @@ def show(
 
 
 def _corrected(file: str) -> bytes:
-    """One byte more than any event may have, so that a larger one is refused without being read."""
+    """Reads one byte past the size limit, so that a larger file is refused without reading all of it."""
     try:
         with sys.stdin.buffer if file == "-" else Path(file).open("rb") as source:
             return source.read(MAX_CATALOG_BYTES + 1)
@@ -143,7 +147,7 @@ def replay(
     if as_json:
         output.print_json({"replayed": sent})
     else:
-        rows = (list(one.values()) for one in sent)
+        rows = (list(letter.values()) for letter in sent)
         output.print_table(
             ["Dead letter", "Sent to", "Source", "Event id"], rows, title=f"Replayed {len(sent):,}"
         )

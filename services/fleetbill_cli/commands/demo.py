@@ -12,7 +12,6 @@ from typing import Annotated
 import typer
 
 from fleetbill_cli import output, tables
-from fleetbill_cli.closing import close
 from fleetbill_cli.demo_fleet import demo_events
 from fleetbill_cli.hosting import host
 from fleetbill_cli.one_machine import open_portal, servers_in
@@ -22,6 +21,7 @@ from fleetbill_contracts.services import ALL_SERVICES, BILLING_SERVICES
 from fleetbill_core.calendar import DAY, date_of, month_name, month_of
 from fleetbill_core.errors import RefusedError
 from fleetbill_invoicing.store.invoices import issued
+from fleetbill_operations.closing import close
 from fleetbill_runtime.config.settings import Settings
 from fleetbill_runtime.observability.logs import configure_logs
 from fleetbill_runtime.postgres.store import Store

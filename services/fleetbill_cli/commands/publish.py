@@ -10,11 +10,11 @@ from typing import IO, Annotated
 import typer
 
 from fleetbill_cli import connecting, output
-from fleetbill_cli.catalog_warnings import catalog_warnings
 from fleetbill_cli.options import EncodingOption
 from fleetbill_cli.sending import send
 from fleetbill_contracts.topics import CATALOG
 from fleetbill_files.events import read_events
+from fleetbill_operations.publishing import catalog_warnings
 from fleetbill_runtime.config.environment import load_settings
 from fleetbill_runtime.kafka.sending import Outgoing
 

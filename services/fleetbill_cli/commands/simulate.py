@@ -46,9 +46,9 @@ def command(
     events = read_events(files, published=max(time.time_ns(), start_of(through + 1)), encoding=encoding)
     with _no_collection(), output.progress() as bars:
         task = bars.add_task("Reading events", total=None)
-        for number, found in enumerate(events):
-            if not simulation.events.add(found.event):
-                repeats.append(found)
+        for number, located in enumerate(events):
+            if not simulation.events.add(located.event):
+                repeats.append(located)
             if not number % 10_000:
                 bars.update(task, description=f"Reading events: {number:,}")
         bars.update(task, description=f"Billing {len(simulation.events):,} events")
@@ -65,7 +65,7 @@ def command(
 
     unbilled = accounts - {invoice.account for invoice in invoices} - simulation.held.keys()
     _warn(
-        f"{place}: {event.source!r} sent the id {event.id!r} before, with other content; the first stands."
+        f"{place}: {event.source!r} sent the id {event.id!r} before, with other content; the first wins."
         for event, place, _ in repeats
         if not event.account or event.account in accounts
     )
@@ -80,7 +80,7 @@ def command(
 
 @contextmanager
 def _no_collection() -> Iterator[None]:
-    """Events hold no cycles, so the collector would walk millions of them for nothing."""
+    """Events have no reference cycles, so the garbage collector need not scan millions of them."""
     gc.disable()
     try:
         yield

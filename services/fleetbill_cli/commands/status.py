@@ -1,72 +1,50 @@
 """fleetbill status"""
 
-import time
 from dataclasses import asdict
-from typing import Any
+from typing import Any, Final
 
 from fleetbill_cli import connecting, output
-from fleetbill_contracts.services import METER_NAMES, OPTIONAL_SERVICES
-from fleetbill_core.calendar import month_of, month_text
+from fleetbill_core.calendar import month_text
 from fleetbill_core.errors import RefusedError
-from fleetbill_invoicing.store.reading import held_accounts
+from fleetbill_operations.status import InstallationStatus, installation_status
 from fleetbill_runtime.config.environment import load_settings
-from fleetbill_runtime.config.settings import Settings
-from fleetbill_runtime.errors import is_outage
-from fleetbill_runtime.kafka.cluster import Cluster
-from fleetbill_runtime.meters.work import SQL
-from fleetbill_runtime.observability.service_status import service_status
-from fleetbill_runtime.postgres.store import Store
-from fleetbill_runtime.registry import has_store, installed_billing_services, service_named
+
+_COLUMN_OF_COUNT: Final = {
+    "replicas": ">Replicas",
+    "lag": ">Lag",
+    "unsettled": ">Pending work",
+    "outbox": ">Outbox",
+    "dead_letters": ">Dead letters",
+}
 
 
-async def _status(settings: Settings) -> dict[str, Any]:
-    services: dict[str, dict[str, Any]] = {}
-    held: dict[str, str] = {}
-    closed = None
-    async with Cluster(settings) as cluster:
-        for name in await installed_billing_services(settings):
-            try:
-                async with Store(settings, name) as store:
-                    found = await service_status(service_named(name), store, cluster)
-                    services[name] = {"alive": found.replicas > 0, **asdict(found)}
-                    del services[name]["closed_through"]
-                    if name in METER_NAMES:
-                        held |= {row["account"]: row["fault"] for row in await store.fetch(SQL.faults)}
-                    elif name == "invoicing":
-                        closed, held = (
-                            found.closed_through,
-                            await held_accounts(store, month_of(time.time_ns())) | held,
-                        )
-            except Exception as error:
-                if not is_outage(error):
-                    raise
-                reason = connecting.outage_text(error)
-                if name in OPTIONAL_SERVICES and not await has_store(settings, name):
-                    reason = f"The {name} topic has records, so closes wait for that service. Start it: `fleetbill run {name}`."
-                services[name] = {"alive": False, "error": reason}
-    return {"services": services, "held": held, "last_closed": closed and month_text(closed)}
+def _service_json(status: InstallationStatus, name: str) -> dict[str, Any]:
+    fields: dict[str, Any] = {"alive": False}
+    if service := status.services[name]:
+        fields = {"alive": service.replicas > 0, **asdict(service)}
+        del fields["closed_through"]
+    if name in status.errors:
+        fields["error"] = status.errors[name]
+    return fields
+
+
+def _row(name: str, service: dict[str, Any]) -> list[str]:
+    counts = [f"{service[count]:,}" if count in service else "?" for count in _COLUMN_OF_COUNT]
+    return [name, "yes" if service["alive"] else "no", *counts]
 
 
 def command(as_json: output.JsonFlag = False) -> None:
     """Show how each service is doing, the accounts that are held, and the last closed month."""
-    status = connecting.run(_status(load_settings()))
+    status = connecting.run(installation_status(load_settings()))
+    services = {name: _service_json(status, name) for name in status.services}
+    last_closed = None if status.last_closed is None else month_text(status.last_closed)
     if as_json:
-        output.print_json(status)
+        output.print_json({"services": services, "held": status.held, "last_closed": last_closed})
     else:
-        counts = ("replicas", "lag", "unsettled", "outbox", "dead_letters")
-        rows = (
-            (
-                name,
-                "yes" if one["alive"] else "no",
-                *(f"{one[count]:,}" if count in one else "?" for count in counts),
-            )
-            for name, one in status["services"].items()
-        )
-        output.print_table(
-            ["Service", "Alive", ">Replicas", ">Lag", ">Unsettled", ">Outbox", ">Dead letters"], rows
-        )
-        if status["held"]:
-            output.print_table(["Held account", "Reason"], status["held"].items())
-        output.result(f"Last closed month: {status['last_closed'] or 'none'}")
-    if errors := dict.fromkeys(one["error"] for one in status["services"].values() if "error" in one):
-        raise RefusedError("\n".join(errors))
+        rows = (_row(name, service) for name, service in services.items())
+        output.print_table(["Service", "Alive", *_COLUMN_OF_COUNT.values()], rows)
+        if status.held:
+            output.print_table(["Held account", "Reason"], status.held.items())
+        output.result(f"Last closed month: {last_closed or 'none'}")
+    if status.errors:
+        raise RefusedError("\n".join(dict.fromkeys(status.errors.values())))

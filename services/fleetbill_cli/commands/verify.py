@@ -36,9 +36,9 @@ def _as_json(report: Report) -> dict[str, Any]:
     return {
         "accounts": report.accounts,
         "invoices": report.invoices,
-        "differences": [one._asdict() for one in report.differences],
-        "late": [one._asdict() for one in report.late],
-        "unchecked": [one._asdict() for one in report.unchecked],
+        "differences": [entry._asdict() for entry in report.differences],
+        "late": [entry._asdict() for entry in report.late],
+        "unchecked": [entry._asdict() for entry in report.unchecked],
         "behind": report.behind,
         "records": [_accounting(*key, fates) for key, fates in sorted(report.records.items())],
     }
@@ -48,16 +48,16 @@ def _show(report: Report, records: list[dict[str, Any]]) -> None:
     counts = ("read", *_FATES)
     output.print_table(
         ["Topic", "Read by", *(f">{name.replace('_', ' ').capitalize()}" for name in counts)],
-        ((one["topic"], one["service"], *(f"{one[name]:,}" for name in counts)) for one in records),
+        ((entry["topic"], entry["service"], *(f"{entry[name]:,}" for name in counts)) for entry in records),
         title="Records",
     )
     reasons = [
-        (one["topic"], one["service"], f"{why['records']:,}", why["fate"], why["reason"])
-        for one in records
-        for why in one["reasons"]
+        (entry["topic"], entry["service"], f"{why['records']:,}", why["fate"], why["reason"])
+        for entry in records
+        for why in entry["reasons"]
     ]
-    unchecked = [(one.account, one.meter, one.since or "the start") for one in report.unchecked]
-    differences = [(one.of, one.account, one.what) for one in report.differences]
+    unchecked = [(entry.account, entry.meter, entry.since or "the start") for entry in report.unchecked]
+    differences = [(entry.of, entry.account, entry.what) for entry in report.differences]
     tables: list[tuple[str, list[str], list[Any]]] = [
         ("Ignored and waiting", ["Topic", "Read by", ">Records", "Are", "Because"], reasons),
         ("To come as late lines", ["Account", ">Lines", ">Amount", "Currency"], report.late),
@@ -81,18 +81,16 @@ def command(
         report = connecting.run(
             audit(load_settings(), account, lambda done, of: progress.update(task, completed=done, total=of))
         )
-    found = _as_json(report)
+    result = _as_json(report)
     if as_json:
-        output.print_json(found)
+        output.print_json(result)
     else:
-        _show(report, found["records"])
+        _show(report, result["records"])
     if report.behind:
-        output.say(
-            f"Behind with reading: {', '.join(report.behind)}. What is unread is not audited.", "yellow"
-        )
+        output.say(f"Still reading: {', '.join(report.behind)}. Unread records are not audited.", "yellow")
     if report.differences:
         first = report.differences[0]
-        named = {one.mended_by for one in report.differences}
+        named = {difference.mended_by for difference in report.differences}
         rebuilds = [f"`fleetbill rebuild {name}`" for name in BILLING_SERVICES if name in named]
         raise RefusedError(
             f"Differences: {len(report.differences):,}. The first, in {first.of}"

@@ -10,12 +10,12 @@ from typing import Final, NamedTuple
 
 from asyncpg import Record
 
-from fleetbill_cli.sending import send
 from fleetbill_contracts.events import Event, InvalidEventError
 from fleetbill_contracts.records import read_record
 from fleetbill_contracts.services import OPTIONAL_SERVICES
 from fleetbill_contracts.topics import REPORTER_OF
 from fleetbill_core.errors import RefusedError
+from fleetbill_operations.sending import send_all
 from fleetbill_runtime.config.settings import Settings
 from fleetbill_runtime.event_store.rows import key_of, to_event
 from fleetbill_runtime.kafka.sending import message_of
@@ -23,7 +23,7 @@ from fleetbill_runtime.postgres.queries import Queries
 from fleetbill_runtime.postgres.store import Store
 from fleetbill_runtime.registry import has_store
 
-SQL: Final = Queries("fleetbill_cli", "dead_letters.sql")
+SQL: Final = Queries("fleetbill_operations", "dead_letters.sql")
 
 
 class Place(NamedTuple):
@@ -42,7 +42,7 @@ class Place(NamedTuple):
 
 
 def topic_named(settings: Settings, text: str) -> str:
-    """With its namespace or without."""
+    """Takes a topic's name with or without its namespace."""
     topic = text.removeprefix(settings.topic(""))
     if topic not in REPORTER_OF:
         raise RefusedError(f"{text!r} is not a topic that fleetbill reads: {', '.join(REPORTER_OF)}.")
@@ -50,9 +50,9 @@ def topic_named(settings: Settings, text: str) -> str:
 
 
 def place_named(settings: Settings, text: str) -> Place:
-    if not (found := re.fullmatch(r"(.+):([0-9]{1,9}):([0-9]{1,18})", text)):
+    if not (match := re.fullmatch(r"(.+):([0-9]{1,9}):([0-9]{1,18})", text)):
         raise RefusedError(f"{text!r} is not a dead letter's id. Write it as `list` does: devices:0:17.")
-    return Place(topic_named(settings, found[1]), int(found[2]), int(found[3]))
+    return Place(topic_named(settings, match[1]), int(match[2]), int(match[3]))
 
 
 def headers_of(row: Record) -> list[tuple[str, bytes | None]]:
@@ -95,7 +95,7 @@ class DeadLetters:
                 refusals.append(f"{place} would be rejected again: {error}.{hint}")
         if refusals:
             raise RefusedError("\n".join([*refusals, "Nothing was sent."]))
-        await send(self._settings, map(message_of, sent))
+        await send_all(self._settings, map(message_of, sent))
         for place in places:
             await self._store(place.topic).execute(SQL.mark_replayed, *place)
         return sent
