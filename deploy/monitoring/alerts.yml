@@ -54,7 +54,7 @@ groups:
         for: 30m
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.service }} is not getting through its unsettled work."
+          summary: "{{ $labels.service }} is not getting through its pending work."
 
       - alert: FleetbillOutboxOld
         expr: max by (installation, service) (fleetbill_outbox_age_seconds) > 300

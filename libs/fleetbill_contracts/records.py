@@ -61,14 +61,14 @@ def _validators(topic: str | None) -> dict[bytes, tuple[str, str, Any]]:
 def _read_ordinary(topic: str | None, value: bytes, published: Instant | None) -> Event | None:
     """The same checks in one pass over the bytes. Anything unusual is left to the general path."""
     start = value.find(_TYPE_START) + 1
-    found = _validators(topic).get(value[start : value.find(b'"', start)])
-    if found is None or len(value) > MAX_EVENT_BYTES:
+    validator = _validators(topic).get(value[start : value.find(b'"', start)])
+    if validator is None or len(value) > MAX_EVENT_BYTES:
         return None
     if _BACKSLASH in value and b"\\u0000" in value:
         return None
     if value.count(_BRACE) + (_BRACKET in value and value.count(_BRACKET)) > exact_json.MAX_DEPTH:
         return None
-    kind, name, validate = found
+    kind, name, validate = validator
     try:
         checked = validate(value)
     except ValidationError:

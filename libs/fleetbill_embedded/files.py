@@ -30,7 +30,7 @@ def lock(folder: Path, name: str, *, wait_s: float, refusal: str) -> BinaryIO:
 
 
 def write_private(path: Path, text: str) -> None:
-    """Writes all of the text or none of it, for the owner's eyes only."""
+    """Writes all of the text or none of it, in a file that only its owner can read."""
     draft = path.with_name(f"{path.name}.new")
     with open(draft, "w", encoding="utf-8", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
         file.write(text)

@@ -130,7 +130,7 @@ class Kafka(Server):
     def _serves(self) -> bool:
         if "Kafka Server started" not in self._output():
             return False
-        # Asking makes the broker create its internal topics, which the first clients would else trip over.
+        # Asking makes the broker create its internal topics, which the first clients would otherwise have to wait for.
         return all([self._has_coordinator(_GROUPS), self._has_coordinator(_TRANSACTIONS)])
 
     def _has_coordinator(self, kind: int) -> bool:

@@ -21,8 +21,8 @@ def claim_ports(memory: Path, count: int) -> list[int]:
     words = memory.read_text(errors="replace").split() if memory.exists() else []
     remembered = [int(word) for word in words if word.isdecimal() and int(word) in _PORTS]
     ports: list[int] = []
-    for place in range(count):
-        candidates = remembered[place : place + 1] + [secrets.choice(_PORTS) for _ in range(_TRIES)]
+    for index in range(count):
+        candidates = remembered[index : index + 1] + [secrets.choice(_PORTS) for _ in range(_TRIES)]
         port = next((port for port in candidates if port not in ports and _is_free(port)), None)
         if port is None:
             raise RefusedError(f"Found no free port on {HOST} from {_PORTS[0]} to {_PORTS[-1]}.")

@@ -123,7 +123,7 @@ class Postgres(Server):
         )
 
     def _way_to_cluster(self, runner: Runner) -> Path:
-        """Below a folder that is closed to the runner, such as /root, it is handed its own folder open."""
+        """If the runner cannot enter a parent folder, such as /root, it gets its folder as an open descriptor."""
         self._close_cluster()
         if runner.can("test", "-x", str(self._cluster)):
             return self._cluster

@@ -63,10 +63,10 @@ def choose_runner(data: Path) -> Runner:
 
 def copy_within_reach(runner: Runner, root: Path, parts: Sequence[Path], program: Path) -> Path:
     """A temporary folder with those parts of `root`, from which the runner can start `program`."""
-    for place in dict.fromkeys([tempfile.gettempdir(), "/tmp", "/var/tmp"]):
-        if not os.access(place, os.W_OK):
+    for parent in dict.fromkeys([tempfile.gettempdir(), "/tmp", "/var/tmp"]):
+        if not os.access(parent, os.W_OK):
             continue
-        copy = Path(tempfile.mkdtemp(prefix="fleetbill-postgres-", dir=place))
+        copy = Path(tempfile.mkdtemp(prefix="fleetbill-postgres-", dir=parent))
         for part in parts:
             (copy / part).parent.mkdir(parents=True, exist_ok=True)
             (shutil.copytree if (root / part).is_dir() else shutil.copy)(root / part, copy / part)

@@ -1,3 +1,3 @@
-"""What every service runs on: intake, settling, the outbox, the close barrier."""
+"""What every service runs on: intake, aggregation, the outbox and the steps of a close."""
 
 import fleetbill_compat  # noqa: F401

@@ -1,4 +1,4 @@
-"""Which failures pass, and which end a service."""
+"""Tells failures that are worth a retry from those that stop a service."""
 
 import ssl
 
@@ -14,7 +14,7 @@ class CannotContinueError(RefusedError):
 
 
 def is_outage(error: BaseException) -> bool:
-    """True of a server that is away or busy; false of a fault in our own data or code."""
+    """True if a server is unreachable or busy; false for a fault in our own data or code."""
     ours = asyncpg.DataError | asyncpg.IntegrityConstraintViolationError | asyncpg.ProgramLimitExceededError
     # A certificate that fails verification is a ValueError too.
     if isinstance(error, ours | ValueError) and not isinstance(error, ssl.SSLError):
@@ -27,4 +27,6 @@ def is_outage(error: BaseException) -> bool:
 
 def describe(error: BaseException) -> str:
     name, text = type(error).__name__, redacted(str(error)[:4000])
-    return (text if text.startswith(name) else f"{name}: {text}" if text else name)[:400]
+    if not text:
+        return name
+    return (text if text.startswith(name) else f"{name}: {text}")[:400]

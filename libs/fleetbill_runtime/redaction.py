@@ -28,8 +28,8 @@ def hide(secret: str | None) -> None:
 
 
 def hide_password_of(url: str | None) -> None:
-    if found := _URL_PASSWORD.search(url or ""):
-        hide(found[2])
+    if match := _URL_PASSWORD.search(url or ""):
+        hide(match[2])
 
 
 def redacted(text: str) -> str:

@@ -42,9 +42,9 @@ class Service:
     readers: Mapping[str, Reader]
     """By topic."""
     loops: Mapping[str, Loop]
-    """Beside intake and the outbox. Each runs until the node stops, and is started again if it raises."""
+    """Beside intake and the outbox. Each runs until the replica stops, and is started again if it raises."""
     rebuild: Callable[[Store, Settings], Awaitable[int]]
-    """Has all that is derived made again from what is stored, and says for how many accounts."""
+    """Starts to recompute all derived state from what is stored. Returns the number of accounts."""
     unsettled: str = "SELECT 0"
     """A query that counts what is stored but not dealt with yet."""
     app: Callable[["Replica"], "ASGIApp"] | None = None
@@ -54,7 +54,7 @@ class Service:
 
 
 class Wakeup:
-    """Wakes a loop of this process early. What other replicas do is found by looking again soon."""
+    """Wakes a loop of this process early. Work from other replicas is found by polling."""
 
     def __init__(self) -> None:
         self._woken = asyncio.Event()
@@ -83,9 +83,7 @@ class Replica:
     behind: bool = False  # Intake is working through a backlog.
     assigned: frozenset[tuple[str, int]] = frozenset()  # the partitions that intake was last given
     failing: dict[str, str] = field(default_factory=dict)  # by loop, the error that it is backing off from
-    beats: dict[str, float] = field(
-        default_factory=dict
-    )  # by loop, when it last went round, on the monotonic clock
+    beats: dict[str, float] = field(default_factory=dict)  # by loop, when it last ran, on the monotonic clock
     work_wakeup: Wakeup = field(default_factory=Wakeup)
     outbox_wakeup: Wakeup = field(default_factory=Wakeup)
     close_wakeup: Wakeup = field(default_factory=Wakeup)
@@ -98,12 +96,12 @@ class Replica:
         self.log: structlog.stdlib.BoundLogger = structlog.get_logger("fleetbill", service=self.name)
 
     def beat(self, loop: str) -> bool:
-        """Called as a loop goes round; false once it should end."""
+        """A loop calls this on each pass. It returns false once the loop should end."""
         self.beats[loop] = time.monotonic()
         return self.running
 
     async def pause(self, seconds: float) -> None:
-        """Sleeps, but not through a stop."""
+        """Sleeps, and wakes early if the replica stops."""
         until = time.monotonic() + seconds
         while self.running and (left := until - time.monotonic()) > 0:
             await asyncio.sleep(min(left, 0.2))

@@ -1,35 +1,58 @@
-"""Which topics a service uses, and so which rights it needs on a cluster with ACLs."""
+"""Which topics a service uses, and so which rights it needs on a cluster with ACLs.
 
-from typing import Final
+A new service that is not a meter needs one row in `_ACCESS`. The topics that it stores come from its readers.
+"""
+
+from typing import Final, NamedTuple
 
 from fleetbill_contracts import topics
 from fleetbill_contracts.meters import METERS
-from fleetbill_contracts.services import BILLING_SERVICES, METER_NAMES
+from fleetbill_contracts.services import BILLING_SERVICES
 from fleetbill_runtime.replica import Service
 
-_WRITERS: Final = {
-    **dict.fromkeys(topics.INPUTS, ("portal",)),
-    topics.USAGE: METER_NAMES,
-    topics.CHARGES: ("rating",),
-    topics.INVOICES: ("invoicing",),
-    topics.NOTICES: tuple(name for name, meter in METERS.items() if meter.raises_notices),
-    topics.DEAD_LETTERS: tuple(topics.REPORTER_OF.values()),
-    topics.CLOSES: BILLING_SERVICES,
-    topics.DIRECTORY: BILLING_SERVICES,
+
+class Access(NamedTuple):
+    writes: tuple[str, ...] = ()
+    """Besides dead letters, the steps of a close and its address, which `written_by` adds."""
+    browses: tuple[str, ...] = ()
+    """Topics that it reads with no consumer group, and does not store."""
+    watches: tuple[str, ...] = ()
+    """Topics of which it only needs to know the end offsets."""
+
+
+_ACCESS: Final = {
+    **{
+        name: Access(writes=(topics.USAGE, topics.NOTICES) if meter.raises_notices else (topics.USAGE,))
+        for name, meter in METERS.items()
+    },
+    "rating": Access(writes=(topics.CHARGES,)),
+    "invoicing": Access(writes=(topics.INVOICES,), watches=topics.INPUTS),  # Their ends are a close's cut.
+    "portal": Access(writes=topics.INPUTS, browses=(topics.DIRECTORY,)),
 }
 
 
+def _access(service: Service) -> Access:
+    return _ACCESS.get(service.name, Access())
+
+
 def written_by(service: Service) -> list[str]:
-    return [topic for topic, writers in _WRITERS.items() if service.name in writers]
+    shared = {
+        topics.DEAD_LETTERS: service.name in topics.REPORTER_OF.values(),
+        topics.CLOSES: service.name in BILLING_SERVICES,
+        topics.DIRECTORY: "directory" in service.loops,
+    }
+    return [*_access(service).writes, *(topic for topic, writes in shared.items() if writes)]
 
 
 def read_by(service: Service) -> list[str]:
-    """The portal reads the directory with no consumer group, and stores none of it."""
-    return [topics.DIRECTORY] if service.name == "portal" else list(service.readers)
+    return [*service.readers, *_access(service).browses]
+
+
+def watched_by(service: Service) -> list[str]:
+    return [topic for topic in _access(service).watches if topic not in service.readers]
 
 
 def needed_by(service: Service) -> list[str]:
-    """Invoicing also looks at where the input topics end, since that is the cut of a close."""
-    looked_at = topics.INPUTS if service.name == "invoicing" else ()
-    others = [topic for topic in (*written_by(service), *looked_at) if topic not in topics.OPTIONAL]
+    """The topics without which it cannot start. An optional topic is needed only by those who read it."""
+    others = [topic for topic in (*written_by(service), *watched_by(service)) if topic not in topics.OPTIONAL]
     return list(dict.fromkeys([*read_by(service), *others]))

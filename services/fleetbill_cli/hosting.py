@@ -43,7 +43,7 @@ def host(
     try:
         loop.run_until_complete(_serve(names, settings, (address, port), when_ready, clock, stop))
     finally:
-        # Not asyncio.run, which would wait without limit for a client whose server is away.
+        # Not asyncio.run, which would wait without limit for a client whose server is unreachable.
         if left := asyncio.all_tasks(loop):
             loop.set_exception_handler(lambda *_: None)
             for task in left:

@@ -26,8 +26,10 @@ def servers_in(folder: Path) -> Iterator[Settings]:
     with suppress(KeyboardInterrupt), backends(folder, **wanted, report=output.say) as started:
         (folder / "env").unlink(missing_ok=True)
         try:
-            own = {name.removeprefix("FLEETBILL_").lower(): address for name, address in started.env.items()}
-            yield settings.model_copy(update=own)
+            addresses = {
+                name.removeprefix("FLEETBILL_").lower(): address for name, address in started.env.items()
+            }
+            yield settings.model_copy(update=addresses)
         finally:
             for number in (signal.SIGINT, signal.SIGTERM):
                 signal.signal(number, signal.SIG_IGN)

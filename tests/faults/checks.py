@@ -87,15 +87,15 @@ def standing_notices(messages):
 def notices_match_causes(messages, causes):
     standing = standing_notices(messages)
     yield from (f"no notice for {cause}" for cause in sorted(causes - standing))
-    yield from (f"a notice stands without its cause: {notice}" for notice in sorted(standing - causes))
+    yield from (f"a notice remains without its cause: {notice}" for notice in sorted(standing - causes))
 
 
-def dead_letters_match_bad_records(installation, rivals):
+def dead_letters_match_bad_records(installation, conflicting):
     bad = {
         (record.topic, record.partition, record.offset): record.value
         for topic in topics.INPUTS
         for record in installation.records(topic)
-        if record.value.startswith(GARBAGE) or record.value in rivals
+        if record.value.startswith(GARBAGE) or record.value in conflicting
     }
     letters = {one["id"]: one["data"] for one in installation.messages(topics.DEAD_LETTERS)}
     places = {(one["topic"], one["partition"], one["offset"]): one for one in letters.values()}
@@ -103,10 +103,12 @@ def dead_letters_match_bad_records(installation, rivals):
         yield "a record has two dead letters"
     for place in places.keys() - bad.keys():
         yield f"{place} is a dead letter for no reason: {places[place]['reason']}"
-    # A rival that was sent twice before the event that beats it counts once as a duplicate of itself.
+    # A conflicting event that was sent twice before the event that beats it counts once as a duplicate of itself.
     reported = {bad[place] for place in places.keys() & bad.keys()}
     for place, value in bad.items():
-        if place not in places and (value not in rivals or value not in reported):
+        if place not in places and (value not in conflicting or value not in reported):
             yield f"{place} has no dead letter"
-        elif place in places and value not in rivals and base64.b64decode(places[place]["value"]) != value:
+        elif (
+            place in places and value not in conflicting and base64.b64decode(places[place]["value"]) != value
+        ):
             yield f"the dead letter of {place} does not hold its bytes"

@@ -21,7 +21,7 @@ GARBAGE = b"not an event "
 class Feed:
     """Of the events, 40% come at any time at all and the rest roughly in order. A fifth come again.
 
-    Some have a rival with the same id and other content. Its Kafka timestamp is later, so it must lose,
+    Some have a conflicting event, with the same id and other content. Its Kafka timestamp is later, so it must lose,
     whichever is read first.
     """
 
@@ -44,7 +44,7 @@ class Feed:
         ]
         self.setup = [self._record(one) for one in rng.sample(setup, len(setup))]
         self.records = [record for _, record in sorted(placed, key=lambda pair: pair[0])]
-        self.rivals = {one["value"] for one in self.records if one.get("timestamp_ms", 0) > self._now_ms}
+        self.conflicting = {one["value"] for one in self.records if one.get("timestamp_ms", 0) > self._now_ms}
         self.sent, self._allowed, self._ended = 0, 0, threading.Event()
         self._thread = threading.Thread(target=lambda: asyncio.run(self._publish()), daemon=True)
 

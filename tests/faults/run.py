@@ -74,7 +74,7 @@ def run(servers, folder, seed, faults, *, accounts=4, subjects=6, broken=None, s
         wrong = world.complaints + checks.books_right(installation, events, months[-1])
         causes = checks.causes_of_notices(events)
         wrong += settles(lambda: checks.notices_match_causes(installation.messages(topics.NOTICES), causes))
-        wrong += checks.dead_letters_match_bad_records(installation, feed.rivals)
+        wrong += checks.dead_letters_match_bad_records(installation, feed.conflicting)
         wrong += differences(installation)
         invoices, copies = installation.invoices, len(installation.records(topics.INVOICES))
         lines = [line for one in invoices for line in one.lines]

@@ -60,7 +60,7 @@ def test_services_wait_out_missing_servers_and_obey_sigterm_all_the_while(mortal
         installation.close(APRIL)
         assert totals(installation, "acme") == {APRIL: "20.00"}
 
-        # A network that swallows all is worse than a closed port: nothing fails, and every wait is in vain.
+        # A network that swallows all is worse than a closed port: nothing fails, and every wait times out.
         mortal.kafka_proxy.silent = mortal.postgres_proxy.silent = True
         time.sleep(1)
         assert drains(process)

@@ -15,7 +15,7 @@ from fleetbill_core.errors import RefusedError
 from fleetbill_runtime.config.settings import PREFIX, SECRETS, Settings
 
 _SECRET_FILE_BYTES: Final = 64 * 1024
-# A setting, and those without which it would be ignored.
+# Each of these settings has no effect without the others listed.
 _NEEDS: Final = {
     "kafka_sasl": ("kafka_username", "kafka_password"),
     "kafka_username": ("kafka_sasl",),
@@ -34,18 +34,18 @@ def default_data_folder() -> Path:
 
 def load_settings(*, beside_up: bool = True) -> Settings:
     """From the environment; and, if that names no server, from the env file of a plain `fleetbill up`."""
-    given = _own(dict(os.environ))
+    given = _with_prefix(dict(os.environ))
     if beside_up and not any(re.fullmatch(r"kafka|\w*postgres(_file)?", name) for name in given):
-        of_up = _own(dotenv_values(default_data_folder() / "env", interpolate=False))
+        of_up = _with_prefix(dotenv_values(default_data_folder() / "env", interpolate=False))
         given = {name: value for name, value in of_up.items() if f"{name}_file" not in given} | given
-    found = [*_misspelt(given), *_lacking(given), *_read_secret_files(given)]
+    errors = [*_misspelt(given), *_lacking(given), *_read_secret_files(given)]
     try:
         values: dict[str, Any] = {name: given[name] for name in Settings.model_fields if name in given}
         settings = Settings(**values)
     except ValidationError as error:
-        found += [(str(path[0]), _cause(cause)) for path, cause in mistakes(error)]
-    if found:
-        raise RefusedError("\n".join(f"{_variable(name)}: {cause}" for name, cause in found))
+        errors += [(str(path[0]), _cause(cause)) for path, cause in mistakes(error)]
+    if errors:
+        raise RefusedError("\n".join(f"{_variable(name)}: {cause}" for name, cause in errors))
     return settings
 
 
@@ -53,7 +53,7 @@ def _variable(name: str) -> str:
     return PREFIX + name.upper()
 
 
-def _own(variables: dict[str, Any]) -> dict[str, str]:
+def _with_prefix(variables: dict[str, Any]) -> dict[str, str]:
     return {
         name[len(PREFIX) :].lower(): value
         for name, value in variables.items()
@@ -84,7 +84,7 @@ def _lacking(given: dict[str, str]) -> Iterator[tuple[str, str]]:
 
 def _read_secret_files(given: dict[str, str]) -> list[tuple[str, str]]:
     """Adds each file's text to `given`, and returns the mistakes."""
-    found = []
+    errors = []
     for name in SECRETS:
         if path := given.get(f"{name}_file"):
             try:
@@ -92,8 +92,8 @@ def _read_secret_files(given: dict[str, str]) -> list[tuple[str, str]]:
                     raise ValueError(f"is set as well as {_variable(name)}; keep one of them")
                 given[name] = _secret_in(path)
             except ValueError as error:
-                found.append((f"{name}_file", str(error)))
-    return found
+                errors.append((f"{name}_file", str(error)))
+    return errors
 
 
 def _secret_in(path: str) -> str:

@@ -95,17 +95,17 @@ class Settings(_ServiceSettings):
         return _required(self.kafka, "FLEETBILL_KAFKA")
 
     def find_postgres(self, service: str) -> str | None:
-        own_server: str | None = getattr(self, f"{service}_postgres")
-        return own_server or self.postgres
+        service_url: str | None = getattr(self, f"{service}_postgres")
+        return service_url or self.postgres
 
     def postgres_of(self, service: str) -> str:
         return _required(self.find_postgres(service), "FLEETBILL_POSTGRES")
 
     def require_servers(self, services: Iterable[str]) -> None:
-        """Says all that is missing at once."""
+        """Names every missing server in one error."""
         has = {
             "KAFKA": self.kafka,
-            "POSTGRES": self.postgres or all(getattr(self, f"{one}_postgres") for one in services),
+            "POSTGRES": self.postgres or all(getattr(self, f"{service}_postgres") for service in services),
         }
         if missing := [_NOT_SET.format(PREFIX + name) for name, value in has.items() if not value]:
             raise RefusedError("\n".join(missing))

@@ -30,12 +30,12 @@ def _not_zero(seconds: int | None) -> int | None:
 
 
 def _is_address(text: str) -> bool:
-    found = _HOST_AND_PORT.fullmatch(text)
-    return found is not None and 0 < int(found[1] or 1) < 2**16
+    match = _HOST_AND_PORT.fullmatch(text)
+    return match is not None and 0 < int(match[1] or 1) < 2**16
 
 
 def _brokers(text: str) -> str:
-    addresses = [one.strip() for one in text.split(",") if one.strip()]
+    addresses = [address.strip() for address in text.split(",") if address.strip()]
     if "://" in text:
         raise ValueError("takes HOST:PORT with no scheme; TLS and SASL have settings of their own")
     if not addresses or not all(map(_is_address, addresses)):
@@ -74,10 +74,10 @@ def _postgres_url(url: str) -> str:
 
 
 def _http_url(url: str) -> str:
-    found = re.fullmatch(r"https?://([^/]+)(/[^\s?#]*)?", url.strip())
-    if found is None or not _is_address(found[1]):
+    match = re.fullmatch(r"https?://([^/]+)(/[^\s?#]*)?", url.strip())
+    if match is None or not _is_address(match[1]):
         raise ValueError("must be a URL such as http://HOST:8080, with no user, password or query")
-    return found[0].rstrip("/")
+    return match[0].rstrip("/")
 
 
 def _namespace(name: str) -> str:

@@ -65,7 +65,7 @@ def application(replicas: Sequence[Replica]) -> Starlette:
 class _Server(uvicorn.Server):
     @contextmanager
     def capture_signals(self) -> Iterator[None]:
-        """The process that hosts the services has the signals."""
+        """The process that hosts the services handles the signals."""
         yield
 
 

@@ -29,14 +29,14 @@ _RECOVERED_AFTER_S: Final = 3
 
 @asynccontextmanager
 async def opened(service: Service, settings: Settings, clock: Clock = time.time_ns) -> AsyncIterator[Replica]:
-    """A node that has not reached any server yet."""
+    """A replica that has not reached any server yet."""
     settings.kafka_servers()
     async with Store(settings, service.name) as store, Cluster(settings) as cluster:
         yield Replica(service, settings, store, cluster, clock)
 
 
 async def run(replica: Replica, stop: asyncio.Event) -> None:
-    """Returns once `stop` is set and the node has drained. Raises CannotContinueError."""
+    """Returns once `stop` is set and the replica has drained. Raises CannotContinueError."""
     work, stopping = asyncio.create_task(_work(replica)), asyncio.create_task(stop.wait())
     try:
         await asyncio.wait([work, stopping], return_when=asyncio.FIRST_COMPLETED)

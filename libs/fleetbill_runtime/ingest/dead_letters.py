@@ -43,29 +43,29 @@ def _printable(reason: str) -> str:
 async def report(
     replica: Replica, connection: Connection, rejected: Sequence[tuple[str, ConsumerRecord, str]]
 ) -> None:
-    own = [
+    reported = [
         (topic, record, _printable(why))
         for topic, record, why in rejected
         if REPORTER_OF[topic] == replica.name
     ]
-    if not own:
+    if not reported:
         return
     rows = [
         (
             topic,
-            one.partition,
-            one.offset,
-            one.timestamp,
+            record.partition,
+            record.offset,
+            record.timestamp,
             reason,
-            one.key and one.key[:KEPT_BYTES],
-            one.value and one.value[:KEPT_BYTES],
-            json.dumps(_headers(one)),
+            record.key and record.key[:KEPT_BYTES],
+            record.value and record.value[:KEPT_BYTES],
+            json.dumps(_headers(record)),
         )
-        for topic, one, reason in own
+        for topic, record, reason in reported
     ]
     await connection.execute(COMMON.keep_dead_letters, *columns(rows))
     messages = []
-    for (_, record, reason), row in zip(own, rows, strict=True):
+    for (_, record, reason), row in zip(reported, rows, strict=True):
         key, value, headers = record.key, record.value, _headers(record)
         short_headers = len(headers) == len(record.headers) and len(row[-1]) <= _HEADERS_BYTES
         letter = DeadLetter(
@@ -78,11 +78,12 @@ async def report(
             headers=headers if short_headers else [],
             truncated=not short_headers or len(value or b"") > _VALUE_BYTES or len(key or b"") > _KEY_BYTES,
         )
-        place = f"{record.topic}:{record.partition}:{record.offset}"
+        message_id = f"{record.topic}:{record.partition}:{record.offset}"
         messages.append(
-            outgoing("event.rejected", replica.source, place, record.topic, replica.clock(), letter)
+            outgoing("event.rejected", replica.source, message_id, record.topic, replica.clock(), letter)
         )
     await outbox.queue(connection, messages)
+    _, first, reason = reported[0]
     replica.log.warning(
-        "dead letters", count=len(own), first=own[0][2], topic=own[0][1].topic, offset=own[0][1].offset
+        "dead letters", count=len(reported), first=reason, topic=first.topic, offset=first.offset
     )

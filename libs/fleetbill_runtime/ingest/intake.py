@@ -1,4 +1,4 @@
-"""From Kafka to the store. The position lives in the store and moves with the records, in one transaction.
+"""From Kafka to the store. The position lives in the store and moves with the records, in read transaction.
 
 So the group's committed offsets only inform monitoring: resetting them changes nothing, two replicas cannot
 both store a record, and a store that was restored catches up from where its backup ends.
@@ -47,12 +47,12 @@ class _Batch:
 
     @property
     def trickle(self) -> bool:
-        """Only a few upstream events, for which a transaction costs more than they do. More are let gather."""
+        """So few events that the transaction costs more than they do. Intake then waits for more to share it."""
         return 0 < len(self.reads) < _SLICE_RECORDS and all(topic in INPUTS for topic, _ in self.spans)
 
 
 async def take_in(replica: Replica) -> None:
-    await stored_positions(replica.store)  # Stay out of the group while the store is away.
+    await stored_positions(replica.store)  # Stay out of the group while the store is unreachable.
     names = {replica.settings.topic(name): name for name in replica.service.readers}
     async with connected_broker(replica.settings, replica.client_id, consumer_only=True) as broker:
         # It has no handler: FastStream's own loop hides errors and empty polls, and intake needs both.
@@ -155,7 +155,7 @@ class _Intake:
         replica, assigned = self._replica, self._consumer.assignment()
         self._next, self._committed = {}, {}
         if assigned:
-            replica.assigned = frozenset((self._names[one.topic], one.partition) for one in assigned)
+            replica.assigned = frozenset((self._names[tp.topic], tp.partition) for tp in assigned)
             stored = await stored_positions(replica.store)
             beginnings = await replica.cluster.beginnings(self._names.values())
             ends = await replica.cluster.ends(self._names.values())
@@ -178,18 +178,18 @@ class _Intake:
                 return False
             reads, outcome = batch.reads, Outcome(batch.rejected)
             if any(stored[key] > batch.spans[key][0] for key in keys):
-                reads = [one for one in reads if one[1].offset >= stored[one[0], one[1].partition]]
+                reads = [read for read in reads if read[1].offset >= stored[read[0], read[1].partition]]
                 outcome = Outcome(
-                    [one for one in batch.rejected if one[1].offset >= stored[one[0], one[1].partition]]
+                    [read for read in batch.rejected if read[1].offset >= stored[read[0], read[1].partition]]
                 )
-            seen = Counter((one[0], one[1].partition) for one in (*reads, *outcome.rejected))
+            seen = Counter((read[0], read[1].partition) for read in (*reads, *outcome.rejected))
             by_reader: dict[Reader, list[Read]] = {}
             for read in reads:
                 by_reader.setdefault(replica.service.readers[read[0]], []).append(read)
-            for reader, own in by_reader.items():
-                await reader.store(replica, connection, own, outcome)
+            for reader, its_reads in by_reader.items():
+                await reader.store(replica, connection, its_reads, outcome)
             await dead_letters.report(replica, connection, outcome.rejected)
-            # An event that an earlier one displaces is rejected late, and counted with its topic's batch.
+            # An event that an earlier read displaces is rejected late, and counted with its topic's batch.
             lanes = {key[0]: key for key in keys}
             rejected = Counter(lanes[topic] for topic, _, _ in outcome.rejected)
             moves = [
@@ -220,7 +220,7 @@ def _check_position(replica: Replica, partition: TopicPartition, position: int, 
     where = f"{replica.name} needs {partition.topic} partition {partition.partition} from offset {position}"
     if position > end:
         raise CannotContinueError(
-            f"{where}, but it ends at {end}: the topic was made anew, or this is another Kafka cluster."
+            f"{where}, but it ends at {end}: the topic was created again, or this is another Kafka cluster."
         )
     if position < first:
         if not replica.settings.skip_lost_records:

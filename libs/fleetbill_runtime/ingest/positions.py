@@ -16,10 +16,10 @@ async def stored_positions(source: Store | Connection) -> dict[Partition, int]:
 
 
 def lag_by_topic(stored: Mapping[Partition, int], ends: Offsets) -> dict[str, int]:
-    """How many offsets are still lacking, up to those ends."""
+    """How many offsets before those ends are not stored yet."""
     return {
-        topic: sum(max(end - stored.get((topic, number), 0), 0) for number, end in enumerate(own))
-        for topic, own in ends.items()
+        topic: sum(max(end - stored.get((topic, number), 0), 0) for number, end in enumerate(offsets))
+        for topic, offsets in ends.items()
     }
 
 
@@ -28,5 +28,5 @@ async def lag(source: Store | Connection, ends: Offsets) -> int:
 
 
 async def until_stored(source: Store | Connection, ends: Offsets, topics: Iterable[str]) -> None:
-    own = {topic: ends[topic] for topic in topics if topic in ends}
-    await until_none(lambda: lag(source, own))
+    offsets = {topic: ends[topic] for topic in topics if topic in ends}
+    await until_none(lambda: lag(source, offsets))

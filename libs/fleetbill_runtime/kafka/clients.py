@@ -53,7 +53,7 @@ def security(settings: Settings) -> BaseSecurity | None:
 
 
 async def why_unreachable(settings: Settings) -> KafkaConnectionError:
-    """A client that cannot bootstrap keeps the cause to itself: a wrong password looks like a closed port."""
+    """A client that cannot bootstrap hides the cause, so a wrong password looks like a closed port."""
     host, port, _ = collect_hosts(settings.kafka_servers(), randomize=False)[0]
     cause = "it did not answer at first"
     try:
@@ -105,7 +105,7 @@ async def connected_broker(
 
 
 async def let_go(stopping: Awaitable[object]) -> None:
-    """A client that is told to stop waits for its broker, which may be gone."""
+    """Waits at most 2 s for a client to stop, because it waits for its broker, which may be gone."""
     task = asyncio.ensure_future(stopping)
     task.add_done_callback(lambda done: done.cancelled() or done.exception())
     with suppress(Exception):

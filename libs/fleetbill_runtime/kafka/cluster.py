@@ -28,7 +28,7 @@ _ABSENT: Final = (UnknownTopicOrPartitionError.errno, TopicAuthorizationFailedEr
 
 
 class Cluster:
-    """Asks the brokers afresh each time: a cached list of partitions would leave events out of a close."""
+    """Asks the brokers every time: a cached list of partitions would leave events out of a close."""
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
@@ -97,7 +97,7 @@ class Cluster:
 
     async def _offsets(self, names: Iterable[str], which: int, isolation: int = _READ_UNCOMMITTED) -> Offsets:
         leaders = await self.leaders(names)
-        found = {self.settings.topic(name): [0] * len(brokers) for name, brokers in leaders.items()}
+        offsets = {self.settings.topic(name): [0] * len(brokers) for name, brokers in leaders.items()}
         for broker in {broker for brokers in leaders.values() for broker in brokers}:
             wanted = [
                 (
@@ -112,8 +112,8 @@ class Cluster:
                 for number, code, _, offset, *_rest in partitions:
                     if code:
                         raise for_code(code)(f"{topic} partition {number}")
-                    found[topic][number] = offset
-        return {name: found[self.settings.topic(name)] for name in leaders}
+                    offsets[topic][number] = offset
+        return {name: offsets[self.settings.topic(name)] for name in leaders}
 
     async def compacted(self, names: Collection[str]) -> list[str]:
         """Those that keep only the last record of each key, as far as this user may see their settings."""
@@ -122,5 +122,7 @@ class Cluster:
         asked = [(_TOPIC_RESOURCE, self.settings.topic(name), ["cleanup.policy"]) for name in names]
         answer = await self._ask(DescribeConfigsRequest(asked))
         return [
-            topic for *_, topic, entries in answer.resources if any("compact" in one[1] for one in entries)
+            topic
+            for *_, topic, entries in answer.resources
+            if any("compact" in entry[1] for entry in entries)
         ]

@@ -15,9 +15,9 @@ _LENIENT_S: Final = 30
 
 
 class _Lenient(bytearray):
-    def __getitem__(self, place: Any) -> Any:
-        part = super().__getitem__(place)
-        return _Lenient(part) if isinstance(place, slice) else part
+    def __getitem__(self, index: Any) -> Any:
+        part = super().__getitem__(index)
+        return _Lenient(part) if isinstance(index, slice) else part
 
     def decode(self, encoding: str = "utf-8", errors: str = "replace") -> str:
         return super().decode(encoding, errors)
@@ -37,6 +37,6 @@ class _Records(_MemoryRecordsPy):  # type: ignore[misc]
 
 
 def tolerate() -> None:
-    """Holds for all that this process fetches from now on."""
+    """Applies to everything that this process fetches in the next 30 s."""
     until = monotonic() + _LENIENT_S
     fetcher.MemoryRecords = lambda raw: (_Records if monotonic() < until else MemoryRecords)(raw)

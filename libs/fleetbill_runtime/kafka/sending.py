@@ -42,7 +42,7 @@ def outgoing(kind: str, source: str, message_id: str, key: str, at: Instant, dat
 
 @lru_cache(maxsize=32_768)
 def _hash(key: str) -> int:
-    """As Kafka's own producers hash a key."""
+    """As Kafka's group producers hash a key."""
     return int(murmur2(key.encode()) & 0x7FFFFFFF)
 
 
@@ -72,11 +72,11 @@ class Sender:
             for message in messages:
                 by_topic.setdefault(message.topic, []).append(message)
             lanes: dict[tuple[str, int], list[Outgoing]] = {}
-            for topic, own in by_topic.items():
+            for topic, group in by_topic.items():
                 partitions = await self._count_partitions(topic)
-                for message in own:
+                for message in group:
                     lanes.setdefault((topic, _hash(message.key) % partitions), []).append(message)
-            await asyncio.gather(*(self._send_lane(*lane, own) for lane, own in lanes.items()))
+            await asyncio.gather(*(self._send_lane(*lane, group) for lane, group in lanes.items()))
 
     async def _count_partitions(self, topic: str) -> int:
         if topic not in self._partitions or self._partitions[topic][1] < monotonic():

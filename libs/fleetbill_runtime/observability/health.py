@@ -1,7 +1,7 @@
 """Whether a replica is ready, and whether it is healthy. Both are worked out when someone asks.
 
-Ready: it has started, and the servers that it needs answer. Healthy: it moves wherever it could. So a server that is
-away takes readiness and leaves health, since a restart would not bring the server back.
+Ready: it has started, and the servers that it needs answer. Healthy: it makes progress wherever it could.
+If Kafka or Postgres is down, a replica is unready but healthy, because a restart would not help.
 """
 
 import asyncio
@@ -31,20 +31,20 @@ class Condition:
 
 
 class Stalls:
-    """For how long each mark, such as a position, has been seen to stand still."""
+    """Measures how long each value, such as a position, has not changed."""
 
     def __init__(self) -> None:
         self._still: dict[str, tuple[float, float]] = {}
         self._seen_at = 0.0
 
-    def see(self, marks: dict[str, float], now: float, limit_s: float) -> list[str]:
-        """Returns those that have stood for the limit. One that is left out starts afresh."""
-        # Between two looks a server may have been away, so no one gap is enough.
+    def see(self, progress: dict[str, float], now: float, limit_s: float) -> list[str]:
+        """Returns the names whose value has not changed within the limit. One that is left out starts again."""
+        # A server may have been down between two looks, so a single gap never reaches the limit.
         gap_s, self._seen_at = min(now - self._seen_at, limit_s / 2), now
         before, self._still = self._still, {}
-        for name, mark in marks.items():
+        for name, value in progress.items():
             was, still_s = before.get(name, (None, 0.0))
-            self._still[name] = mark, (still_s + gap_s if mark == was else 0.0)
+            self._still[name] = value, (still_s + gap_s if value == was else 0.0)
         return [name for name, (_, still_s) in self._still.items() if still_s >= limit_s]
 
 
@@ -58,11 +58,12 @@ class Health:
         replica, started = self.replica, self.replica.started.is_set()
         ends, positions = await asyncio.gather(self._ends.get(ANSWER_S), self._positions.get(ANSWER_S))
         servers = {"kafka": ends is not None, "postgres": positions is not None}
-        away = " and ".join(name.title() for name, answers in servers.items() if not answers)
+        unreachable = " and ".join(name.title() for name, answers in servers.items() if not answers)
         if not ends or positions is None or not started or not replica.running:
             self._stalls = Stalls()
-            unready = "stopping" if not replica.running else f"waiting for {away}" if away else "starting"
-            return Condition(servers, unready, None)
+            if not replica.running:
+                return Condition(servers, "stopping", None)
+            return Condition(servers, f"waiting for {unreachable}" if unreachable else "starting", None)
         unhealthy = self._stalled(ends, positions)
         if unhealthy and self._was_healthy:
             replica.log.error("unhealthy", reason=unhealthy)
@@ -96,14 +97,16 @@ class Health:
             for number, end in enumerate(ends[topic])
             if end > positions.get((topic, number), 0)
         }
-        marks: dict[str, float] = {
+        progress: dict[str, float] = {
             f"{topic} partition {number} has lag": position
             for (topic, number), position in behind.items()
             if (topic, number) in replica.assigned
         }
         if behind and not replica.assigned:
             # Either a spare or a replica that cannot join its group: all is well as long as some replica moves.
-            marks["the service has lag"] = sum(positions.values())
-        marks |= {f"its {loop} loop": replica.beats[loop] for loop in _NEVER_WAITING if loop in replica.beats}
-        stalled = self._stalls.see(marks, monotonic(), limit_s)
+            progress["the service has lag"] = sum(positions.values())
+        progress |= {
+            f"its {loop} loop": replica.beats[loop] for loop in _NEVER_WAITING if loop in replica.beats
+        }
+        stalled = self._stalls.see(progress, monotonic(), limit_s)
         return f"no progress for {limit_s} s: {', '.join(stalled)}" if stalled else None

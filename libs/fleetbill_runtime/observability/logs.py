@@ -56,7 +56,7 @@ def configure_logs(level: int = logging.INFO) -> None:
         logger_factory=structlog.stdlib.LoggerFactory(),
         wrapper_class=structlog.stdlib.BoundLogger,
     )
-    # What Python would write to standard error by itself takes the same way.
+    # What Python would write to standard error by itself goes through the log too.
     logging.captureWarnings(True)
     sys.excepthook = _log_uncaught
     sys.unraisablehook = lambda at: logging.getLogger("fleetbill").warning("ignored", exc_info=at.exc_value)

@@ -1,4 +1,4 @@
-"""Every metric. They are read from the store when scraped, so all replicas of a service tell the same numbers."""
+"""Every metric. They are read from the store when scraped, so all replicas of a service report the same numbers."""
 
 import asyncio
 from collections.abc import Sequence
@@ -22,7 +22,7 @@ METRICS: Final = {
     "replicas": "Replicas of the service that are alive.",
     "lag_records": "Offsets of a topic that the service has not stored yet.",
     "events_total": "Records read from a topic, by outcome: stored, duplicate or rejected.",
-    "unsettled_work": "Pieces of work that are stored and not yet settled.",
+    "unsettled_work": "Pieces of work that are stored and not yet aggregated.",
     "outbox_messages": "Messages that wait to be published.",
     "outbox_age_seconds": "How long the oldest of them has waited.",
     "dead_letters": "Rejected records that have not been replayed.",
@@ -40,7 +40,7 @@ class Sample(NamedTuple):
 
 
 class Gauges:
-    """One replica's. What needs a server that is away is left out, not shown as 0."""
+    """One replica's metrics. Those that need an unreachable server are left out, not shown as 0."""
 
     def __init__(self, health: Health) -> None:
         self.replica, self._health = health.replica, health
@@ -54,22 +54,22 @@ class Gauges:
 
     async def samples(self) -> list[Sample]:
         replica, condition = self.replica, await self._health.condition()
-        found = [Sample("ready", not condition.unready), Sample("healthy", not condition.unhealthy)]
-        found += [Sample("server_up", up, (("server", name),)) for name, up in condition.servers.items()]
-        found += [
+        samples = [Sample("ready", not condition.unready), Sample("healthy", not condition.unhealthy)]
+        samples += [Sample("server_up", up, (("server", name),)) for name, up in condition.servers.items()]
+        samples += [
             Sample("loop_failing", loop in replica.failing, (("loop", loop),))
             for loop in sorted({*replica.beats, *replica.failing})
         ]
-        found += [Sample("lag_records", lag, (("topic", topic),)) for topic, lag in condition.lag.items()]
+        samples += [Sample("lag_records", lag, (("topic", topic),)) for topic, lag in condition.lag.items()]
         if replica.started.is_set() and condition.servers["postgres"]:
             for part in await asyncio.gather(*(part.get(ANSWER_S) for part in self._parts)):
-                found += part or ()
-        return found
+                samples += part or ()
+        return samples
 
     async def _of_store(self) -> list[Sample]:
         service, store = self.replica.service, self.replica.store
         now = await service_status(service, store, None)
-        found = [
+        samples = [
             Sample("replicas", now.replicas),
             Sample("unsettled_work", now.unsettled),
             Sample("outbox_messages", now.outbox),
@@ -78,15 +78,15 @@ class Gauges:
             Sample("close_waiting_seconds", await store.value(SQL.close_waiting_s)),
         ]
         if now.closed_through is not None:
-            found.append(
+            samples.append(
                 Sample("closed_through_timestamp_seconds", start_of(now.closed_through + 1) // SECOND)
             )
         for row in await store.fetch(SQL.outcomes, list(service.readers)):
-            found += [
+            samples += [
                 Sample("events_total", row[outcome], (("topic", row["topic"]), ("outcome", outcome)))
                 for outcome in ("stored", "duplicate", "rejected")
             ]
-        return found
+        return samples
 
     async def _of_service(self, name: str) -> list[Sample]:
         return [Sample(name, await self.replica.service.gauges[name](self.replica))]
@@ -106,12 +106,12 @@ async def exposition(replicas: Sequence[Gauges]) -> bytes:
         )
         for name, text in METRICS.items()
     }
-    for one, samples in zip(
-        replicas, await asyncio.gather(*(one.samples() for one in replicas)), strict=True
+    for gauges, samples in zip(
+        replicas, await asyncio.gather(*(gauges.samples() for gauges in replicas)), strict=True
     ):
-        whose = {"installation": one.replica.settings.namespace, "service": one.replica.name}
+        common_labels = {"installation": gauges.replica.settings.namespace, "service": gauges.replica.name}
         for name, value, labels in samples:
-            families[name].add_sample(f"fleetbill_{name}", whose | dict(labels), value)
+            families[name].add_sample(f"fleetbill_{name}", common_labels | dict(labels), value)
 
     class Scraped(Collector):
         def collect(self) -> list[Metric]:

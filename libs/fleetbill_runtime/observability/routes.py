@@ -23,7 +23,8 @@ def monitoring_routes(replicas: Sequence[Replica]) -> list[Route]:
 
     async def verdict(trouble_of: Callable[[Condition], str | None], _: Request) -> Response:
         troubles = [
-            trouble_of(one) for one in await asyncio.gather(*(health.condition() for health in healths))
+            trouble_of(condition)
+            for condition in await asyncio.gather(*(health.condition() for health in healths))
         ]
         services = {
             replica.name: trouble or "ok" for replica, trouble in zip(replicas, troubles, strict=True)

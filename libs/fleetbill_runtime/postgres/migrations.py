@@ -15,7 +15,7 @@ _TIMEOUT_S: Final = 24 * 3600  # A script may rewrite a large table, and the oth
 def _scripts(folders: Sequence[str]) -> Iterator[tuple[str, str]]:
     for folder in folders:
         package, _, path = folder.partition("/")
-        for script in sorted(files(package).joinpath(path).iterdir(), key=lambda one: one.name):
+        for script in sorted(files(package).joinpath(path).iterdir(), key=lambda file: file.name):
             if script.name.endswith(".sql"):
                 yield f"{folder}/{script.name}", script.read_text()
 

@@ -18,5 +18,5 @@ class Queries:
         raise AttributeError(f"no query is named {name}")
 
 
-# Of the tables that every service has.
+# Queries on the tables that every service has.
 COMMON: Final = Queries("fleetbill_runtime", "postgres/common.sql")

@@ -32,7 +32,9 @@ def command(
     """Run services until SIGINT or SIGTERM, on the configured Kafka and Postgres."""
     names, settings = service_names(services), load_settings()
     settings.require_servers(names)
-    security(settings)  # Reads the certificates, so that a mistake in them is told before any start.
+    security(
+        settings
+    )  # Reads the certificates, so that a mistake in them is reported before anything starts.
     configure_logs()
     if port is None and "portal" not in names:
         port = 0
