@@ -44,7 +44,7 @@ class SimSearch(MonthPaging):
 
 
 class SimRow(Published):
-    """As it stands now, or stood when the month ended."""
+    """As it is now, or was when the month ended."""
 
     sim: str
     state: str

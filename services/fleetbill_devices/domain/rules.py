@@ -1,14 +1,14 @@
 """When a device is active."""
 
 from collections.abc import Sequence
-from typing import Final
+from typing import Final, NamedTuple
 
 from fleetbill_contracts.events import Event
 from fleetbill_core.calendar import DAY, Day
 from fleetbill_core.tally import Key
 from fleetbill_metering.meter import Folded
 
-ACTIVE_DAYS: Final[Key] = ("active",)
+ACTIVE_DAYS: Final[Key] = ("active",)  # a level of devices, day by day
 
 UNKNOWN, ACTIVE, QUEUED, REMOVED = "not enrolled", "active", "queued for deletion", "removed"
 
@@ -26,24 +26,33 @@ TRANSITIONS: Final = {
 }
 
 
+class ActiveSpan(NamedTuple):
+    """Both days count, at whatever time of day."""
+
+    first: Day
+    last: Day | None
+
+
 def fold(events: Sequence[Event]) -> Folded:
     """One device's events, in order."""
     folded = Folded()
     state, offline = UNKNOWN, False
-    spans: list[tuple[Day, Day | None]] = []
+    spans: list[ActiveSpan] = []
     for event in events:
         if event.type.startswith("plan."):
             continue
         after = TRANSITIONS.get((state, event.type))
         if after is None:
-            folded.ignore(event, f"the device is {'already ' * (state == ACTIVE)}{state}")
+            folded.ignore(
+                event, "the device is already active" if state == ACTIVE else f"the device is {state}"
+            )
             continue
         day = event.time // DAY
-        if after == ACTIVE != state:
-            back_the_same_day = bool(spans) and spans[-1][1] == day
-            spans.append((spans.pop()[0] if back_the_same_day else day, None))
-        elif state == ACTIVE != after:
-            spans[-1] = (spans[-1][0], day)
+        if state != ACTIVE and after == ACTIVE:
+            back_the_same_day = bool(spans) and spans[-1].last == day
+            spans.append(ActiveSpan(spans.pop().first if back_the_same_day else day, None))
+        elif state == ACTIVE and after != ACTIVE:
+            spans[-1] = ActiveSpan(spans[-1].first, day)
         state, offline = after, event.type == "device.offline"
     for first, last in spans:
         folded.tally.days(ACTIVE_DAYS, first, last)

@@ -32,12 +32,12 @@ def daily_tiers(config: AccountConfig, month: Month) -> list[str]:
 
 
 def usage(tally: MonthTally, config: AccountConfig, carried: Mapping[Key, int]) -> MonthUsage:
-    month, found = tally.month, MonthUsage()
+    month, month_usage = tally.month, MonthUsage()
     # The month before billing starts is walked even if nothing happened in it, and needs no catalog then.
     idle = month < config.first and not (tally.counts or tally.levels)
     version = config.find_catalog_version(month) if idle else config.catalog_version(month)
     if version is None or version.catalog.devices is None:
-        return found
+        return month_usage
     days = days_in(month)
     device_days: Counter[str] = Counter()
     for tier, devices in zip(daily_tiers(config, month), tally.daily(ACTIVE_DAYS, days), strict=True):
@@ -50,5 +50,5 @@ def usage(tally: MonthTally, config: AccountConfig, carried: Mapping[Key, int]) 
             )
             quantity = Fraction(device_days[name], days if monthly else 1)
             price = config.price("devices", name, month, listed.price)
-            found.count("device_days", name, month, quantity, price, facts=facts)
-    return found
+            month_usage.count("device_days", name, month, quantity, price, facts=facts)
+    return month_usage

@@ -12,14 +12,15 @@ from fleetbill_runtime.views.subject_parts import Tracing, subject_parts
 
 
 async def _replay(at: Reading, side: Standpoint, names: list[str]) -> dict[str, Tally]:
-    found = await histories_at(at, at.account, names, side.month, side.cut)
-    return {name: fold(history).tally for name, history in found.items()}
+    histories = await histories_at(at, at.account, names, side.month, side.cut)
+    return {name: fold(history).tally for name, history in histories.items()}
 
 
 def _share(side: Standpoint, tally: Tally) -> Share | None:
     for count in side.counts(METER, tally):
         days = count.facts["device_days"]
-        return Share(exact(count.quantity), f"Active on {days} day{'s' * (days != '1')} of this tier")
+        unit = "day" if days == "1" else "days"
+        return Share(exact(count.quantity), f"Active on {days} {unit} of this tier")
     return None
 
 

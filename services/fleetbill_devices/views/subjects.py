@@ -36,12 +36,12 @@ async def device_list(at: Reading, question: DeviceSearch) -> Page[Device]:
     through = parse_instant(f"{question.day}T00:00:00Z") + DAY - 1 if question.day else at.now
 
     async def rows(folds: list[Record]) -> list[list[Device]]:
-        names, found = subjects_of(folds), []
+        names, devices = subjects_of(folds), []
         for name, history in zip(names, await events_of(at, names, through), strict=True):
             device, counted = _as_of(name, history, through // DAY)
             wanted = (counted or not question.day) and question.status in (None, device.status)
-            found.append([device] if wanted else [])
-        return found
+            devices.append([device] if wanted else [])
+        return devices
 
     sieve = Sieve(question.search, status="" if question.day else question.status or "")
     return await page_of(question, scan(at, question, sieve, rows))
@@ -49,4 +49,5 @@ async def device_list(at: Reading, question: DeviceSearch) -> Page[Device]:
 
 async def one_device(at: Reading, _: Question) -> Device:
     history = await known_history(at, "device", at.now)
-    return _as_of(at.subject, history, at.now // DAY)[0]
+    device, _counted = _as_of(at.subject, history, at.now // DAY)
+    return device

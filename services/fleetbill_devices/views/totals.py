@@ -11,7 +11,8 @@ from fleetbill_runtime.views.answering import Reading
 
 async def device_days(at: Reading, question: OfMonth) -> Page[DeviceDay]:
     month, config = at.month(question), await at.config()
-    counts = month_tally(await at.months(), month)[0].daily(ACTIVE_DAYS, days_in(month))
+    tally, _ = month_tally(await at.months(), month)
+    counts = tally.daily(ACTIVE_DAYS, days_in(month))
     version = config.find_catalog_version(month)
     tiers = daily_tiers(config, month) if version and version.tiers else [None] * len(counts)
     return Page(

@@ -1,10 +1,10 @@
-"""The record of one SIM's life: where it stayed, what it paid for, what it sent."""
+"""The history of one SIM: its states, fees, terms and traffic."""
 
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any, NamedTuple
 
-from fleetbill_core.calendar import END_OF_TIME, Day, Instant
+from fleetbill_core.calendar import DAY, END_OF_TIME, Day, Instant
 
 
 class State(StrEnum):
@@ -18,8 +18,15 @@ class State(StrEnum):
 LIVE = frozenset({State.PROVISIONED, State.ACTIVE, State.SUSPENDED})
 
 
+class Pool(NamedTuple):
+    """Every SIM line is for one rate plan and report group, and pooled SIMs that have both alike share data."""
+
+    plan: str
+    group: str
+
+
 class Traffic(NamedTuple):
-    """One record; or a run of neighbours that fall in one stay and month, under the first one's time."""
+    """One record; or a run: all the records of one state interval and month, under the first one's time."""
 
     time: Instant
     sequence: str
@@ -30,28 +37,39 @@ class Traffic(NamedTuple):
 
 @dataclass(slots=True)
 class StateInterval:
-    """A time in one state, rate plan and report group."""
+    """A time that a SIM spent in one state, rate plan and report group."""
 
     state: State
     plan: str
     group: str
     start: Instant
-    cause: str  # an event's type, or what the clock or a limit did
-    entered: bool  # False if a move began it, in the state that the SIM had
+    cause: str  # an event's type, or the limit that was passed
+    entered: bool  # False if it began with a move, which keeps the state
     end: Instant = END_OF_TIME
-    moved_in: bool = False  # by the moves of a 1st, which come before the advance fee is counted
-    moved_out: bool = False
+    moved_in: bool = False  # It began with the moves of a 1st, which come before the advance fee is counted.
+    moved_out: bool = False  # It ended with those moves.
     max_bytes: int | None = None
-    deadline: Instant | None = None
+    deadline: Instant | None = None  # when max_days makes the SIM Active
     traffic: list[Traffic] = field(default_factory=list)
+
+    @property
+    def pool(self) -> Pool:
+        return Pool(self.plan, self.group)
+
+    @property
+    def counted_days(self) -> tuple[Day, Day] | None:
+        """The first and the last. A state counts for a day if it was entered in it or lasted any time in it."""
+        if self.end == self.start and not self.entered:
+            return None
+        return self.start // DAY, max(self.start, self.end - 1) // DAY
 
 
 @dataclass(slots=True)
 class Term:
     plan: str
     group: str
-    anchor: Day  # the first day of the first term in an unbroken row
-    number: int  # from 1, in that row
+    anchor: Day  # the first day of the first term in an unbroken series of renewals
+    number: int  # its place in that series, from 1
     months: int
     start: Instant
     renews: Instant
@@ -69,10 +87,10 @@ class Fee(NamedTuple):
 @dataclass(slots=True)
 class SimHistory:
     intervals: list[StateInterval]
-    latest: StateInterval  # the stay in which its last event or record left it
+    latest: StateInterval  # the interval in which its last event or record left it
     terms: list[Term] = field(default_factory=list)
     fees: list[Fee] = field(default_factory=list)
-    renewing: Term | None = None  # The last term, if it renews for ever.
-    crossings: list[tuple[Instant, str]] = field(default_factory=list)  # The records that passed a max_kb.
+    renewing: Term | None = None  # the last term, if it renews for ever
+    crossings: list[tuple[Instant, str]] = field(default_factory=list)  # the records that passed a max_kb
     module: str | None = None
     identifiers: Any = None

@@ -10,6 +10,7 @@ from fleetbill_core.calendar import Month
 from fleetbill_core.tally import Key, Tally
 from fleetbill_metering.account_config import AccountConfig
 from fleetbill_metering.meter import Fingerprint, Folded, Meter, UnbilledRecords, by_subject, timeline
+from fleetbill_sims.domain.data import UNBILLED_BYTES, UNBILLED_RECORDS
 from fleetbill_sims.domain.history import SimHistory, Traffic
 from fleetbill_sims.domain.rules import fold
 from fleetbill_sims.domain.usage import usage
@@ -53,11 +54,11 @@ def _fold_account(
 def _unbilled(tally: Tally, through: Month) -> Iterator[UnbilledRecords]:
     totals: Counter[Key] = Counter()
     for (month, _, key), number in tally.items():
-        if key[0] in ("unbilled_records", "unbilled_bytes") and month <= through:
+        if month <= through:
             totals[key] += number
-    for state in sorted({state for _, state in totals}):
-        size = f"{totals['unbilled_bytes', state]:,} bytes"
-        yield UnbilledRecords(f"the SIM is {state}", totals["unbilled_records", state], size)
+    for unbilled, records in sorted(UNBILLED_RECORDS.among(totals)):
+        size = f"{totals[UNBILLED_BYTES(unbilled.state)]:,} bytes"
+        yield UnbilledRecords(f"the SIM is {unbilled.state}", records, size)
 
 
 METER: Final = Meter(

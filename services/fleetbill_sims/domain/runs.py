@@ -10,8 +10,8 @@ from fleetbill_core.calendar import Instant, month_of, start_of
 from fleetbill_core.tally import Tally
 from fleetbill_metering.account_config import AccountConfig
 from fleetbill_metering.meter import Folded
+from fleetbill_sims.domain.data import tally_traffic
 from fleetbill_sims.domain.history import SimHistory, State, StateInterval, Traffic
-from fleetbill_sims.domain.rules import tally_traffic
 from fleetbill_sims.domain.states import Sim, traffic_order
 
 
@@ -39,14 +39,14 @@ def remember(sim_history: SimHistory) -> Memory | None:
         return None
     interval, span = sim_history.latest, None
     if interval.state is State.ACTIVE:
-        # Terms are spelled out through the month of the last record, so a later month takes a new fold.
+        # Terms are listed one by one through the month of the last record, so a later month needs a new fold.
         end = min(interval.end, start_of(month_of(runs[-1].time) + 1)) if sim_history.terms else interval.end
         span = Span(interval.start, end, interval.plan, interval.group)
     return Memory(runs, sim_history.crossings, span)
 
 
 def add_in_span(subject: str, memory: Memory, new: Sequence[Traffic], config: AccountConfig) -> Tally | None:
-    """Adds records to the runs, and returns what they add to the tally. None if they take a new fold."""
+    """Adds records to the runs, and returns what they add to the tally. None if they need a new fold."""
     if (span := memory.span) is None or not new:
         return None
     earliest = min(new).time

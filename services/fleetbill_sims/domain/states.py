@@ -4,15 +4,15 @@ from collections.abc import Sequence
 from typing import Final
 
 from fleetbill_contracts.events import Event
-from fleetbill_contracts.meters.sims import RatePlan
 from fleetbill_contracts.topics import RANK, TRAFFIC
-from fleetbill_core.calendar import DAY, END_OF_TIME, NEVER, Instant, Month, month_of, months_later, start_of
+from fleetbill_core.calendar import DAY, END_OF_TIME, NEVER, Instant, month_of, start_of
 from fleetbill_core.money import round_up
 from fleetbill_metering.account_config import AccountConfig
 from fleetbill_metering.meter import Cause, Folded
+from fleetbill_sims.domain.fees import fee_for_change, within_identifier_hold
 from fleetbill_sims.domain.history import LIVE, Fee, SimHistory, State, StateInterval, Term, Traffic
-
-KB: Final = 1024
+from fleetbill_sims.domain.rate_plans import KB, rate_plan
+from fleetbill_sims.domain.terms import new_term
 
 TRANSITIONS: Final = {
     (State.INITIAL, "sim.provisioned"): State.PROVISIONED,
@@ -29,13 +29,6 @@ TRANSITIONS: Final = {
 }
 
 _TRAFFIC_RANK: Final = RANK[TRAFFIC]
-_UNLISTED: Final = RatePlan(name="unlisted")
-
-
-def rate_plan(config: AccountConfig, name: str, month: Month) -> RatePlan:
-    """A plan that the catalog lacks folds as one with no limits. The month's usage then holds the account."""
-    version = config.find_catalog_version(month)
-    return version.rate_plans.get(name, _UNLISTED) if version else _UNLISTED
 
 
 def traffic_order(record: Traffic) -> tuple[Instant, int, str]:
@@ -43,15 +36,17 @@ def traffic_order(record: Traffic) -> tuple[Instant, int, str]:
 
 
 class Sim:
+    """Plays one SIM's events, traffic and clock in order, and writes down its history."""
+
     def __init__(self, subject: str, config: AccountConfig, folded: Folded) -> None:
         self._subject, self._config, self._folded = subject, config, folded
         self._interval = StateInterval(State.INITIAL, "", "default", 0, "", entered=True)
         self.sim_history = SimHistory([self._interval], self._interval)
         self._term: Term | None = None
-        self._move: dict[str, str] = {}
+        self._move: dict[str, str] = {}  # the pending moves, merged
         self._move_at = END_OF_TIME
         self._due = END_OF_TIME  # the next instant at which the clock does something
-        self._limited_bytes = 0
+        self._limited_bytes = 0  # sent since entering a state that has a max_kb
         self._ever_active = False
         self._cancellations: set[Instant] = set()
 
@@ -67,16 +62,16 @@ class Sim:
             place = end
             self._run_clock(event.time)
             self._apply(event)
-            self._wind_clock()
+            self._set_next_due()
         self._send(traffic[place:])
-        # Terms are spelled out for as long as billing's start or the SIM's own data pool needs them.
+        # Terms are listed one by one for as long as billing's start or the SIM's own data pool needs them.
         if traffic:
             self._run_clock(start_of(month_of(traffic[-1].time) + 1))
         if self._config.first < NEVER:
             self._run_clock(start_of(self._config.first))
         while self._due < END_OF_TIME and (self._move or self._interval.state is not State.ACTIVE):
             self._run_clock(self._due)
-        last = max((one[-1].time for one in (events, traffic) if one), default=0)
+        last = max((stream[-1].time for stream in (events, traffic) if stream), default=0)
         self.sim_history.latest = next(
             interval for interval in reversed(self.sim_history.intervals) if interval.start <= last
         )
@@ -84,7 +79,7 @@ class Sim:
         return self.sim_history
 
     def send_in(self, interval: StateInterval, traffic: Sequence[Traffic]) -> None:
-        """In place of `live`, for traffic in order that is known to fall within one Active stay."""
+        """In place of `live`, for traffic in order that is known to fall within one Active interval."""
         self._interval = interval
         self._send(traffic)
 
@@ -109,30 +104,25 @@ class Sim:
     def _provision(self, event: Event, plan: str, group: str) -> None:
         sim_history, module = self.sim_history, event.data.get("module")
         hold = rate_plan(self._config, plan, month_of(event.time)).identifier_hold_months
-        again = (
-            self._interval.state is State.CANCELLED
-            and event.time < months_later(self._interval.start // DAY, hold) * DAY
-            and (module is None or sim_history.module in (None, module))
-        )
-        sim_history.fees.append(Fee(event.time, "sim_reprovision" if again else "sim_provision", plan, group))
+        same_module = module is None or sim_history.module in (None, module)
+        reprovision = same_module and within_identifier_hold(self._interval, event.time, hold)
+        item = "sim_reprovision" if reprovision else "sim_provision"
+        sim_history.fees.append(Fee(event.time, item, plan, group))
         sim_history.module = module or sim_history.module
-        if not again or sim_history.identifiers is None:
+        if not reprovision or sim_history.identifiers is None:
             sim_history.identifiers = event.data.get("identifiers")
 
     def _enter(self, state: State, at: Instant, cause: str, plan: str, group: str) -> None:
-        fee = None
+        fee = fee_for_change(self._interval.state, state, ever_active=self._ever_active)
         interval = StateInterval(state, plan, group, at, cause, entered=True)
         if state is State.ACTIVE:
-            fee = "sim_reactivation" if self._ever_active else "sim_first_activation"
-            fee = "sim_unsuspension" if self._interval.state is State.SUSPENDED else fee
             self._ever_active = True
         elif state is State.CANCELLED:
-            fee, self._move = "sim_deactivation", {}
+            self._move = {}
             self._cut_term(at)
         else:
             listed = rate_plan(self._config, plan, month_of(at))
             limits = listed.suspended if state is State.SUSPENDED else listed.provisioned
-            fee = "sim_suspension" if state is State.SUSPENDED else None
             interval.max_bytes = None if limits.max_kb is None else limits.max_kb * KB
             interval.deadline = None if limits.max_days is None else (at // DAY + limits.max_days) * DAY
             self._limited_bytes = 0
@@ -158,18 +148,13 @@ class Sim:
             interval.max_bytes, interval.deadline = old.max_bytes, old.deadline
             self._begin(interval)
 
-    def _start_term(self, at: Instant, after: Term | None = None) -> None:
+    def _start_term(self, at: Instant, renewed: Term | None = None) -> None:
         interval = self._interval
         if self._term is not None or interval.state is not State.ACTIVE:
             return
         listed = rate_plan(self._config, interval.plan, month_of(at))
         if listed.term_months > 1:
-            anchor, number = (after.anchor, after.number + 1) if after else (at // DAY, 1)
-            months = after.months if after else listed.term_months
-            renews = months_later(anchor, number * months) * DAY
-            self._term = Term(
-                interval.plan, interval.group, anchor, number, months, at, renews, listed.included_kb
-            )
+            self._term = new_term(interval, listed, at, renewed)
             self.sim_history.terms.append(self._term)
 
     def _cut_term(self, at: Instant) -> None:
@@ -180,13 +165,14 @@ class Sim:
         """A move that keeps the plan of a running term waits for that term's end."""
         return self._term is not None and self._move.get("rate_plan", self._term.plan) == self._term.plan
 
-    def _wind_clock(self) -> None:
+    def _set_next_due(self) -> None:
         due = END_OF_TIME if self._interval.deadline is None else min(self._interval.deadline, END_OF_TIME)
         if self._term is not None:
             due = min(due, self._term.renews)
         self._due = min(due, self._move_at) if self._move and not self._move_waits() else due
 
     def _run_clock(self, until: Instant) -> None:
+        """At each 00:00: a 1st's moves, the end of a term, the start of one, and then a limit of days."""
         while (at := self._due) <= until and at < END_OF_TIME:
             if self._move and self._move_at == at and not self._move_waits():
                 self._make_move(at, on_a_first=True)
@@ -201,14 +187,14 @@ class Sim:
                     self._pass_limit(at, "max_days")
             elif overdue:
                 self._interval.deadline = None
-            self._wind_clock()
+            self._set_next_due()
 
     def _pass_limit(self, at: Instant, limit: str) -> None:
         self._enter(State.ACTIVE, at, limit, self._interval.plan, self._interval.group)
         self._folded.causes.append(Cause(self._subject, at, "sim_activated", self._interval.plan))
 
     def _send(self, records: Sequence[Traffic]) -> None:
-        """Adds records to their stays, as one run for each stay and month."""
+        """Adds records to their state intervals, as one run for each interval and month."""
         head: Traffic | None = None
         interval, month_end, step, raw, count, total = self._interval, 0, 1, 0, 0, 0
         for record in records:
@@ -220,7 +206,7 @@ class Sim:
                 if self._limited_bytes > limit:
                     self.sim_history.crossings.append((at, sequence))
                     self._pass_limit(at, "max_kb")
-                    self._wind_clock()
+                    self._set_next_due()
             if self._interval is not interval or at >= month_end:
                 if head is not None:
                     interval.traffic.append(Traffic(head.time, head.sequence, raw, count, total))

@@ -17,9 +17,10 @@ from fleetbill_core.calendar import (
     month_text,
 )
 from fleetbill_metering.account_config import AccountConfig
+from fleetbill_sims.domain.data import own_pools
 from fleetbill_sims.domain.history import LIVE, State, Traffic
 from fleetbill_sims.domain.pools import PoolMonth
-from fleetbill_sims.domain.rules import fold, own_pools
+from fleetbill_sims.domain.rules import fold
 from fleetbill_sims.domain.runs import read_memory
 from fleetbill_sims.domain.states import traffic_order
 
@@ -45,7 +46,7 @@ class SimAt:
     ) -> None:
         """From the runs of traffic that its fold remembers, so no record is read."""
         self._name, self._config, self._at = name, config, at
-        # An empty run makes the clock go on to that instant, and spell out the term that is running then.
+        # An empty run makes the clock go on to that instant, and list the term that is running then.
         runs = sorted(
             [*(read_memory(memory).runs if memory else ()), Traffic(at, "", 0, 0)], key=traffic_order
         )
@@ -132,5 +133,5 @@ class SimAt:
             limits=self._limits(),
             history=history,
             traffic=self._traffic(),
-            own_pools=[pool_row(month, key[1], pool) for month, key, pool in pools][::-1],
+            own_pools=[pool_row(month, pool.group, data) for month, pool, data in pools][::-1],
         )

@@ -14,7 +14,8 @@ from fleetbill_runtime.views.subject_parts import Tracing, subject_parts
 from fleetbill_runtime.views.subjects import in_tally
 from fleetbill_sims.domain.history import State
 from fleetbill_sims.domain.meter import METER, fold_history
-from fleetbill_sims.domain.states import KB, rate_plan
+from fleetbill_sims.domain.pools import BYTES
+from fleetbill_sims.domain.rate_plans import KB, rate_plan
 
 _TRAFFIC_OF: Final = {
     "sim_overage": State.ACTIVE,
@@ -25,8 +26,8 @@ _NO_FEES: Final = {"sim_access", "sim_proration", "sim_term"}
 
 
 async def _replay(at: Reading, side: Standpoint, names: list[str]) -> dict[str, Tally]:
-    found = await histories_at(at, at.account, names, side.month, side.cut)
-    return {name: fold_history(name, history, side.config)[0].tally for name, history in found.items()}
+    histories = await histories_at(at, at.account, names, side.month, side.cut)
+    return {name: fold_history(name, history, side.config)[0].tally for name, history in histories.items()}
 
 
 def _of_a_pool(side: Standpoint) -> bool:
@@ -49,7 +50,7 @@ def _detail(count: UsageLine) -> str:
 def _share(side: Standpoint, tally: Tally) -> Share | None:
     line = side.line
     if _of_a_pool(side):
-        key = "bytes", line.sku, line.group, _TRAFFIC_OF[line.item].value
+        key = BYTES(line.sku, line.group or "", _TRAFFIC_OF[line.item].value)
         size = tally.in_month(side.month).counts.get(key)
         return Share(Fraction(size, KB * KB), f"Used {size:,} bytes") if size else None
     for count in side.counts(METER, tally):
@@ -68,7 +69,7 @@ async def parts(at: Reading, question: ContributionSearch) -> Contributions:
     billed = line.sides[0].line
     key = [billed.sku, billed.group or ""]
     if billed.item in _TRAFFIC_OF:
-        key = ["bytes", *key, _TRAFFIC_OF[billed.item].value]
+        key = [BYTES.name, *key, _TRAFFIC_OF[billed.item].value]
     elif billed.item not in _NO_FEES:
         key.append(billed.item)
     page = await subject_parts(at, question, line, Tracing(METER, _replay, _share, in_tally(*key)))

@@ -13,6 +13,7 @@ from fleetbill_runtime.views.answering import Reading
 from fleetbill_runtime.views.event_lists import known_history
 from fleetbill_runtime.views.paging import page_of
 from fleetbill_runtime.views.subjects import Sieve, events_of, in_tally, scan, subjects_of
+from fleetbill_sims.domain.data import UNBILLED_RECORDS
 from fleetbill_sims.domain.history import State
 from fleetbill_sims.views.details import SimAt
 
@@ -26,7 +27,7 @@ _TRACE_OF: Final = {
 
 def _hint(question: SimSearch) -> str:
     if question.unbilled:
-        return in_tally("unbilled_records")
+        return in_tally(UNBILLED_RECORDS.name)
     if question.state in ("Suspended", "Cancelled") or not (question.rate_plan or question.report_group):
         return in_tally(_TRACE_OF[question.state]) if question.state in _TRACE_OF else ""
     return in_tally(*filter(None, (question.rate_plan, question.report_group)))
@@ -46,11 +47,11 @@ async def sim_list(at: Reading, question: SimSearch) -> Page[SimRow]:
 
     async def rows(folds: list[Record]) -> list[list[SimRow]]:
         histories = await events_of(at, subjects_of(folds), END_OF_TIME)
-        found = (
+        sims = (
             SimAt(fold["subject"], history, fold["memory"], config, then).row()
             for fold, history in zip(folds, histories, strict=True)
         )
-        return [[row] if wanted(row) else [] for row in found]
+        return [[row] if wanted(row) else [] for row in sims]
 
     status = "Provisioned" if question.state == "Provisioned" and then == at.now else ""
     return await page_of(

@@ -10,26 +10,29 @@ from fleetbill_metering.meter import SEEN
 from fleetbill_runtime.meters.months import month_tally
 from fleetbill_runtime.views.answering import Reading
 from fleetbill_runtime.views.paging import listed
+from fleetbill_sims.domain.data import UNBILLED_BYTES, UNBILLED_RECORDS, over_kb, used_kb
 from fleetbill_sims.domain.history import State
-from fleetbill_sims.domain.pools import pools_of
+from fleetbill_sims.domain.pools import LIVE_AT_END, pools_of
 from fleetbill_sims.views.details import pool_row
 
 
 async def state_counts(at: Reading, question: OfMonth) -> SimCounts:
     month, months = at.month(question), await at.months()
-    tally = month_tally(months, month)[0]
+    tally, _ = month_tally(months, month)
     states: Counter[str] = Counter()
-    for (_, _, state), number in tally.standing("live_at_end"):
-        states[state] += number
-    seen = sum(own.tally.get((one, COUNT, SEEN), 0) for one, own in months.items() if one <= month)
+    for live, sims in LIVE_AT_END.among(tally.levels):
+        states[live.state] += sims
+    seen = sum(
+        stored.tally.get((earlier, COUNT, SEEN), 0) for earlier, stored in months.items() if earlier <= month
+    )
     return SimCounts(
         period=month_text(month),
         provisioned=states[State.PROVISIONED],
         active=states[State.ACTIVE],
         suspended=states[State.SUSPENDED],
         out_of_service=seen - states.total(),
-        unbilled_bytes=sum(size for _, size in tally.counted("unbilled_bytes")),
-        unbilled_records=sum(number for _, number in tally.counted("unbilled_records")),
+        unbilled_bytes=sum(size for _, size in UNBILLED_BYTES.among(tally.counts)),
+        unbilled_records=sum(number for _, number in UNBILLED_RECORDS.among(tally.counts)),
     )
 
 
@@ -38,10 +41,9 @@ async def pool_list(at: Reading, question: MonthPaging) -> Page[DataPool]:
     tally, carried = month_tally(await at.months(), month)
     version, rows = config.find_catalog_version(month), []
     pools = pools_of(tally, carried, version.rate_plans.get) if version and month >= config.first else {}
-    for key, pool in sorted(pools.items()):
-        rows.append(row := pool_row(month, key[1], pool))
+    for pool, data in sorted(pools.items()):
+        rows.append(row := pool_row(month, pool.group, data))
         if not row.pooled:
-            row.used_kb = tally.counts.get(("own_used_kb", *key, State.ACTIVE.value), 0)
-            row.over_kb = tally.counts.get(("own_over_kb", *key), 0)
+            row.used_kb, row.over_kb = used_kb(tally, pool, data, State.ACTIVE), over_kb(tally, pool, data)
             row.carried_kb = row.carries_kb = None
     return await listed(question, rows, "rate_plan", "report_group")
