@@ -26,7 +26,11 @@ class Line(Charge):
     """On a late line, quantity and amount are `now` less `was`; the arithmetic is that of `now`."""
 
     id: str
-    meter: str | None = Field(description="Null on a one-off line.")
+    meter: str | None = Field(description="Null on a discount, a commitment or a one-off line.")
+    for_account: str | None = Field(
+        default=None, description="On a payer's invoice, the other account that the line is for."
+    )
+    for_name: str | None = Field(default=None, description="That account's name.")
     month: Period = Field(description="The month whose invoice the line belongs to: earlier, if it is late.")
     tax_rate: str
     tax_exemption: TaxExemption | None = None
@@ -64,7 +68,11 @@ class Invoice(Published):
     taxes: list[Tax]
     tax: str
     total: str
-    credit_applied: str
+    credit_refunded: str | None = Field(
+        default=None,
+        description="Credit paid out since the previous invoice, if any. Negative if a refund was voided.",
+    )
+    credit_applied: str = Field(description="Negative if more credit was paid out than there was.")
     amount_due: str
     credit_carried: str
     plan_credits: dict[str, int]
@@ -72,6 +80,19 @@ class Invoice(Published):
         default_factory=dict, description="The revision of each meter's usage that the invoice was made from."
     )
     close: str | None = Field(default=None, description="The id of the close that issued it.")
+
+
+class PaidOutCredit(Published):
+    """An `account.credit_refunded`. A customer who has left gets no invoice that could show it."""
+
+    account: str
+    name: str
+    reference: str
+    time: str
+    amount: str
+    currency: str
+    source: str
+    id: str
 
 
 class InvoiceIssued(Invoice):

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, Final
 from pydantic import Field, create_model
 
 from fleetbill_contracts.fields import Period
-from fleetbill_contracts.invoices import Invoice
+from fleetbill_contracts.invoices import Invoice, PaidOutCredit
 from fleetbill_contracts.sections import SECTIONS
 from fleetbill_contracts.usage import Charge, Published
 from fleetbill_contracts.views.asking import OfMonth, Page, Paging, Question, View, Words
@@ -16,11 +16,54 @@ class AccountRow(Published):
     name: str
     payment: str | None
     environment_of: str | None
+    billed_to: str | None = Field(default=None, description="Its payer in the running month.")
+    last_month: Period | None = Field(default=None, description="When its billing ends.")
     held: str | None = Field(description="Why it cannot be invoiced.")
     currency: str | None
     last_period: Period | None = Field(description="Of its last invoice.")
     last_total: str | None
-    credit: str = Field(description="Left after its last invoice.")
+    credit: str = Field(description="Left after its last invoice, less what was paid out since.")
+
+
+class PayerSpan(Published):
+    """Months of service in which an account is billed to a payer."""
+
+    payer: str
+    first: Period
+    last: Period | None = Field(description="Null if no end is set.")
+
+
+class BilledAccount(Published):
+    """An account that is, was or will be billed to a payer, with the latest span of months."""
+
+    account: str
+    name: str
+    first: Period
+    last: Period | None = Field(description="Null if no end is set.")
+
+
+class DiscountRow(Published):
+    """The grant that wins for a discount's id."""
+
+    id: str
+    percent: str | None
+    amount: str | None
+    first: Period = Field(description="Its `from`.")
+    through: Period | None
+    meter: str | None
+    description: str | None
+
+
+class CommitmentProgress(Published):
+    """How far a month has come, if no further event arrives."""
+
+    period: Period
+    currency: str | None
+    commitment: str | None = Field(description="Null if none applies in that month; so is the rest.")
+    base: str | None = None
+    discounts: str | None = None
+    counted: str | None = Field(default=None, description="The base less the discounts.")
+    shortfall: str | None = None
 
 
 class Account(AccountRow):
@@ -32,6 +75,8 @@ class Account(AccountRow):
     plans: dict[str, str] = Field(description="Each with the account's list price.")
     rate_plans: list[str]
     user_types: list[str]
+    payers: list[PayerSpan] = Field(default_factory=list, description="Oldest first.")
+    commitment: str | None = Field(default=None, description="In the running month.")
 
 
 class _SpendHead(Published):
@@ -79,3 +124,7 @@ PREVIEW: Final = View("preview", OfMonth, Invoice, "invoicing")
 CHARGES: Final = View("charges", OfMonth, MonthCharges, "invoicing")
 INVOICES: Final = View("invoices", InvoiceSearch, Page[Invoice], "invoicing")
 INVOICE: Final = View("invoice", Question, Invoice, "invoicing")
+BILLED_ACCOUNTS: Final = View("billed_accounts", Paging, Page[BilledAccount], "invoicing")
+DISCOUNTS: Final = View("discounts", Paging, Page[DiscountRow], "invoicing")
+COMMITMENT: Final = View("commitment", OfMonth, CommitmentProgress, "invoicing")
+REFUNDS: Final = View("refunds", InvoiceSearch, Page[PaidOutCredit], "invoicing")

@@ -26,8 +26,8 @@ _TYPES_READ: Final = frozenset({"account.configured"}).union(
 
 def own_charges(config: AccountConfig, month: Month, metered: Sequence[Charge]) -> Iterator[Charge]:
     charges = list(metered)
-    for section in OWN_SECTIONS:
-        added = list(RULES[section.name](config, month, charges))
+    for rule in RULES.values():
+        added = list(rule(config, month, charges))
         charges += added
         yield from added
 

@@ -25,7 +25,7 @@ from fleetbill_runtime.postgres.store import Connection, columns
 class Loaded:
     books: Books
     digest: bytes
-    seen: bool  # by an earlier close, or round of this entry
+    seen: bool  # by an earlier close, or round of this one
     heads: list[tuple[str, str, int, int]] = field(default_factory=list)  # account, meter, revision, edition
 
 
