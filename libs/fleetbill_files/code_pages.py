@@ -45,7 +45,7 @@ _CODE_PAGES: Final = {
     "mac-roman": _WESTERN,
     "cp850": _WESTERN,
 }
-# Some signs are letters elsewhere (£ Ł, ³ ł, º ş), so they count only where a sign would stand.
+# Some signs are letters elsewhere (£ Ł, ³ ł, º ş), so they count only where a sign is usual.
 _SIGNS: Final = re.compile(
     r"[\xa0€–—‘’“”«»…•·°´™№§×]|(?<![^\W\d])[„µ¿¡±]"
     r"|(?:[£¥®©]|(?<![a-z]{2})[ºª]|(?<![a-ln-z])[²³½¼])(?![^\W\d])"
@@ -59,7 +59,7 @@ def choose_code_page(raw: BinaryIO, place: str, line: int) -> str:
     if any(_is_utf8(word) for word in words):
         raise RefusedError(
             f"{place}, line {line}: this line is not UTF-8, though other text in the file is. "
-            "Mend the line, or pass --encoding."
+            "Fix the line, or pass --encoding."
         )
     fitting = [page for page in _CODE_PAGES if _fits(words, page)]
     if "cp1252" in fitting:
@@ -104,10 +104,10 @@ def _fits(words: Collection[bytes], page: str) -> bool:
 def _is_spelled(word: str, page: str) -> bool:
     if re.search(r"[^\x00-\x7f]{4}", word) and page not in ("cp1251", "cp1253", "cp1254"):
         return False
-    shouted = word.replace("ß", "").isupper()
-    if not shouted and any(letter.isupper() and not letter.isascii() for letter in word[1:]):
+    all_capitals = word.replace("ß", "").isupper()
+    if not all_capitals and any(letter.isupper() and not letter.isascii() for letter in word[1:]):
         return False
-    if page == "cp1253" and not shouted:
+    if page == "cp1253" and not all_capitals:
         accents = unicodedata.normalize("NFD", word).count("\u0301")
         if accents > 1 or (accents == 0 and len(word) > 4):
             return False

@@ -32,13 +32,13 @@ def read_events(
     moments = count(time.time_ns())
     for path in paths:
         try:
-            for found in read_file(path, published=published, encoding=encoding, moments=moments):
-                if isinstance(found, Flaw):
-                    flaws.append(found)
+            for entry in read_file(path, published=published, encoding=encoding, moments=moments):
+                if isinstance(entry, Flaw):
+                    flaws.append(entry)
                     if len(flaws) >= MAX_FLAWS:
                         break
                 elif not flaws:
-                    yield found
+                    yield entry
         except RefusedError as unreadable:
             flaws.append(unreadable)
         if len(flaws) >= MAX_FLAWS:
@@ -54,7 +54,7 @@ def read_file(
     encoding: str | None = None,
     moments: Iterator[Instant] | None = None,
 ) -> Iterator[Located | Flaw]:
-    """Each event of one file, or its flaws. `moments` date what TOML gives, and must rise."""
+    """Each event of one file, or its flaws. `moments` gives rising times for the events made from TOML."""
     file, suffix = place_of(path), PurePath(path).suffix.lower()
     with open_text(path, encoding) as text:
         if isinstance(text, io.TextIOWrapper):

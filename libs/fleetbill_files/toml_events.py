@@ -1,6 +1,6 @@
 """A TOML catalog, or TOML account settings, as events.
 
-Every reading makes new events, dated or sequenced by its own moment. Both kinds state how things stand, so
+Every reading makes new events, dated or sequenced by its own moment. Both kinds describe a whole state, so
 a repeat bills nothing; and an id made of the content alone could never bring back an earlier version.
 """
 
@@ -94,7 +94,8 @@ def _accounts(document: dict[str, Any], mistakes: list[Mistake]) -> Iterator[_Dr
         return
     tables, start = document.pop("accounts"), document.pop("from", None)
     mistakes += [
-        ((name,), "belongs in an [[accounts]] table; only from may stand above") for name in document
+        ((name,), "belongs in an [[accounts]] table; only from may come before the first table")
+        for name in document
     ]
     if not isinstance(tables, list | dict):
         mistakes.append((("accounts",), "must be [[accounts]] tables"))

@@ -1,4 +1,4 @@
-"""On which line each key of a TOML text stands, which tomllib does not tell."""
+"""The line of each key in a TOML text, which tomllib does not tell."""
 
 import re
 import tomllib
@@ -16,10 +16,10 @@ _TOKEN: Final = re.compile(
 
 
 def longest_key(text: str) -> int:
-    """In parts. Takes any text: tomllib needs memory by the square of this."""
+    """The most parts in any dotted key. tomllib's memory grows with its square, so this is checked first."""
     longest = parts = 1
-    for found in _TOKEN.finditer(text):
-        if (token := found.group()) == ".":
+    for match in _TOKEN.finditer(text):
+        if (token := match.group()) == ".":
             longest = max(longest, parts := parts + 1)
         elif token in "\n=,[]{}":
             parts = 1
@@ -49,8 +49,8 @@ class TomlLines:
         return self._lines.get(path, 1)
 
     def _scan(self, text: str) -> Iterator[str]:
-        for found in _TOKEN.finditer(text):
-            if not (token := found.group()).startswith("#"):
+        for match in _TOKEN.finditer(text):
+            if not (token := match.group()).startswith("#"):
                 yield token
                 self._line += token.count("\n")
 

@@ -44,8 +44,8 @@ def _number(text: str) -> Decimal | msgspec.Raw:
 
 
 def _syntax_flaw(message: str, text: str, file: str) -> Flaw:
-    found = _SYNTAX.fullmatch(message)
-    what, line, column = found.groups() if found else (message, None, None)
+    match = _SYNTAX.fullmatch(message)
+    what, line, column = match.groups() if match else (message, None, None)
     cause = f"is not TOML: {what[:1].lower()}{what[1:200]}"
     if line is None or column is None:
         return Flaw(file, text.rstrip().count("\n") + 1, None, f"{cause} at the end of the file")

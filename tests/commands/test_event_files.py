@@ -266,7 +266,7 @@ def test_toml_past_a_limit_is_refused_as_a_whole(flaws, text, cause):
 
 
 def test_every_toml_key_is_found_on_its_line():
-    """Each integer is the number of the line that it stands on."""
+    """Each integer is the number of the line that it is on."""
     text = '''# [not] = a key
 a = 2
 text = """

@@ -39,7 +39,7 @@ def test_the_volume_is_found_under_its_usual_names(run, header, values, volume):
         ("Volume (Mbit)", "2", 'no column is recognised as bytes.*"Volume \\(Mbit\\)"'),
     ],
 )
-def test_an_unclear_volume_is_refused_with_the_option_that_settles_it(run, header, values, cause):
+def test_an_unclear_volume_is_refused_with_the_option_that_resolves_it(run, header, values, cause):
     with pytest.raises(RefusedError, match=cause):
         run("traffic", f"sim,time,{header}\ns1,2026-04-01,{values}")
 

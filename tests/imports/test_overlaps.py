@@ -6,7 +6,7 @@ import pytest
 from fleetbill_core.errors import RefusedError
 
 
-def standing(*outcomes):
+def winning(*outcomes):
     """The events that count: of those with one id, the first."""
     events = {}
     for outcome in outcomes:
@@ -16,7 +16,7 @@ def standing(*outcomes):
 
 
 def billed_bytes(*outcomes):
-    return sum(event["data"]["bytes"] for event in standing(*outcomes))
+    return sum(event["data"]["bytes"] for event in winning(*outcomes))
 
 
 def readings(*rows):
@@ -64,7 +64,7 @@ def test_a_later_sign_in_adds_events_and_contradicts_none(run):
     header = "email,type,created,last login\n"
     earlier = run("users", f"{header}a@example.com,standard,2026-03-01,2026-04-20\nb@example.com,standard,,")
     later = run("users", f"{header}b@example.com,premium,,\nA@example.com,premium,2026-03-01,2026-05-02")
-    assert all(event in standing(earlier, later) for event in later.events)
+    assert all(event in winning(earlier, later) for event in later.events)
 
 
 def test_equal_records_both_count_unless_one_record_id_names_them(run):

@@ -56,7 +56,7 @@ def test_what_exports_write_for_never_is_no_removal(run, never):
     assert len(run("devices", f"device,enrolled,removed\nd1,2026-04-01,{never}").events) == 1
 
 
-def test_a_later_row_settles_whether_the_day_comes_first(run):
+def test_a_later_row_decides_whether_the_day_comes_first(run):
     assert times(run, "03/04/2026", "13/04/2026")[0] == "2026-04-03T00:00:00Z"
     assert times(run, "03/04/2026", "04/13/2026")[0] == "2026-03-04T00:00:00Z"
     assert times(run, "03/04/2026", day_first=False) == ["2026-03-04T00:00:00Z"]
@@ -101,8 +101,8 @@ def test_an_impossible_time_is_a_bad_row(run, cell, cause):
 
 def test_the_cells_zone_outranks_the_headers_which_outranks_the_option(run):
     cells = "2026-04-01 12:00", "2026-04-01 12:00+01:00"
-    found = times(run, *cells, header="Enrolled (Europe/Paris)", timezone="Asia/Tokyo")
-    assert found == ["2026-04-01T10:00:00Z", "2026-04-01T11:00:00Z"]
+    instants = times(run, *cells, header="Enrolled (Europe/Paris)", timezone="Asia/Tokyo")
+    assert instants == ["2026-04-01T10:00:00Z", "2026-04-01T11:00:00Z"]
     assert times(run, "2026-04-01 12:00 IST", timezone="asia/kolkata") == ["2026-04-01T06:30:00Z"]
 
 
@@ -134,11 +134,11 @@ def test_date_time_and_zone_may_each_have_a_column(run):
         (["9007199254740.993"], [9_223_372_036_854_777]),
     ],
 )
-def test_the_file_as_a_whole_settles_its_decimal_mark(run, cells, expected):
+def test_the_file_as_a_whole_decides_its_decimal_mark(run, cells, expected):
     assert volumes(run, *cells) == expected
 
 
-def test_options_settle_what_a_volume_means(run):
+def test_options_decide_what_a_volume_means(run):
     assert volumes(run, "1,250", decimal_comma=True) == [1280]
     assert volumes(run, "1,250", decimal_comma=False, si_units=True) == [1_250_000]
     assert volumes(run, "1", unit_name="KiB", si_units=True) == [1024]

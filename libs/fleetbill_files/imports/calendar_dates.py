@@ -15,40 +15,40 @@ _FILLERS: Final = re.compile(r"of|de|(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat
 
 
 class DateOrder:
-    """One for a whole file: a 13th in any column settles all dates that have the same separator."""
+    """One for a whole file: a 13th in any column decides all dates that have the same separator."""
 
     def __init__(self, day_first: bool | None) -> None:
         self._stated = day_first
         self._proofs: dict[tuple[str, bool], str] = {}
 
     def observe(self, text: str, place: str) -> None:
-        if found := _YEAR_LAST.match(text):
-            first, second = int(found[1]), int(found[3])
+        if match := _YEAR_LAST.match(text):
+            first, second = int(match[1]), int(match[3])
             if 1 <= min(first, second) <= 12 < max(first, second) <= 31:
-                self._proofs.setdefault((found[2], first > 12), f"{found[0]} ({place})")
+                self._proofs.setdefault((match[2], first > 12), f"{match[0]} ({place})")
 
     def read(self, text: str) -> tuple[date, str]:
         """The date, and the name of its form."""
         try:
-            if found := _YEAR_FIRST.fullmatch(text):
-                return date(*(int(part) for part in found.groups() if part)), "year first"
-            if found := _YEAR_LAST.fullmatch(text):
-                return self._year_last(found)
+            if match := _YEAR_FIRST.fullmatch(text):
+                return date(*(int(part) for part in match.groups() if part)), "year first"
+            if match := _YEAR_LAST.fullmatch(text):
+                return self._year_last(match)
             return _with_month_name(text), "with the month's name"
         except (ValueError, OverflowError):
             raise BadValueError(f"{shown(text)} is not a date. Write it like 2026-04-30.") from None
 
-    def _year_last(self, found: re.Match[str]) -> tuple[date, str]:
-        first, second, year = int(found[1]), int(found[3]), _year(found[4])
-        day_first = self._stated if self._stated is not None else self._infer(found)
+    def _year_last(self, match: re.Match[str]) -> tuple[date, str]:
+        first, second, year = int(match[1]), int(match[3]), _year(match[4])
+        day_first = self._stated if self._stated is not None else self._infer(match)
         form = "day first" if day_first else "month first"
         try:
             return date(year, *((second, first) if day_first else (first, second))), form
         except ValueError:
-            raise BadValueError(f"{found[0]}, read {form}, is not a date.") from None
+            raise BadValueError(f"{match[0]}, read {form}, is not a date.") from None
 
-    def _infer(self, found: re.Match[str]) -> bool:
-        first, separator, second, year = int(found[1]), found[2], int(found[3]), _year(found[4])
+    def _infer(self, match: re.Match[str]) -> bool:
+        first, separator, second, year = int(match[1]), match[2], int(match[3]), _year(match[4])
         day, month = self._proofs.get((separator, True)), self._proofs.get((separator, False))
         if day and month:
             raise AmbiguousError(
@@ -60,14 +60,14 @@ class DateOrder:
         if month or not 1 <= second <= 12 or not 1 <= first <= 31:
             return not month
         if first > 12 or day or first == second:
-            if len(found[4]) == 2 and len(found[1]) == 2 and int(found[4]) <= 31:
+            if len(match[4]) == 2 and len(match[1]) == 2 and int(match[4]) <= 31:
                 raise AmbiguousError(
-                    f"{found[0]} could be {first} {_month(second)} {year} or {int(found[4])} "
+                    f"{match[0]} could be {first} {_month(second)} {year} or {int(match[4])} "
                     f"{_month(second)} {2000 + first}. Pass --day-first, or write the year in full."
                 )
             return True
         raise AmbiguousError(
-            f"{found[0]} could be {first} {_month(second)} or {second} {_month(first)}. "
+            f"{match[0]} could be {first} {_month(second)} or {second} {_month(first)}. "
             "Pass --day-first or --month-first."
         )
 

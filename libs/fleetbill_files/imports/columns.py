@@ -73,26 +73,30 @@ class Columns:
         self._mapped = mapped
 
     def score(self, header: Sequence[str]) -> int:
-        found = self._candidates(header)
-        named = [name for name in found if not _is_position(self._mapped.get(name, ""))]
+        candidates = self._candidates(header)
+        named = [name for name in candidates if not _is_position(self._mapped.get(name, ""))]
         if not named:
             return 0
         # A row of values may hold "User" and "Active" too, but beside a number or an address.
         only_names = not any(_VALUE.search(cell) for cell in header)
-        return len(named) + only_names * len(self._layout.fields) + (0 if self._missing(found) else COMPLETE)
+        return (
+            len(named)
+            + only_names * len(self._layout.fields)
+            + (0 if self._missing(candidates) else COMPLETE)
+        )
 
     def assign(self, header: Sequence[str], place: str) -> dict[str, int]:
         """Each field's column, by its index."""
-        found = self._candidates(header)
+        candidates = self._candidates(header)
         listed = ", ".join(shown(name) for name in header[:40] if name.strip())
         if not listed:
             raise RefusedError(f"{place}: the file is empty.")
         for name, column in self._mapped.items():
-            if column and name not in found:
+            if column and name not in candidates:
                 raise RefusedError(
                     f'{place}: there is no column "{column}" for {name}. Its columns: {listed}.'
                 )
-        if group := next(iter(self._missing(found)), None):
+        if group := next(iter(self._missing(candidates)), None):
             raise RefusedError(
                 f"{place}: no column is recognised as {' or '.join(group)}. Its columns: {listed}. "
                 f"Pass --map {group[0]}=COLUMN."
@@ -101,28 +105,28 @@ class Columns:
             raise RefusedError(
                 f"{place}: no header is recognised. Give --map at least one column by its name."
             )
-        for name, indexes in found.items():
+        for name, indexes in candidates.items():
             if len(indexes) > 1:
-                rivals = " and ".join(f"{shown(header[index])} (#{index + 1})" for index in indexes)
+                tied = " and ".join(f"{shown(header[index])} (#{index + 1})" for index in indexes)
                 raise RefusedError(
-                    f"{place}: the columns {rivals} could each be {name}. "
+                    f"{place}: the columns {tied} could each be {name}. "
                     f"Pass --map '{name}=#{indexes[0] + 1}'."
                 )
-        return {name: indexes[0] for name, indexes in found.items()}
+        return {name: indexes[0] for name, indexes in candidates.items()}
 
-    def _missing(self, found: Mapping[str, object]) -> list[Sequence[str]]:
-        return [group for group in self._layout.needed if not any(name in found for name in group)]
+    def _missing(self, candidates: Mapping[str, object]) -> list[Sequence[str]]:
+        return [group for group in self._layout.needed if not any(name in candidates for name in group)]
 
     def _candidates(self, header: Sequence[str]) -> dict[str, list[int]]:
-        found = {name: _named(column, header) for name, column in self._mapped.items() if column}
-        taken = {index for indexes in found.values() for index in indexes}
+        candidates = {name: _named(column, header) for name, column in self._mapped.items() if column}
+        taken = {index for indexes in candidates.values() for index in indexes}
         for field in self._layout.fields:
             if field.name not in self._mapped:
                 free = (index for index, name in enumerate(header) if index not in taken and len(name) < 200)
                 ranks = {index: rank for index in free if (rank := field.rank(header[index]))}
-                found[field.name] = [index for index in ranks if ranks[index] == min(ranks.values())]
-                taken.update(found[field.name])
-        return {name: indexes for name, indexes in found.items() if indexes}
+                candidates[field.name] = [index for index in ranks if ranks[index] == min(ranks.values())]
+                taken.update(candidates[field.name])
+        return {name: indexes for name, indexes in candidates.items() if indexes}
 
 
 def unit_in(header: str) -> str | None:
@@ -148,13 +152,13 @@ def _named(column: str, header: Sequence[str]) -> list[int]:
 
 @lru_cache(maxsize=4096)
 def _words(text: str) -> tuple[str, ...]:
-    letters = "".join(each for each in unicodedata.normalize("NFKD", text) if not unicodedata.combining(each))
+    letters = "".join(char for char in unicodedata.normalize("NFKD", text) if not unicodedata.combining(char))
     return tuple(_WORD.findall(_CAMEL.sub(" ", letters).casefold()))
 
 
 @lru_cache(maxsize=4096)
 def _spellings(header: str, holds: Holds) -> tuple[str, ...]:
-    """The forms in which the header may stand among the usual names."""
+    """The forms in which the header may appear among the usual names."""
     header = unicodedata.normalize("NFKC", header)
     if holds is Holds.VOLUME and _OTHER_UNIT.search(header):
         return ()
@@ -169,7 +173,7 @@ def _spellings(header: str, holds: Holds) -> tuple[str, ...]:
             keys.append("".join(word for word in form if word not in _TIME_WORDS | _EPOCH_WORDS))
         if holds is Holds.VOLUME:
             rest = "".join(word for word in form if word not in UNITS)
-            keys.append(rest or "bytes" * bool(form))
+            keys.append(rest or ("bytes" if form else ""))
     # "Data in MB" is all of it; "Data in (MB)" is one direction.
     if holds is Holds.VOLUME and len(words := forms[1]) > 2 and words[-2] == "in" and words[-1] in UNITS:
         return ("".join(words[:-2]),)

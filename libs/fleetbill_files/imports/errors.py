@@ -1,8 +1,8 @@
-"""The two ways in which a value cannot be read. Whoever knows the row and column adds them."""
+"""The two ways in which a value cannot be read. The caller adds the row and column."""
 
 
 class BadValueError(Exception):
-    """Spoils one row, which --skip-bad-rows may leave out."""
+    """Makes one row bad, which --skip-bad-rows may leave out."""
 
     def __init__(self, cause: str, field: str = "") -> None:
         super().__init__(cause)
@@ -10,7 +10,7 @@ class BadValueError(Exception):
 
 
 class AmbiguousError(BadValueError):
-    """Stops the import: skipping would drop good rows, and an option settles it."""
+    """Stops the import: skipping would drop good rows, and an option resolves it."""
 
 
 def shown(value: str) -> str:

@@ -139,7 +139,7 @@ def _refuse_bad_rows(summary: Summary, options: Options) -> None:
     if summary.bad_row_count and not options.skip_bad_rows:
         verdict = (
             f"Nothing was imported: {counted(summary.bad_row_count, 'bad row')} of {summary.rows:,}. "
-            "Mend the file, or pass --skip-bad-rows to import the rest."
+            "Fix the file, or pass --skip-bad-rows to import the rest."
         )
         raise RefusedError("\n".join([*summary.bad_row_lines(), verdict]))
 

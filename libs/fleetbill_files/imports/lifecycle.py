@@ -100,11 +100,11 @@ def distinct_events(stays: Iterable[Stay], summary: Summary) -> Iterator[CloudEv
         seen: dict[str, tuple[int, object]] = {}
         for _, subject, number, encoded in rows:
             events = {event["id"]: event for event in json.loads(encoded)}
-            rivals = [seen[key][0] for key in events if key in seen and seen[key][1] != events[key]["data"]]
-            if rivals:
-                cause = (
-                    f"{summary.line_word} {rivals[0]} gives {shown(subject)} other values for the same date."
-                )
+            conflicts = [
+                seen[key][0] for key in events if key in seen and seen[key][1] != events[key]["data"]
+            ]
+            if conflicts:
+                cause = f"{summary.line_word} {conflicts[0]} gives {shown(subject)} other values for the same date."
                 summary.reject(number, None, cause)
                 continue
             if seen:

@@ -187,7 +187,7 @@ class Reader:
         if reader := self._times.get(field) or self._volumes.get(field):
             return "; ".join(reader.forms) or "no values"
         names = sorted(self._names.get(field, {}).values())
-        more = ", ..." * (len(names) > _MAX_VALUES_LISTED)
+        more = ", ..." if len(names) > _MAX_VALUES_LISTED else ""
         return f"text: {', '.join(names[:_MAX_VALUES_LISTED])}{more}" if names else "text"
 
 

@@ -105,7 +105,7 @@ def _dates(row: Reader, status: str, as_of: Moment | None) -> dict[str, Moment]:
         resumed = "suspended" in dates and (
             "unsuspended" not in dates or dates["unsuspended"] < dates["suspended"]
         )
-        shown_by_status = ["activated", *["unsuspended"] * resumed]
+        shown_by_status = ["activated", "unsuspended"] if resumed else ["activated"]
         if resumed:
             dates.pop("unsuspended", None)
     else:

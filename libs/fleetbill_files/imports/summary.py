@@ -49,12 +49,13 @@ class Summary:
         self._warnings[message] = min(first, row), count + 1
 
     def warnings(self) -> list[str]:
-        return [
-            f"{self.line_word.capitalize()} {first}{f' and {count - 1:,} more' * (count > 1)}: {message}"
-            if first
-            else message
-            for message, (first, count) in self._warnings.items()
-        ]
+        return [self._with_rows(message, first, count) for message, (first, count) in self._warnings.items()]
+
+    def _with_rows(self, message: str, first_row: int, count: int) -> str:
+        if not first_row:
+            return message
+        more = f" and {count - 1:,} more" if count > 1 else ""
+        return f"{self.line_word.capitalize()} {first_row}{more}: {message}"
 
     def bad_row_lines(self, limit: int = 20) -> list[str]:
         listed = sorted(self.bad_rows, key=lambda bad: bad.row)[:limit]
@@ -79,4 +80,4 @@ class Summary:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"

@@ -74,8 +74,8 @@ class TimeReader:
         return moment
 
     def _moment(self, text: str, zone: tzinfo) -> Moment | None:
-        if found := _WITH_CLOCK.fullmatch(text) or _COMPACT.fullmatch(text):
-            return self._with_clock(found, zone)
+        if match := _WITH_CLOCK.fullmatch(text) or _COMPACT.fullmatch(text):
+            return self._with_clock(match, zone)
         if (number := _NUMBER.fullmatch(text)) and not (len(text) == 8 and text.isdigit()):
             return self._counted(number, zone)
         day, form = self._date(text)
@@ -85,14 +85,14 @@ class TimeReader:
         self.forms[f"dates, {form}, as UTC days"] = None
         return Moment((day - _UNIX_EPOCH).days * DAY_S, whole_day=True)
 
-    def _with_clock(self, found: re.Match[str], zone: tzinfo) -> Moment | None:
-        written, hours, minutes, seconds, half, zone_name, year = found.groups("")
+    def _with_clock(self, match: re.Match[str], zone: tzinfo) -> Moment | None:
+        written, hours, minutes, seconds, half, zone_name, year = match.groups("")
         day, form = self._date(written + year)
         if day.year in _NEVER_YEARS:
             return None
         hour, minute, second = int(hours), int(minutes), int(seconds or 0)
         if hour > (12 if half else 23 if minute or second else 24) or minute > 59 or second > 60:
-            raise BadValueError(f"{shown(found[0])} has no such time of day.")
+            raise BadValueError(f"{shown(match[0])} has no such time of day.")
         if half:
             hour = hour % 12 + (12 if half in "pP" else 0)
         wall = datetime(day.year, day.month, day.day) + timedelta(  # noqa: DTZ001
@@ -100,7 +100,7 @@ class TimeReader:
         )
         if not zone_name:
             self.forms[f"times, {form}, without a zone: taken as {zone}"] = None
-            return _on_the_wall(wall, zone)
+            return _from_local_time(wall, zone)
         self.forms[f"times, {form}, in the zone that each names"] = None
         zone, fold = zone_written(zone_name.strip(), wall, zone)
         return Moment(int(wall.replace(tzinfo=zone, fold=fold).timestamp()))
@@ -120,10 +120,10 @@ class TimeReader:
             self.forms["spreadsheet day numbers from 1900, as UTC days"] = None
             return Moment(at, whole_day=True)
         self.forms[f"spreadsheet day numbers from 1900: taken as {zone}"] = None
-        return _on_the_wall(datetime.fromtimestamp(at, UTC).replace(tzinfo=None), zone)
+        return _from_local_time(datetime.fromtimestamp(at, UTC).replace(tzinfo=None), zone)
 
 
-def _on_the_wall(wall: datetime, zone: tzinfo) -> Moment:
+def _from_local_time(wall: datetime, zone: tzinfo) -> Moment:
     first = int(wall.replace(tzinfo=zone).timestamp())
     second = first if zone is UTC else int(wall.replace(tzinfo=zone, fold=1).timestamp())
     if second < first:

@@ -60,7 +60,7 @@ def increments(records: Iterable[Record], previous: Iterable[Record], reader: Re
     """What each reading of a running total adds to the one before.
 
     The id names the reading, not the increment. So where a later export begins in the middle of a session
-    and takes a reading whole, the increment that was sent first stands. For that, 0 bytes are sent too.
+    and takes a reading whole, the increment that was sent first wins. For that, 0 bytes are sent too.
     """
     readings = (
         (account, sim, session, is_new, at, total, row)

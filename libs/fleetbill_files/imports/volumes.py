@@ -28,15 +28,15 @@ _WITH_MARK: Final = {
 
 
 class DecimalMark:
-    """One for a whole file: any value that can only be read one way settles the others."""
+    """One for a whole file: any value that can only be read one way decides the others."""
 
     def __init__(self, comma: bool | None) -> None:
-        self._stated = None if comma is None else ".,"[comma]
+        self._stated = {None: None, True: ",", False: "."}[comma]
         self._proofs: dict[str, str] = {}
 
     def observe(self, cell: str, place: str) -> None:
-        if not isinstance(cell, Number) and (found := _CELL.fullmatch(_plain(cell))):
-            fitting = [mark for mark, pattern in _WITH_MARK.items() if pattern.fullmatch(found[1])]
+        if not isinstance(cell, Number) and (match := _CELL.fullmatch(_plain(cell))):
+            fitting = [mark for mark, pattern in _WITH_MARK.items() if pattern.fullmatch(match[1])]
             if len(fitting) == 1:
                 self._proofs.setdefault(fitting[0], f"{cell} ({place})")
 
@@ -73,10 +73,10 @@ class VolumeReader:
         }
 
     def read(self, cell: str, row_unit: str = "") -> int:
-        found = _CELL.fullmatch(_plain(cell))
-        if not found:
+        match = _CELL.fullmatch(_plain(cell))
+        if not match:
             raise BadValueError(f"{shown(cell)} is not a volume: a number, 0 or more.")
-        digits, exponent, written_unit = found.groups("")
+        digits, exponent, written_unit = match.groups("")
         unit = self._unit_of(written_unit or row_unit)
         self.forms[self._names[unit]] = None
         if digits.isdigit() and not exponent:

@@ -58,9 +58,9 @@ def fixed_zone(name: str) -> tzinfo | None:
 
 def split_zone(header: str) -> tuple[str, tzinfo | None]:
     """The header without the zone that it names, and that zone."""
-    for found in _IN_HEADER.finditer(header):
-        if ("/" in found[0] or fixed_zone(found[0])) and (zone := zone_named(found[0])):
-            return header.replace(found[0], " "), zone
+    for match in _IN_HEADER.finditer(header):
+        if ("/" in match[0] or fixed_zone(match[0])) and (zone := zone_named(match[0])):
+            return header.replace(match[0], " "), zone
     return header, None
 
 

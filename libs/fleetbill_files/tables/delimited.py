@@ -54,7 +54,7 @@ def _lines(body: Iterator[str], separator: str, number: int, place: str) -> Iter
         except csv.Error as error:
             fault = f"a quotation mark is out of place, or a cell is too long ({error})."
             if reader.line_num > before + 1 or not width:
-                raise RefusedError(f"{place}, row {number}: {fault} Mend that row.") from None
+                raise RefusedError(f"{place}, row {number}: {fault} Fix that row.") from None
             yield Line(number, [], fault)
         else:
             width = width or len(cells)

@@ -127,14 +127,14 @@ def _line(record: _Record, columns: dict[str, tuple[int, str]], place: str) -> L
     number, value, fault = record
     if not isinstance(value, dict):
         return Line(number, [], fault or "not a JSON object.")
-    found: dict[int, str] = {}
+    cells: dict[int, str] = {}
     for key, cell in _flat(value):
         index, _ = columns.setdefault(key.strip().casefold(), (len(columns), key))
-        if found.setdefault(index, cell) != cell:
+        if cells.setdefault(index, cell) != cell:
             fault = f'the key "{key}" is there twice, with different values.'
     if len(columns) > MAX_COLUMNS:
         raise _too_wide(place)
-    return Line(number, [found.get(index, "") for index in range(max(found, default=-1) + 1)], fault)
+    return Line(number, [cells.get(index, "") for index in range(max(cells, default=-1) + 1)], fault)
 
 
 def _flat(record: dict[str, object], path: str = "", depth: int = 0) -> Iterator[tuple[str, str]]:

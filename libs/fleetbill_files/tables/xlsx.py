@@ -143,4 +143,4 @@ def _runs(string: Element) -> str:
     """A string's text, without its phonetic guides."""
     runs = (part for part in string if _name(part.tag) != "rPh")
     text = "".join(each.text or "" for run in runs for each in run.iter() if _name(each.tag) == "t")
-    return _ESCAPE.sub(lambda found: chr(int(found[1], 16)), text) if "_x" in text else text
+    return _ESCAPE.sub(lambda match: chr(int(match[1], 16)), text) if "_x" in text else text
