@@ -1,4 +1,4 @@
-"""Runs the scenarios, and holds their figures against the targets."""
+"""Runs the scenarios, and compares their figures with the targets."""
 
 import argparse
 import asyncio
@@ -31,10 +31,10 @@ def _peaks(figures: Any) -> Iterator[int]:
             yield from _peaks(inner)
 
 
-def _targets(found: dict[str, Figures]) -> Iterator[Target]:
+def _targets(results: dict[str, Figures]) -> Iterator[Target]:
     for area in _AREAS:
-        yield from area.targets(found)
-    if peaks := list(_peaks(found)):
+        yield from area.targets(results)
+    if peaks := list(_peaks(results)):
         yield "Memory, MB of the largest service", max(peaks), "at most", 300
 
 
@@ -47,19 +47,19 @@ def main() -> int:
     options = parser.parse_args()
     if unknown := set(options.scenarios) - SCENARIOS.keys():
         parser.error(f"not a scenario: {', '.join(sorted(unknown))}")
-    found: dict[str, Figures] = {}
+    results: dict[str, Figures] = {}
     with tempfile.TemporaryDirectory(prefix="fleetbill-bench-") as name, servers_in(Path(name)) as servers:
         for scenario in options.scenarios or SCENARIOS:
             try:
-                found[scenario] = asyncio.run(
+                results[scenario] = asyncio.run(
                     SCENARIOS[scenario](partial(rig_on, servers, Path(name)), options.scale)
                 )
             except Exception:
                 for log in Path(name).glob("*.log"):
                     output.say(log.read_text()[-2000:])
                 raise
-            output.result(f"{scenario}: {json.dumps(found[scenario])}")
-    if unfinished := [one for one in options.scenarios or SCENARIOS if one not in found]:
+            output.result(f"{scenario}: {json.dumps(results[scenario])}")
+    if unfinished := [name for name in options.scenarios or SCENARIOS if name not in results]:
         output.say(f"Stopped before {unfinished[0]} had finished.")
         return 1
     rows = [
@@ -69,7 +69,7 @@ def main() -> int:
             f"{side} {bound}",
             "met" if (figure >= bound if side == "at least" else figure <= bound) else "missed",
         )
-        for what, figure, side, bound in _targets(found)
+        for what, figure, side, bound in _targets(results)
     ]
     output.print_table(["Measure", ">Figure", "Target", ""], rows)
     return int(any(row[-1] == "missed" for row in rows))

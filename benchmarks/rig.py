@@ -49,8 +49,8 @@ class Rig:
 
     def start(self, names: Sequence[str] = BILLING_SERVICES) -> None:
         """A process for each service, as in production."""
-        own = {name: getattr(self.settings, name) for name in ("kafka", "postgres", "namespace")}
-        env = os.environ | {f"FLEETBILL_{name.upper()}": value for name, value in own.items()}
+        servers = {name: getattr(self.settings, name) for name in ("kafka", "postgres", "namespace")}
+        env = os.environ | {f"FLEETBILL_{name.upper()}": value for name, value in servers.items()}
         env["FLEETBILL_CLOSE_GRACE"] = "off"
         for name in names:
             with (self._folder / f"{name}.log").open("a") as log:

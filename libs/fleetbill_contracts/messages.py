@@ -19,7 +19,7 @@ NoticeKind = Literal["device_deactivated", "plan_change_refused", "credit_purcha
 
 class Notice(Published):
     notice: Name = Field(description="The same on a notice and on its withdrawal.")
-    generation: int = Field(ge=1, lt=2**31, description="Rises with each change; the highest stands.")
+    generation: int = Field(ge=1, lt=2**31, description="Rises with each change; the highest wins.")
     meter: str
     account: Name
     subject: Name
@@ -54,13 +54,13 @@ class CloseRequested(Published):
 
 
 class CloseSealed(Published):
-    """A service has published all that follows from the cut, up to `ends`."""
+    """A service has published everything that follows from the cut, up to `ends`."""
 
     close: Name
     round: int = Field(ge=1, lt=2**31)
     service: Name
     ends: Offsets
-    held: dict[str, str] = Field(default_factory=dict, description="Accounts that it could not settle.")
+    held: dict[str, str] = Field(default_factory=dict, description="Accounts that it could not aggregate.")
     part: int = Field(
         default=0,
         ge=0,

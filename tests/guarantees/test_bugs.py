@@ -32,7 +32,7 @@ def test_after_a_rule_is_fixed_rebuild_sends_the_difference_as_late_lines(runnin
     assert "the events give 10" in running.command("verify", "--account", account, status=1).stdout
     assert running.json("rebuild", "devices")["done"]
     running.close(MAY)
-    [invoice] = [one for one in running.invoices if one.account == account]
+    [invoice] = [invoice for invoice in running.invoices if invoice.account == account]
     assert [(line.period, line.amount, line.late) for line in invoice.lines] == [
         (MAY, "31.00", False),
         (APRIL, "10.00", True),

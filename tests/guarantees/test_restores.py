@@ -49,7 +49,11 @@ def test_after_any_restore_no_invoice_is_issued_twice_and_no_usage_is_lost(insta
 
 def test_a_restored_meter_withdraws_a_notice_that_it_raised_after_its_backup(running, account):
     def standing():
-        return {one[3] for one in checks.standing_notices(running.messages("notices")) if one[0] == account}
+        return {
+            notice[3]
+            for notice in checks.standing_notices(running.messages("notices"))
+            if notice[0] == account
+        }
 
     running.publish(
         [*opened(account), event("account.configured", f"{APRIL}-01", account=account, payment="prepay")]

@@ -40,7 +40,7 @@ FROM unnest($2::bigint[]) AS p (place),
 LATERAL (SELECT * FROM standing_events WHERE shelf = $1 AND place = p.place OFFSET 0) e;
 
 -- name: terms_at_places
--- Voided ones and voids too, with where each was read, so that the terms at an earlier cut can be had.
+-- Voided ones and voids too, with where each was read, to work out the config as it was at an earlier cut.
 SELECT e.* FROM unnest($1::bigint[]) AS p (place),
 LATERAL (SELECT * FROM events WHERE shelf IN (-1, -2) AND place = p.place OFFSET 0) e;
 

@@ -1,4 +1,4 @@
-"""Reads stored events back: subjects' histories, and accounts' terms."""
+"""Reads stored events back: subjects' histories, and account configs."""
 
 from collections.abc import Collection, Iterable
 
@@ -22,28 +22,28 @@ _catalogs: dict[tuple[tuple[object, ...], ...], Catalogs] = {}
 async def histories(
     connection: Connection, subjects: Iterable[tuple[str, str]]
 ) -> dict[tuple[str, str], list[Event]]:
-    """By account and subject, the standing events in order. Traffic is not among them."""
-    found: dict[tuple[str, str], list[Event]] = {subject: [] for subject in subjects}
-    hashes = sorted({subject_hash_of(*subject) for subject in found})
+    """By account and subject, the events that are not voided, in order. Summed records are left out."""
+    by_subject: dict[tuple[str, str], list[Event]] = {subject: [] for subject in subjects}
+    hashes = sorted({subject_hash_of(*subject) for subject in by_subject})
     for row in await connection.fetch(SQL.at_places, SUBJECT_BUCKET, hashes) if hashes else ():
-        if (history := found.get((row[0], row[1]))) is not None:
+        if (history := by_subject.get((row[0], row[1]))) is not None:
             history.append(to_event(row))
-    for history in found.values():
+    for history in by_subject.values():
         if len(history) > 1:
             history.sort(key=Event.order)
-    return found
+    return by_subject
 
 
 async def families(connection: Connection, accounts: Collection[str]) -> dict[str, set[str]]:
     """For these accounts and their relatives, all the accounts that `environment_of` ever linked them to."""
-    found = {account: {account} for account in accounts}
+    family_of = {account: {account} for account in accounts}
     for account, relative in await connection.fetch(SQL.families, list(accounts)):
-        one, other = found.setdefault(account, {account}), found.setdefault(relative, {relative})
-        if one is not other:
-            one, other = sorted((one, other), key=len)
-            other |= one
-            found.update(dict.fromkeys(one, other))
-    return found
+        smaller, larger = family_of.setdefault(account, {account}), family_of.setdefault(relative, {relative})
+        if smaller is not larger:
+            smaller, larger = sorted((smaller, larger), key=len)
+            larger |= smaller
+            family_of.update(dict.fromkeys(smaller, larger))
+    return family_of
 
 
 async def load_catalogs(connection: Connection) -> Catalogs:
@@ -69,6 +69,6 @@ async def load_configs(connection: Connection, accounts: Collection[str]) -> dic
 
 
 def configs_from(events: dict[str, list[Event]], catalogs: Catalogs) -> dict[str, AccountConfig]:
-    everyone = {account: AccountConfig(account, own, catalogs) for account, own in events.items()}
+    everyone = {account: AccountConfig(account, events[account], catalogs) for account in events}
     link_families(everyone)
     return everyone

@@ -14,36 +14,36 @@ from fleetbill_runtime.event_store.rows import to_event
 from fleetbill_runtime.kafka.clients import client_options, let_go
 from fleetbill_runtime.replica import Replica
 
-_PATIENCE_S: Final = 5
+_TIMEOUT_S: Final = 5
 
 
 async def refetch_records(replica: Replica, rows: list[Record]) -> list[ConsumerRecord]:
     """Where Kafka no longer has a record, or is slow to give it, the stored event stands in for its bytes."""
-    records = [_written_anew(replica, row) for row in rows]
+    records = [_from_stored_event(replica, row) for row in rows]
     wanted: dict[TopicPartition, dict[int, int]] = {}
-    for place, (row, record) in enumerate(zip(rows, records, strict=True)):
+    for index, (row, record) in enumerate(zip(rows, records, strict=True)):
         if REPORTER_OF[to_event(row).topic] == replica.name:
-            wanted.setdefault(TopicPartition(record.topic, record.partition), {})[record.offset] = place
+            wanted.setdefault(TopicPartition(record.topic, record.partition), {})[record.offset] = index
     if wanted:
         consumer = AIOKafkaConsumer(
             auto_offset_reset="earliest", fetch_max_wait_ms=10, **client_options(replica.settings)
         )
         with suppress(KafkaError, TimeoutError, UnicodeDecodeError):
             try:
-                async with asyncio.timeout(_PATIENCE_S):
+                async with asyncio.timeout(_TIMEOUT_S):
                     await consumer.start()
-                    for partition, places in wanted.items():
+                    for partition, indexes in wanted.items():
                         consumer.assign([partition])
-                        for offset in sorted(places):
+                        for offset in sorted(indexes):
                             consumer.seek(partition, offset)
-                            if (found := await consumer.getone()).offset == offset:
-                                records[places[offset]] = found
+                            if (fetched := await consumer.getone()).offset == offset:
+                                records[indexes[offset]] = fetched
             finally:
                 await let_go(consumer.stop())
     return records
 
 
-def _written_anew(replica: Replica, row: Record) -> ConsumerRecord:
+def _from_stored_event(replica: Replica, row: Record) -> ConsumerRecord:
     event = to_event(row)
     value = json.dumps(event.as_cloudevent()).encode()
     return ConsumerRecord(

@@ -53,12 +53,12 @@ def _prefix(topic: str, account: str, source: str) -> bytes:
 
 @lru_cache(maxsize=32_768)
 def account_hash(account: str) -> int:
-    """The lowest of the account's places; it holds its events of the accounts topic."""
+    """The lowest of the account's subject hashes. Its events of the accounts topic are stored under it."""
     return ((crc32(account.encode()) ^ 2**31) - 2**31) << 32
 
 
 def subject_hash_of(account: str, subject: str) -> int:
-    """Two subjects can share a place, so what is found there is checked by name."""
+    """Two subjects can share a hash, so what is found there is checked by name."""
     return account_hash(account) + crc32(subject.encode())
 
 

@@ -72,7 +72,7 @@ class EventReader:
                 row["key"]: row for row in await connection.fetch(SQL.lock_earlier, arrivals.batch, keys)
             }
         arrivals.new = [read[2] for key, read in firsts.items() if key not in earlier]
-        standing = await self._contest(replica, connection, firsts, earlier, arrivals, outcome)
+        standing = await self._resolve_repeats(replica, connection, firsts, earlier, arrivals, outcome)
         for topic, record, (row, event) in repeats:
             first_row, first = firsts[row.key][2]
             first, partition, offset = standing.get(
@@ -86,7 +86,7 @@ class EventReader:
         await self._then(connection, arrivals)
 
     async def _insert(self, connection: Connection, batch: int, rows: list[Row]) -> int:
-        """Says how many were new. COPY costs half as much but fails on a duplicate, so it waits for a lull in those."""
+        """Says how many were new. COPY costs half as much but fails on a duplicate, so it is used only while there are none."""
         if len(rows) >= _COPY_ROWS and self._clean_batches >= _CLEAN_BATCHES:
             with suppress(UniqueViolationError):
                 async with connection.transaction():
@@ -97,7 +97,7 @@ class EventReader:
         self._clean_batches = self._clean_batches + 1 if inserted == len(rows) else 0
         return inserted
 
-    async def _contest(
+    async def _resolve_repeats(
         self,
         replica: Replica,
         connection: Connection,
@@ -106,7 +106,7 @@ class EventReader:
         arrivals: Arrivals,
         outcome: Outcome,
     ) -> dict[bytes, tuple[Event, int, int]]:
-        """Of two records with one identity, the one published first stands, whichever was read first."""
+        """Of two records with one identity, the one published first wins, whichever was read first."""
         kept, restamps = {}, []
         for key, old in earlier.items():
             topic, record, (row, event) = firsts[key]

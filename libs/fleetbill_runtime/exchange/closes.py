@@ -108,7 +108,7 @@ def taking_part(after: tuple[str, ...], part: CloseStep) -> Loop:
 
 
 async def seal(replica: Replica, request: CloseRequested, topic: str, held: dict[str, str]) -> None:
-    """Says that all which follows from the cut is on that topic."""
+    """Announces that everything which follows from the cut is on that topic."""
     await outbox.until_published(replica)
     ends = await replica.cluster.ends([topic])
     reasons, messages = list(held.items()), []

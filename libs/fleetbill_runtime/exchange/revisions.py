@@ -17,7 +17,7 @@ from fleetbill_runtime.postgres.store import Connection, Store, columns
 SQL: Final = Queries("fleetbill_runtime", "exchange/revisions.sql")
 
 Stream: TypeAlias = tuple[str, str]  # account and meter
-Version: TypeAlias = tuple[int, int]  # revision and edition
+Version: TypeAlias = tuple[int, int]  # the revision, and which pricing of it
 Message: TypeAlias = tuple[MonthMessage, bytes]
 
 
@@ -34,14 +34,14 @@ class Advance:
         since = revision[0][0].since
         month = min(
             BEGINNING if since is None else parse_month(since),
-            *(parse_month(one.period) for one, _ in revision),
+            *(parse_month(message.period) for message, _ in revision),
         )
         self.since = min(self.since, month)
         self.messages_by_month = {
             key: message for key, message in self.messages_by_month.items() if key[0] < month
         }
         self.messages_by_month.update(
-            ((parse_month(one.period), one.part), (one, body)) for one, body in revision
+            ((parse_month(message.period), message.part), (message, body)) for message, body in revision
         )
 
 
@@ -80,7 +80,7 @@ class RevisionReader:
         heads = {
             (row[0], row[1]): (row[2], row[3]) for row in await connection.fetch(SQL.lock_heads, *streams)
         }
-        # For each version that is not in yet: the places that have come, how many there are, what it builds on.
+        # For each version that is not in yet: the indexes that have come, how many there are, what it builds on.
         known: dict[Stream, dict[Version, tuple[set[int], int, int]]] = {stream: {} for stream in arrived}
         staged = await connection.fetch(SQL.staged, *streams)
         for account, meter, revision, edition, index, messages, previous in staged:
@@ -88,20 +88,20 @@ class RevisionReader:
         whole: dict[Stream, list[Version]] = {}
         waiting = []
         for stream, revisions in arrived.items():
-            for version, own in revisions.items():
-                month_message = next(iter(own.values()))[0]
+            for version, by_index in revisions.items():
+                month_message = next(iter(by_index.values()))[0]
                 known[stream].setdefault(version, (set(), month_message.messages, month_message.previous))[
                     0
-                ].update(own)
+                ].update(by_index)
             head = heads[stream]
-            for version, (places, messages, previous) in sorted(known[stream].items()):
-                if version > head and len(places) >= messages and previous <= head[0]:
+            for version, (indexes, messages, previous) in sorted(known[stream].items()):
+                if version > head and len(indexes) >= messages and previous <= head[0]:
                     whole.setdefault(stream, []).append(head := version)
             waiting += [
                 (*stream, *version, index, month_message.messages, month_message.previous, body)
-                for version, own in revisions.items()
+                for version, by_index in revisions.items()
                 if version > head
-                for index, (month_message, body) in own.items()
+                for index, (month_message, body) in by_index.items()
             ]
         if waiting:
             await connection.execute(SQL.stage, *columns(waiting))
@@ -109,8 +109,10 @@ class RevisionReader:
             (*stream, *whole[stream][-1]) for stream in {(row[0], row[1]) for row in staged} & whole.keys()
         ]:
             for row in await connection.fetch(SQL.unstage, *columns(resumed)):
-                own = arrived[row["account"], row["meter"]].setdefault((row["revision"], row["edition"]), {})
-                own[row["index"]] = read_month_message(reads[0][0], row["body"]), row["body"]
+                by_index = arrived[row["account"], row["meter"]].setdefault(
+                    (row["revision"], row["edition"]), {}
+                )
+                by_index[row["index"]] = read_month_message(reads[0][0], row["body"]), row["body"]
         advances = {stream: Advance(heads[stream][0], versions[-1]) for stream, versions in whole.items()}
         for stream, versions in whole.items():
             for version in versions:

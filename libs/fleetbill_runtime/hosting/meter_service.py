@@ -25,15 +25,15 @@ _REBUILD_TIMEOUT_S: Final = 24 * 3600
 
 
 def meter_service(meter: Meter, refold: Refold, *, notices: bool = False, by_family: bool = False) -> Service:
-    """With `by_family`, accounts that `environment_of` links are settled together."""
+    """With `by_family`, accounts that `environment_of` links are aggregated together."""
 
-    async def settle(replica: Replica) -> None:
+    async def aggregate(replica: Replica) -> None:
         await Aggregator(replica, meter, refold, by_family=by_family).run()
 
     events = EventReader(partial(mark_work, meter))
     readers: dict[str, Reader] = dict.fromkeys((topics.ACCOUNTS, *meter.topics), events)
     readers[topics.CLOSES] = closes.CloseReader()
-    loops: dict[str, Loop] = {"settling": settle, "closes": closes.taking_part((), _seal)}
+    loops: dict[str, Loop] = {"settling": aggregate, "closes": closes.taking_part((), _seal)}
     if notices or meter.spec.raises_notices:
         readers[topics.NOTICES], loops["notices"] = NoticeReader(meter.name), publish_notices
     service = Service(

@@ -1,1 +1,1 @@
-"""What the four meters run on: work, settling, revisions, notices and seals."""
+"""What the meters run on: work, aggregation, revisions, notices and seals."""

@@ -1,4 +1,4 @@
-"""Settles accounts, many in a transaction. Any replica can settle any account."""
+"""Aggregates accounts, many in a transaction. Any replica can aggregate any account."""
 
 import asyncio
 from time import monotonic
@@ -38,12 +38,12 @@ class Aggregator:
             patience = monotonic() + _BACKLOG_PATIENCE_S
             while replica.behind and monotonic() < patience and replica.beat("settling"):
                 await asyncio.sleep(0.02)
-            while replica.beat("settling") and await self._settle_some():
+            while replica.beat("settling") and await self._aggregate_some():
                 pass
             await replica.work_wakeup.wait(0.5)
             await asyncio.sleep(_GATHER_S)
 
-    async def _settle_some(self) -> bool:
+    async def _aggregate_some(self) -> bool:
         """Says whether more is waiting."""
         replica = self._replica
         horizon = max(
@@ -61,10 +61,10 @@ class Aggregator:
                 raise
         for names in list(self._claimed):
             if replica.beat("settling"):
-                await self._settle_alone(names)
+                await self._aggregate_alone(names)
         return True
 
-    async def _settle_alone(self, names: list[str]) -> None:
+    async def _aggregate_alone(self, names: list[str]) -> None:
         """A fault that is an account's own holds that account, and is tried again later."""
         try:
             for name in names:
@@ -79,7 +79,7 @@ class Aggregator:
     async def _round(self, only: str | None) -> bool:
         replica, self._claimed = self._replica, []
         try:
-            # One snapshot for work, events and terms: each row of work is seen with its events, or not at all.
+            # One snapshot for work, events and config: each row of work is seen with its events, or not at all.
             async with replica.store.transaction("repeatable_read") as connection:
                 if await _spread_catalogs(connection):
                     return True
@@ -88,7 +88,7 @@ class Aggregator:
                     return False
                 self._claimed = [[account.name for account in group] for group in groups]
                 round_ = await begin(connection, self._meter, groups, self._horizon)
-                await self._settle(round_)
+                await self._aggregate(round_)
         except (asyncpg.SerializationError, asyncpg.DeadlockDetectedError):
             return True
         replica.outbox_wakeup.wake()
@@ -99,7 +99,7 @@ class Aggregator:
         self._most = min(2 * settled if settled < claimed else 2 * self._most, ROUND_ACCOUNTS)
         return more or any(account.more_waiting for account in round_.accounts.values())
 
-    async def _settle(self, round_: Round) -> None:
+    async def _aggregate(self, round_: Round) -> None:
         await self._refold(round_)
         await round_.folds.save()
         _keep_families_in_step(round_)
@@ -107,14 +107,14 @@ class Aggregator:
         await notices.change(round_.connection, self._meter.name, round_.folds.causes)
         rows = (
             (
-                one.name,
-                one.fingerprint,
-                one.horizon,
-                one.revision,
-                None if one.stale_since == NEVER else one.stale_since,
-                one.owed,
+                account.name,
+                account.fingerprint,
+                account.horizon,
+                account.revision,
+                None if account.stale_since == NEVER else account.stale_since,
+                account.owed,
             )
-            for one in round_.accounts.values()
+            for account in round_.accounts.values()
         )
         await round_.connection.execute(SQL.save_accounts, *columns(rows))
 

@@ -24,7 +24,7 @@ _read_payload: Final = msgspec.json.Decoder(Payload).decode
 async def claim(
     connection: Connection, most: int, only: str | None, *, by_family: bool
 ) -> list[list[Account]]:
-    """Locks accounts that have work, those that waited longest first. A family is had whole or not at all."""
+    """Locks accounts that have work, those that waited longest first. A family is locked whole or skipped."""
     rows = {row["account"]: row for row in await connection.fetch(SQL.claim, most, only)}
     if not by_family or not rows:
         return [[Account.of(row)] for row in rows.values()]
@@ -53,7 +53,7 @@ async def begin(connection: Connection, meter: Meter, groups: list[list[Account]
         for account in group:
             accounts[account.name], account.has_relatives, last = account, len(group) > 1, None
             for row in waiting[account.name]:
-                # Terms are read as they are now, so their work counts now, even where its row has to wait.
+                # The config is read as it is now, so its work counts now, even if its row has to wait.
                 account.stale_since = min(account.stale_since, row["since"])
                 if room > 0 or last is None:
                     room, last = room - row["size"], row["id"]
@@ -98,7 +98,7 @@ def _first_difference(old: Fingerprint, new: Fingerprint) -> Month:
 
 
 async def _rebase(connection: Connection, account: Account, fingerprint: Fingerprint) -> None:
-    """If the terms have changed under the stored folds, all the account's subjects are folded again."""
+    """If the config that the stored folds depend on has changed, all the account's subjects are folded again."""
     old, account.fingerprint = account.fingerprint, to_json(fingerprint)
     if old is not None and old != account.fingerprint:
         since = max(_first_difference(from_json(old), from_json(account.fingerprint)) - 1, BEGINNING)

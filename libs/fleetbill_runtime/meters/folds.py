@@ -45,7 +45,7 @@ async def stored_folds(source: Store | Connection, units: Iterable[Unit]) -> dic
 
 
 class Folds:
-    """Within one round."""
+    """The folds that one round reads and writes."""
 
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
@@ -59,9 +59,9 @@ class Folds:
         """A unit must be loaded before it is put, and is put at most once."""
         if len(self._added) + len(self._replaced) >= _MOST_UNSAVED:
             await self.save()
-        found = await stored_folds(self._connection, units)
-        self._stored |= found
-        return found
+        folds = await stored_folds(self._connection, units)
+        self._stored |= folds
+        return folds
 
     def put(self, unit: Unit, folded: Folded) -> None:
         old = self._stored.pop(unit, None)

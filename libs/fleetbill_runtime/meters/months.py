@@ -49,5 +49,5 @@ async def stored_months(
 
 def month_tally(months: Mapping[Month, StoredMonth], month: Month) -> tuple[MonthTally, dict[Key, int]]:
     """From all of an account's stored months: one month's tally, and what was carried into it."""
-    tally = MonthTally.of({one: own.tally for one, own in months.items()}, month)
+    tally = MonthTally.of({number: stored.tally for number, stored in months.items()}, month)
     return tally, months[month - 1].carried if month - 1 in months else {}

@@ -1,4 +1,4 @@
-"""One round of settling: the accounts that it has locked, and the work that it has taken."""
+"""One round of aggregation: the accounts that it has locked, and the work that it has taken."""
 
 import asyncio
 from collections.abc import Awaitable, Callable

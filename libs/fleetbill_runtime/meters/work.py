@@ -1,4 +1,4 @@
-"""Unsettled work: rows that intake appends, and a settler takes."""
+"""Work that waits for aggregation: intake appends rows, and a round takes them."""
 
 from dataclasses import dataclass, field
 from typing import Any, Final
@@ -89,29 +89,29 @@ async def mark_work(meter: Meter, connection: Connection, arrivals: Arrivals) ->
             *meter.account_types,
         }:
             continue
-        own = marked.get(event.account) or marked.setdefault(event.account, _Marked())
+        work = marked.get(event.account) or marked.setdefault(event.account, _Marked())
         if event.type in meter.passed_over:
             continue  # The account still gets its turn, since a void may be waiting for this event.
         if bucket >= SUBJECT_BUCKET:
-            own.subject(event.subject, event.time)
-            own.payload.reread |= displacing
+            work.subject(event.subject, event.time)
+            work.payload.reread |= displacing
         elif bucket == VOID_BUCKET and event.topic != ACCOUNTS:
             voids.append((event.account, target))
         else:
-            own.since = min(own.since, _config_reach(event))
+            work.since = min(work.since, _config_reach(event))
             if payer := payer_named(event):
                 marked.setdefault(payer, _Marked())
     for row, event in arrivals.new:
         if row.bucket > SUBJECT_BUCKET:
-            own = marked.get(row.account) or marked.setdefault(row.account, _Marked())
-            own.payload.records.append(
+            work = marked.get(row.account) or marked.setdefault(row.account, _Marked())
+            work.payload.records.append(
                 (row.subject, row.at, row.sequence, SUMMED[event.type].value(event.data))
             )
-            if row.bucket < own.since:
-                own.since = row.bucket
+            if row.bucket < work.since:
+                work.since = row.bucket
     if marked:
         await connection.execute(SQL.add_accounts, sorted(marked.keys() - {""}))
-        rows = (_work_row(account, own, arrivals.batch) for account, own in marked.items())
+        rows = (_work_row(account, work, arrivals.batch) for account, work in marked.items())
         await connection.execute(SQL.add, arrivals.batch, *columns(rows))
     if voids:
         await connection.execute(SQL.add_voids, *columns(voids))
@@ -130,7 +130,7 @@ async def until_aggregated(store: Store) -> None:
 
 
 async def faults_once_aggregated(store: Store) -> dict[str, str]:
-    """Both in one snapshot: a fault that is cleared for another try must not pass for settled work."""
+    """Both in one snapshot: a fault that is cleared for another try must not pass for finished work."""
     watermark = await store.value(EVENTS.mark)
     while True:
         await until_none(lambda: store.value(SQL.any_through, watermark))

@@ -1,5 +1,5 @@
 -- name: add_accounts
--- The look first keeps intake from waiting for a settler that is updating the row.
+-- Checking first keeps intake from waiting for a round that is updating the row.
 INSERT INTO accounts (account)
 SELECT n FROM unnest($1::text[]) n WHERE NOT EXISTS (SELECT FROM accounts WHERE account = n OFFSET 0)
 ON CONFLICT DO NOTHING;
@@ -66,7 +66,7 @@ SET basis = excluded.basis, horizon = excluded.horizon, revision = excluded.revi
     owed = excluded.owed, settled_at = excluded.settled_at, fault = NULL, retry_at = NULL;
 
 -- name: set_fault
--- They go to the back of the queue, or thousands of them would keep the sound accounts from their turn.
+-- They go to the back of the queue, or thousands of them would keep the other accounts waiting.
 UPDATE accounts SET fault = $2, retry_at = now() + interval '1 minute', settled_at = now() WHERE account = ANY ($1::text[]);
 
 -- name: retry_faults

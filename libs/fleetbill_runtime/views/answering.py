@@ -60,7 +60,8 @@ class Handler(Generic[Asked, Answer]):
 @cache
 def handlers_of(service: str) -> dict[str, Handler[Any, Any]]:
     return {
-        one.view.name: one for one in importlib.import_module(f"fleetbill_{service}.views.handlers").HANDLERS
+        handler.view.name: handler
+        for handler in importlib.import_module(f"fleetbill_{service}.views.handlers").HANDLERS
     }
 
 
@@ -72,10 +73,10 @@ async def answer(
     try:
         async with turn, replica.store.transaction("repeatable_read") as connection:
             reading = Reading(replica, connection, about.account, about.subject, replica.clock())
-            found: BaseModel = await handlers_of(replica.name)[view].read(reading, question)
+            result: BaseModel = await handlers_of(replica.name)[view].read(reading, question)
     except HeldError as hold:
         raise RefusedError(f"The account is held: {hold}.") from None
-    return found
+    return result
 
 
 async def _catch_up(replica: Replica, account: str) -> None:

@@ -26,7 +26,7 @@ from fleetbill_runtime.views.subjects import history_of
 
 async def ignored_in(at: Reading, *units: Unit) -> list[Ignored]:
     folds = (await stored_folds(at.connection, units)).values()
-    return [one for fold in folds if fold.ignored for one in read_ignored(fold.ignored)]
+    return [event for fold in folds if fold.ignored for event in read_ignored(fold.ignored)]
 
 
 async def subject_events(at: Reading, question: EventSearch) -> Page[StoredEvent]:
@@ -46,7 +46,7 @@ async def events(at: Reading, question: EventSearch, ignored: Iterable[Ignored] 
         *(buckets, subject_hash, at.account, at.subject, question.types, question.search),
         *(start.number, start.name, question.limit + 1),
     )
-    reasons = {(one.type, one.source, one.id): one.reason for one in ignored}
+    reasons = {(event.type, event.source, event.id): event.reason for event in ignored}
     page: Page[StoredEvent] = Page(items=[_shown(row, question, reasons) for row in rows[: question.limit]])
     if len(rows) > question.limit:
         page.next = cursor_of(Position(name=rows[-2]["key"].hex(), number=rows[-2]["at"]))

@@ -25,15 +25,15 @@ _WINDOW: Final = 500
 
 
 async def _state(at: Reading, _: Question) -> ServiceState:
-    found = await service_status(at.replica.service, at.replica.store, at.replica.cluster)
+    status = await service_status(at.replica.service, at.replica.store, at.replica.cluster)
     return ServiceState(
         service=at.replica.name,
-        replicas=found.replicas,
-        lag=found.lag,
-        unsettled=found.unsettled,
-        outbox=found.outbox,
-        dead_letters=found.dead_letters,
-        closed_through=None if found.closed_through is None else month_text(found.closed_through),
+        replicas=status.replicas,
+        lag=status.lag,
+        unsettled=status.unsettled,
+        outbox=status.outbox,
+        dead_letters=status.dead_letters,
+        closed_through=None if status.closed_through is None else month_text(status.closed_through),
     )
 
 
@@ -69,10 +69,10 @@ def _shown(at: Reading, account: str, ignored: Iterable[Ignored], search: str) -
         IgnoredEvent(
             meter=at.replica.name,
             account=account,
-            **one._asdict() | {"type": TYPE_PREFIX + one.type, "time": instant_text(one.time)},
+            **event._asdict() | {"type": TYPE_PREFIX + event.type, "time": instant_text(event.time)},
         )
-        for one in ignored
-        if holds(search, account, one.subject, one.reason)
+        for event in ignored
+        if holds(search, account, event.subject, event.reason)
     ]
 
 
@@ -81,7 +81,7 @@ async def _ignored_rows(at: Reading, question: IgnoredSearch) -> Rows[IgnoredEve
     while start.stage == 0:
         folds = await at.connection.fetch(SQL.ignored, start.name, start.more, question.account, _WINDOW)
         for account, subject, texts in folds:
-            ignored = (one for text in texts for one in read_ignored(text))
+            ignored = (event for text in texts for event in read_ignored(text))
             for number, row in enumerate(_shown(at, account, ignored, question.search), 1):
                 if (account, subject) != (start.name, start.more) or number > start.number:
                     yield Position(0, account, subject, number), row

@@ -67,8 +67,8 @@ async def counted_off(paging: Paging, rows: Iterable[Row], stage: int = 0) -> Ro
 
 async def listed(paging: Paging, rows: Iterable[Row], *searched: str) -> Page[Row]:
     """A page of a short list, with the search applied to those fields."""
-    found = (row for row in rows if holds(paging.search, *(getattr(row, field) for field in searched)))
-    return await page_of(paging, counted_off(paging, found))
+    matching = (row for row in rows if holds(paging.search, *(getattr(row, field) for field in searched)))
+    return await page_of(paging, counted_off(paging, matching))
 
 
 def holds(search: str, *texts: str | None) -> bool:

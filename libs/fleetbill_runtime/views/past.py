@@ -1,4 +1,4 @@
-"""The events as they stood at a close's cut, so that a line can be shown as it was issued."""
+"""The events as they were at a close's cut, so that a line can be shown as it was issued."""
 
 from collections.abc import Collection, Iterable
 
@@ -61,13 +61,13 @@ async def histories_at(
     at: Reading, account: str, subjects: Iterable[str], month: Month, cut: Offsets | None
 ) -> dict[str, list[Event]]:
     """Traffic included, as far as it matters to that month."""
-    found: dict[str, list[Event]] = {subject: [] for subject in subjects}
-    hashes = sorted({subject_hash_of(account, subject) for subject in found})
+    by_subject: dict[str, list[Event]] = {subject: [] for subject in subjects}
+    hashes = sorted({subject_hash_of(account, subject) for subject in by_subject})
     buckets = await subject_buckets(at, month + 1)
     for row in await at.connection.fetch(SQL.with_voids, buckets, hashes, last_instant_for(month)):
-        if row["account"] == account and row["subject"] in found and stood(row, cut):
-            found[row["subject"]].append(to_event(row))
-    return {subject: sorted(events, key=Event.order) for subject, events in found.items()}
+        if row["account"] == account and row["subject"] in by_subject and stood(row, cut):
+            by_subject[row["subject"]].append(to_event(row))
+    return {subject: sorted(events, key=Event.order) for subject, events in by_subject.items()}
 
 
 async def touched(

@@ -11,12 +11,12 @@ from fleetbill_core.errors import RefusedError
 
 
 def problem(status: int, detail: str, headers: Mapping[str, str] | None = None, **more: Any) -> Response:
-    """As RFC 9457 has it."""
+    """In the format of RFC 9457."""
     body = {"type": "about:blank", "title": HTTPStatus(status).phrase, "status": status, "detail": detail}
     return JSONResponse(body | more, status, headers, media_type="application/problem+json")
 
 
 def status_of(refusal: RefusedError) -> int:
-    return (
-        404 if isinstance(refusal, NotFoundError) else 422 if isinstance(refusal, BadQuestionError) else 409
-    )
+    if isinstance(refusal, NotFoundError):
+        return 404
+    return 422 if isinstance(refusal, BadQuestionError) else 409

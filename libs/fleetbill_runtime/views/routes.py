@@ -44,7 +44,7 @@ async def respond(replica: Replica, scope: Scope, receive: Receive) -> Response:
     except (ValidationError, ClientDisconnect) as error:
         return problem(422, describe(error))
     try:
-        found = await answer(replica, name, question, asked.about, _turns[replica.name])
+        result = await answer(replica, name, question, asked.about, _turns[replica.name])
     except RefusedError as refusal:
         return problem(status_of(refusal), str(refusal))
     except Exception as error:
@@ -54,4 +54,4 @@ async def respond(replica: Replica, scope: Scope, receive: Receive) -> Response:
             )
         replica.log.exception("fault", view=name)
         return problem(500, f"The {replica.name} service failed; its log says why.")
-    return Response(found.model_dump_json(), media_type="application/json")
+    return Response(result.model_dump_json(), media_type="application/json")

@@ -51,8 +51,8 @@ async def subject_parts(
 
             def share(side: Standpoint) -> Share | None:
                 tally = replayed[id(side)][name] if name in again else Tally(read_entries(fold["tally"]))
-                found = how.share(side, tally)
-                return found and found._replace(subjects=(Subject(account=at.account, id=name),))
+                amount = how.share(side, tally)
+                return amount and amount._replace(subjects=(Subject(account=at.account, id=name),))
 
             return line.part(name, share)
 
@@ -61,7 +61,7 @@ async def subject_parts(
             if skip_untouched and fold["subject"] not in again:
                 rows.append([])
             else:
-                rows.append([found] if (found := part(fold)) else [])
+                rows.append([contribution] if (contribution := part(fold)) else [])
                 await asyncio.sleep(0)
         return rows
 

@@ -51,8 +51,8 @@ async def scan(
         return await at.connection.fetch(SQL.window, at.account, first, looked_at, size, *sieve)
 
     if start.more == _NAMED:
-        found = await window(sieve.search, 1, 1) if sieve.search else []
-        if named := [fold for fold in found if fold["wanted"] and fold["subject"] == sieve.search]:
+        first = await window(sieve.search, 1, 1) if sieve.search else []
+        if named := [fold for fold in first if fold["wanted"] and fold["subject"] == sieve.search]:
             for pair in _numbered(start, (await rows_of(named))[0]):
                 yield pair
         start = Position(stage)
@@ -76,9 +76,11 @@ def _numbered(start: Position, rows: Sequence[Row]) -> Iterator[tuple[Position, 
 
 
 async def events_of(at: Reading, subjects: Sequence[str], through: Instant) -> list[list[Event]]:
-    """Each subject's standing events, in order, without those dated later."""
-    found = await histories(at.connection, ((at.account, subject) for subject in subjects))
-    return [[event for event in found[at.account, subject] if event.time <= through] for subject in subjects]
+    """Each subject's events in order, without those that are voided or dated later."""
+    by_subject = await histories(at.connection, ((at.account, subject) for subject in subjects))
+    return [
+        [event for event in by_subject[at.account, subject] if event.time <= through] for subject in subjects
+    ]
 
 
 async def history_of(at: Reading, subject: str, through: Instant) -> list[Event]:

@@ -30,7 +30,7 @@ LATERAL (
 ) e;
 
 -- name: in_table_order
--- An account's places are scattered over the table. Reading all of them through a bitmap is five times as quick.
+-- An account's events are scattered over the table. Reading all of them through a bitmap is five times as quick.
 SET LOCAL enable_indexscan = off;
 
 -- name: in_index_order

@@ -1,4 +1,4 @@
-"""Usage names its prices, so it is priced as it is stored, with nothing to settle."""
+"""Usage names its prices, so it is priced as it is stored, with no aggregation step."""
 
 from collections.abc import Iterable
 from typing import Final
@@ -67,12 +67,13 @@ async def price_again(store: Store, settings: Settings) -> int:
             heads = await connection.fetch(SQL.lock_accounts, accounts[start : start + _REBUILD_ACCOUNTS])
             edition = await connection.fetchval(COMMON.microseconds)
             for account, meter, revision in heads:
-                own = [
+                usage = [
                     message
                     for message in await stored_messages(connection, topics.USAGE, account)
                     if message.meter == meter
                 ]
                 await outbox.queue(
-                    connection, _charges(own, revision, 0, BEGINNING, source_of(settings, "rating"), edition)
+                    connection,
+                    _charges(usage, revision, 0, BEGINNING, source_of(settings, "rating"), edition),
                 )
     return len(accounts)
