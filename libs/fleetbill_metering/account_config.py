@@ -71,6 +71,8 @@ class AccountConfig:
         self.events = sorted(events, key=Event.order)
         # All accounts linked by environment_of, this one included.
         self.family: dict[str, AccountConfig] = {}
+        # The other accounts that name this one in environment_of at any time.
+        self.environments: list[AccountConfig] = []
         self._by_type: dict[str, list[Event]] = {}
         for event in self.events:
             self._by_type.setdefault(event.type, []).append(event)
@@ -199,11 +201,14 @@ class AccountConfig:
 def link_families(everyone: Mapping[str, AccountConfig]) -> None:
     """Joins the accounts that are linked by `environment_of` at any time."""
     for config in everyone.values():
-        config.family = {config.account: config}
+        config.family, config.environments = {config.account: config}, []
     for config in everyone.values():
-        for event in config.of_type("account.configured"):
-            other = everyone.get(event.data.get("environment_of") or "")
-            if other is not None and other.family is not config.family:
+        named = {event.data.get("environment_of") for event in config.of_type("account.configured")}
+        for other in (
+            everyone[name] for name in sorted(filter(None, named - {config.account})) if name in everyone
+        ):
+            other.environments.append(config)
+            if other.family is not config.family:
                 smaller, larger = sorted((config.family, other.family), key=len)
                 larger.update(smaller)
                 for member in smaller.values():

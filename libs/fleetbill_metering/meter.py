@@ -34,7 +34,9 @@ class Cause(NamedTuple):
     quantity: int = 1
     period: Month | None = None  # on a data_threshold
     percent: int | None = None  # on a data_threshold
-    superseded: bool = False  # A later event has changed what the notice reports, so nobody should act on it.
+    superseded: Instant | None = (
+        None  # when a later event changed what it reports, so that nobody should act on it
+    )
 
 
 class Ignored(NamedTuple):
