@@ -6,6 +6,7 @@ from typing_extensions import TypedDict
 
 from fleetbill_contracts.catalog import Catalog
 from fleetbill_contracts.fields import Name, Period, Signed
+from fleetbill_contracts.own_lines import CREDIT_REFUNDED
 from fleetbill_contracts.sections import SECTIONS
 from fleetbill_contracts.settings import AccountSettings
 from fleetbill_contracts.shapes import OfAccount, WithoutSubject, WithSubject
@@ -29,6 +30,7 @@ _DECLARED: Final = (
     EventType("account.configured", ACCOUNTS, WithoutSubject[AccountSettings]),
     *(event for section in SECTIONS.values() for event in section.events),
     EventType("invoice.approved", ACCOUNTS, WithoutSubject[Approval]),
+    CREDIT_REFUNDED,
 )
 
 # Several sections add types to the accounts topic, and the contract fixes the order of these.
