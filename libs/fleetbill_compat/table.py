@@ -12,6 +12,8 @@ MODULES: Final[dict[str, str]] = {
     "fleetbill_cli.audit.report": "fleetbill_audit.report",
     "fleetbill_cli.audit.snapshot": "fleetbill_audit.snapshot",
     "fleetbill_cli.audit.streams": "fleetbill_audit.streams",
+    "fleetbill_cli.catalog_warnings": "fleetbill_operations.publishing",
+    "fleetbill_cli.dead_letters": "fleetbill_operations.dead_letters",
     "fleetbill_cli.message_schemas": "fleetbill_schemas.messages",
     "fleetbill_cli.simulation": "fleetbill_simulation.pipeline",
     "fleetbill_cli.simulation_warnings": "fleetbill_simulation.explanations",
