@@ -22,6 +22,7 @@ _INVOICE_FIELDS: Final = {
 _LINE_FIELDS: Final = (
     *("id", "meter", "item", "sku", "group", "period", "description", "quantity", "unit_price", "amount"),
     *("first_day", "last_day", "tax_rate", "tax_exemption", "late", "corrects", "month"),
+    *("variant", "unit", "for_account", "for_name"),
 )
 COLUMNS: Final = (*_INVOICE_FIELDS, *_LINE_FIELDS)
 

@@ -1,35 +1,41 @@
-"""Invoices as a beancount journal."""
+"""Invoices, and credit that was paid out, as a beancount journal."""
 
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Final
 
-from fleetbill_contracts.invoices import Invoice
+from fleetbill_contracts.invoices import Invoice, PaidOutCredit
 from fleetbill_core.calendar import day_text, last_day
 from fleetbill_core.errors import RefusedError
 from fleetbill_core.money import minor_digits, units_text
 from fleetbill_documents.characters import printable
-from fleetbill_documents.postings import Entry, Posting, entries
+from fleetbill_documents.postings import Entry, Posting, entries, payout_postings
 
 _OPENED: Final = "2000-01-01"  # No event is earlier.
 # beancount computes in 28 digits; this leaves it room for sums.
 _EXACT_BELOW: Final = 10**24
 
 
-def journal_text(invoices: Iterable[Invoice]) -> Iterator[str]:
+def journal_text(invoices: Iterable[Invoice], payouts: Iterable[PaidOutCredit] = ()) -> Iterator[str]:
     """An entry at a time. Accounts are opened where they are first used."""
     yield 'option "title" "fleetbill invoices"\n'
     opened: set[str] = set()
+
+    def book(head: list[str], postings: list[Posting], currency: str) -> Iterator[str]:
+        if new := sorted({posting.account for posting in postings} - opened):
+            opened.update(new)
+            yield "\n" + "".join(f"{_OPENED} open {account}\n" for account in new)
+        for part in _checkable(postings):
+            yield "\n" + "\n".join([*head, *_posting_lines(part, currency)]) + "\n"
+
     for invoice in invoices:
         if invoice.number is None:
             raise RefusedError(f"The preview for {invoice.account!r} is not issued, so it cannot be booked.")
         for entry in entries(invoice):
-            if new := sorted({posting.account for posting in entry.postings} - opened):
-                opened.update(new)
-                yield "\n" + "".join(f"{_OPENED} open {account}\n" for account in new)
-            for postings in _checkable(entry.postings):
-                yield _transaction(invoice, replace(entry, postings=postings))
+            yield from book(_invoice_head(invoice, entry), entry.postings, invoice.currency)
+    for payout in payouts:
+        yield from book(_payout_head(payout), payout_postings(payout), payout.currency)
 
 
 def _checkable(postings: list[Posting], scale: int = 1) -> Iterator[list[Posting]]:
@@ -50,8 +56,7 @@ def _quoted(text: str) -> str:
     return '"' + one_line.replace("\\", "\\\\").replace('"', '\\"') + '"'
 
 
-def _transaction(invoice: Invoice, entry: Entry) -> str:
-    digits = minor_digits(invoice.currency)
+def _invoice_head(invoice: Invoice, entry: Entry) -> list[str]:
     link = re.sub(r"[^A-Za-z0-9_.-]", "_", str(invoice.number))
     booked = day_text(last_day(entry.month))
     lines = [
@@ -62,8 +67,22 @@ def _transaction(invoice: Invoice, entry: Entry) -> str:
     for key, day in (("issued", invoice.issued_at), ("due", invoice.due_date)):
         if day:
             lines.append(f"  {key}: {day[:10]}")
-    for posting in entry.postings:
-        lines.append(f"  {posting.account:40} {units_text(posting.units, digits):>16} {invoice.currency}")
+    return lines
+
+
+def _payout_head(payout: PaidOutCredit) -> list[str]:
+    return [
+        f'{payout.time[:10]} * {_quoted(payout.name)} "Credit paid out"',
+        f"  reference: {_quoted(payout.reference)}",
+        f"  account: {_quoted(payout.account)}",
+    ]
+
+
+def _posting_lines(postings: list[Posting], currency: str) -> Iterator[str]:
+    digits = minor_digits(currency)
+    for posting in postings:
+        yield f"  {posting.account:40} {units_text(posting.units, digits):>16} {currency}"
         if posting.tax_rate is not None:
-            lines.append(f"    rate: {_quoted(posting.tax_rate)}")
-    return "\n" + "\n".join(lines) + "\n"
+            yield f"    rate: {_quoted(posting.tax_rate)}"
+        if posting.for_account is not None:
+            yield f"    for_account: {_quoted(posting.for_account)}"

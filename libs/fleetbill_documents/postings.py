@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
 from fractions import Fraction
-from typing import Final
+from typing import Final, NamedTuple
 
-from fleetbill_contracts.invoices import Invoice, Line
+from fleetbill_contracts.invoices import Invoice, Line, PaidOutCredit
 from fleetbill_contracts.sections import ITEMS
 from fleetbill_core.calendar import Month, days_in, month_name, parse_month
 from fleetbill_core.errors import RefusedError
@@ -19,6 +19,7 @@ CUSTOMER_CREDIT: Final = "Liabilities:CustomerCredit"
 DEFERRED: Final = "Liabilities:DeferredRevenue"
 TAX: Final = "Liabilities:Tax"
 INCOME: Final = "Income"
+BANK: Final = "Assets:Bank"
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,15 @@ class Posting:
     account: str
     units: int
     tax_rate: str | None = None
+    for_account: str | None = None
+
+
+class _Source(NamedTuple):
+    revenue_account: str
+    for_account: str  # empty on the invoice's own lines
+
+    def posting(self, under: str, units: int) -> Posting:
+        return Posting(f"{under}:{self.revenue_account}", units, for_account=self.for_account or None)
 
 
 @dataclass(frozen=True)
@@ -42,7 +52,7 @@ def entries(invoice: Invoice) -> Iterator[Entry]:
     digits = minor_digits(invoice.currency)
     period = parse_month(invoice.period)
     earned = _earnings(invoice, digits)
-    deferred: Counter[str] = Counter()
+    deferred: Counter[_Source] = Counter()
     now = earned.pop(period, Counter())
     for shares in earned.values():
         deferred.update(shares)
@@ -50,8 +60,8 @@ def entries(invoice: Invoice) -> Iterator[Entry]:
     postings = [
         # Credit that is used up, or, if the total is negative, credit that arises.
         Posting(CUSTOMER_CREDIT, to_units(exact(invoice.total), digits) - due),
-        *(Posting(f"{INCOME}:{source}", -units) for source, units in sorted(now.items())),
-        *(Posting(f"{DEFERRED}:{source}", -units) for source, units in sorted(deferred.items())),
+        *(source.posting(INCOME, -units) for source, units in sorted(now.items())),
+        *(source.posting(DEFERRED, -units) for source, units in sorted(deferred.items())),
         *(Posting(TAX, -to_units(exact(tax.tax), digits), tax.rate) for tax in invoice.taxes),
     ]
     if due + sum(posting.units for posting in postings):
@@ -66,22 +76,28 @@ def entries(invoice: Invoice) -> Iterator[Entry]:
         release = [
             posting
             for source, units in sorted(earned[month].items())
-            for posting in (Posting(f"{DEFERRED}:{source}", units), Posting(f"{INCOME}:{source}", -units))
+            for posting in (source.posting(DEFERRED, units), source.posting(INCOME, -units))
             if units
         ]
         if release:
             yield Entry(month, f"{name}: revenue earned in {month_name(month)}", release)
 
 
-def _source(line: Line) -> str:
-    return ITEMS[line.item].revenue_account or line.section.revenue_account
+def payout_postings(payout: PaidOutCredit) -> list[Posting]:
+    """Credit that is paid out is no sale and has no tax."""
+    units = to_units(exact(payout.amount), minor_digits(payout.currency))
+    return [Posting(CUSTOMER_CREDIT, units), Posting(BANK, -units)]
 
 
-def _earnings(invoice: Invoice, digits: int) -> dict[Month, Counter[str]]:
+def _source(line: Line) -> _Source:
+    return _Source(ITEMS[line.item].revenue_account or line.section.revenue_account, line.for_account or "")
+
+
+def _earnings(invoice: Invoice, digits: int) -> dict[Month, Counter[_Source]]:
     """Revenue by month and source. What a closed month earned falls into the invoice's own month."""
     period = parse_month(invoice.period)
-    earned: defaultdict[Month, Counter[str]] = defaultdict(Counter)
-    terms: Counter[tuple[str, str, str]] = Counter()
+    earned: defaultdict[Month, Counter[_Source]] = defaultdict(Counter)
+    terms: Counter[tuple[_Source, str, str]] = Counter()
     for line in invoice.lines:
         units = to_units(exact(line.amount), digits)
         if wording.is_term(line):

@@ -5,15 +5,16 @@ from datetime import date
 from typing import Final
 
 from fleetbill_contracts.invoices import Figures, Invoice, Line
-from fleetbill_contracts.sections import SECTIONS
-from fleetbill_contracts.usage import Step
+from fleetbill_contracts.usage import Charge, Step
 from fleetbill_core.calendar import month_name, parse_month
 from fleetbill_core.money import QUANTITY_DIGITS, exact, number_text
+from fleetbill_documents.grouping import by_section
 
 EXEMPTIONS: Final = {
     "reverse_charge": "Reverse charge: the buyer accounts for the tax",
     "export": "Export: no tax is charged",
     "exempt": "Exempt from tax",
+    "outside_scope": "Outside the scope of tax",
 }
 CREDIT_TERMS: Final = "Nothing to pay. This credit is set against later invoices."
 
@@ -47,10 +48,35 @@ def day_name(day: str, month_letters: int | None = None) -> str:
 
 def sections(invoice: Invoice) -> dict[str, list[Line]]:
     """The lines under each heading that has any, in the order in which they are shown."""
-    lines: dict[str, list[Line]] = {section.heading: [] for section in SECTIONS.values()}
-    for line in invoice.lines:
-        lines[line.section.heading].append(line)
-    return {heading: members for heading, members in lines.items() if members}
+    return by_section(invoice.lines)
+
+
+def quantity(line: Charge) -> str:
+    """With its unit, where the catalog names one."""
+    return f"{grouped(line.quantity)} {line.unit}" if line.unit else grouped(line.quantity)
+
+
+def credit_applied(invoice: Invoice) -> list[tuple[str, str]]:
+    """The row between the total and the amount due, if there is one: a label and a signed amount."""
+    applied = invoice.credit_applied
+    if exact(applied) < 0:
+        return [("Credit that was paid out in excess", applied.removeprefix("-"))]
+    return [("Credit applied", f"-{applied}")] if exact(applied) else []
+
+
+def credit_balance(invoice: Invoice, carried_label: str) -> list[tuple[str, str]]:
+    """The rows after the amount due, which say what became of the account's credit."""
+    rows, carried = [], invoice.credit_carried
+    if refunded := invoice.credit_refunded:
+        label = (
+            "Credit paid out since the last invoice" if exact(refunded) > 0 else "Payout of credit taken back"
+        )
+        rows.append((label, refunded.removeprefix("-")))
+    if exact(carried) < 0:
+        rows.append(("Paid out in excess, to be collected later", carried.removeprefix("-")))
+    elif exact(carried):
+        rows.append((carried_label, carried))
+    return rows
 
 
 def is_term(line: Line) -> bool:
@@ -69,7 +95,8 @@ def corrections(invoice: Invoice) -> dict[str, str]:
     alike: defaultdict[tuple[str | None, ...], list[Line]] = defaultdict(list)
     for line in invoice.lines:
         if line.late:
-            alike[line.item, line.sku, line.group, line.period, line.month].append(line)
+            service = line.for_account, line.item, line.sku, line.variant, line.group, line.period, line.month
+            alike[service].append(line)
     # A service has two late lines only when its tax rate changed.
     return {line.id: _correction(line, len(lines) > 1) for lines in alike.values() for line in lines}
 

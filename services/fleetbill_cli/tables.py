@@ -11,8 +11,9 @@ from rich.text import Text
 
 from fleetbill_cli import output
 from fleetbill_contracts.invoices import Invoice, Line
-from fleetbill_core.money import amount_text, exact, minor_digits
+from fleetbill_core.money import exact
 from fleetbill_documents import wording
+from fleetbill_documents.grouping import by_account
 from fleetbill_documents.wording import grouped
 
 MAX_WIDTH: Final = 100
@@ -26,14 +27,16 @@ def print_invoice(invoice: Invoice) -> None:
     for name in ("Quantity", "Unit price", invoice.currency):
         table.add_column(_text(name), justify="right", overflow="fold")
     corrections = wording.corrections(invoice)
-    for heading, lines in wording.sections(invoice).items():
-        table.add_row(_text(heading, "bold cyan"))
-        lines.sort(key=lambda line: (line.group or "", line.late))
-        for group, members in groupby(lines, key=lambda line: line.group):
-            if group is not None:
-                table.add_row(_indented(f"Report group {group}", 2, "cyan"))
-            for line in members:
-                _add_line(table, line, corrections.get(line.id), 2 if group is None else 4)
+    for group in by_account(invoice):
+        if group.account:
+            table.add_row(_text(group.heading, "bold"))
+        for heading, lines in group.sections.items():
+            _add_section(table, heading, lines, corrections, 2 if group.account else 0)
+        if group.account:
+            table.add_row(
+                _text(f"Subtotal for {group.heading}", "bold"), "", "", _text(grouped(group.subtotal), "bold")
+            )
+            table.add_section()
     if not invoice.lines:
         table.add_row(_text("Nothing to bill.", "dim"))
     table.add_section()
@@ -79,12 +82,24 @@ def _indented(value: str, indent: int, style: str = "") -> Padding:
     return Padding(_text(value, style), (0, 0, 0, indent))
 
 
+def _add_section(
+    table: Table, heading: str, lines: list[Line], corrections: dict[str, str], indent: int
+) -> None:
+    table.add_row(_indented(heading, indent, "bold cyan"))
+    ordered = sorted(lines, key=lambda line: (line.group or "", line.late))
+    for group, members in groupby(ordered, key=lambda line: line.group):
+        if group is not None:
+            table.add_row(_indented(f"Report group {group}", indent + 2, "cyan"))
+        for line in members:
+            _add_line(table, line, corrections.get(line.id), indent + (2 if group is None else 4))
+
+
 def _add_line(table: Table, line: Line, correction: str | None, indent: int) -> None:
     style = "yellow" if line.late else ""
-    figures = line.quantity, line.unit_price, line.amount
+    figures = wording.quantity(line), line.unit_price and grouped(line.unit_price), grouped(line.amount)
     table.add_row(
         _indented(line.description, indent, style),
-        *(_text(figure and grouped(figure), style) for figure in figures),
+        *(_text(figure, style) for figure in figures),
     )
     term = " ".join(wording.service(line)) if wording.is_term(line) else None
     for note in filter(None, (term, correction, *wording.arithmetic(line))):
@@ -114,8 +129,8 @@ def _totals(invoice: Invoice) -> Iterator[tuple[str, str, str]]:
         name = wording.EXEMPTIONS[tax.exemption] if tax.exemption else f"Tax at {tax.rate}%"
         yield name if tax.exemption else f"{name} on {grouped(tax.base)}", tax.tax, ""
     yield "Total", invoice.total, ""
-    if applied := exact(invoice.credit_applied):
-        yield "Credit applied", amount_text(-applied, minor_digits(invoice.currency)), ""
+    for label, amount in wording.credit_applied(invoice):
+        yield label, amount, ""
     yield "Amount due", invoice.amount_due, "bold"
-    if exact(invoice.credit_carried):
-        yield "Credit left for later invoices", invoice.credit_carried, ""
+    for label, amount in wording.credit_balance(invoice, "Credit left for later invoices"):
+        yield label, amount, ""

@@ -112,15 +112,15 @@ def _totals(invoice: Invoice) -> Iterator[Row]:
         row = _total(f"Tax at {tax.rate}% on {wording.grouped(tax.base)}", tax.tax, note=exemption)
         yield row._replace(rule=theme.RULE) if place == len(invoice.taxes) else row
     yield _total("Total", invoice.total, theme.STRONG)
-    if exact(invoice.credit_applied):
-        yield _total("Credit applied", f"-{invoice.credit_applied}")
+    for label, amount in wording.credit_applied(invoice):
+        yield _total(label, amount)
     cells = [
         Cell(_MIDDLE + 2, 134, [("Amount due", theme.DUE)]),
         Cell(136, RIGHT - 2, [(_money(invoice, invoice.amount_due), theme.DUE)], True),
     ]
     yield Row(cells, 2, 2, fill=theme.ACCENT, start=_MIDDLE)
-    if exact(invoice.credit_carried):
-        yield _total("Credit carried to later invoices", invoice.credit_carried, theme.QUIET)
+    for label, amount in wording.credit_balance(invoice, "Credit carried to later invoices"):
+        yield _total(label, amount, theme.QUIET)
 
 
 def _payment(invoice: Invoice) -> Iterator[str]:

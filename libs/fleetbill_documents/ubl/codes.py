@@ -46,6 +46,7 @@ _EXEMPT: Final = {
     "reverse_charge": Category("AE", "0", "VATEX-EU-AE", EXEMPTIONS["reverse_charge"]),
     "export": Category("G", "0", "VATEX-EU-G", EXEMPTIONS["export"]),
     "exempt": Category("E", "0", None, EXEMPTIONS["exempt"]),
+    "outside_scope": NOT_SUBJECT,
 }
 
 

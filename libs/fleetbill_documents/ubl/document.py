@@ -14,6 +14,7 @@ from fleetbill_core.calendar import day_text, first_day, last_day, parse_month
 from fleetbill_core.errors import RefusedError
 from fleetbill_core.money import amount_text, exact, minor_digits, number_text, price_text, to_units
 from fleetbill_documents import wording
+from fleetbill_documents.grouping import by_account
 from fleetbill_documents.ubl import parties
 from fleetbill_documents.ubl.codes import NOT_SUBJECT, Category, category, given
 from fleetbill_documents.ubl.elements import group, tax_scheme, value
@@ -39,6 +40,7 @@ class _Document:
         self.seller = seller
         self.digits = minor_digits(invoice.currency)
         self.corrections = wording.corrections(invoice)
+        self.accounts = by_account(invoice)
         self.credit = wording.is_credit_note(invoice)
         self.kind = "CreditNote" if self.credit else "Invoice"
         self.sign = -1 if self.credit else 1
@@ -75,18 +77,28 @@ class _Document:
         )
         for number in sorted({line.corrects for line in invoice.lines if line.corrects}):
             yield group("BillingReference", group("InvoiceDocumentReference", value("ID", number)))
-        yield parties.supplier(self.seller)
+        yield parties.supplier(self.seller, subject_to_vat=NOT_SUBJECT not in breakdown)
         yield parties.customer(invoice, subject_to_vat=NOT_SUBJECT not in breakdown)
         yield from self._payment()
         yield self._taxes(breakdown)
         yield self._totals()
-        yield from map(self._line, invoice.lines)
+        yield from map(self._line, self._lines())
+
+    def _lines(self) -> list[Line]:
+        """UBL has no groups of lines, so those of one account follow each other."""
+        if self.accounts[0].account is None:
+            return self.invoice.lines
+        return [line for part in self.accounts for lines in part.sections.values() for line in lines]
 
     def _notes(self) -> Iterator[str]:
         invoice = self.invoice
         yield f"{wording.title(invoice)} for {wording.period_name(invoice.period)}."
-        if exact(invoice.credit_carried):
-            yield f"Credit carried to later invoices: {invoice.credit_carried} {invoice.currency}."
+        if subtotals := "; ".join(
+            f"{part.heading}: {part.subtotal}" for part in self.accounts if part.account
+        ):
+            yield f"Subtotals by account, in {invoice.currency}: {subtotals}."
+        for label, amount in wording.credit_balance(invoice, "Credit carried to later invoices"):
+            yield f"{label}: {amount} {invoice.currency}."
         if left := ", ".join(f"{plan} {count}" for plan, count in invoice.plan_credits.items()):
             yield f"Plan credits left: {left}."
         yield given(self.seller.note)
@@ -155,7 +167,14 @@ class _Document:
     def _line(self, line: Line) -> Element | None:
         kind = category(self.invoice, line.tax_rate, line.tax_exemption)
         quantity, price, per, unit = self._pricing(line)
-        facts = {"Item": line.item, "Meter": line.meter, "Report group": line.group}
+        facts = {
+            "Item": line.item,
+            "Meter": line.meter,
+            "Report group": line.group,
+            "Variant": line.variant,
+            "Unit": line.unit,
+            "Account": line.for_account,
+        }
         notes = (self.corrections.get(line.id), "; ".join(wording.arithmetic(line)))
         return group(
             f"{self.kind}Line",
@@ -163,6 +182,7 @@ class _Document:
             value("Note", " ".join(filter(None, notes))),
             value("CreditedQuantity" if self.credit else "InvoicedQuantity", quantity, unitCode=unit),
             self._amount("LineExtensionAmount", exact(line.amount)),
+            value("AccountingCost", line.for_account),
             _period(line.first_day, line.last_day),
             group(
                 "Item",

@@ -22,6 +22,8 @@ def obstacles(invoice: Invoice) -> Iterator[str]:
         yield "it has no lines (BR-16)"
     yield from _of_amounts(invoice)
     codes = {category(invoice, line.tax_rate, line.tax_exemption).code for line in invoice.lines}
+    if "O" in codes and len(codes) > 1:
+        yield "it has lines outside the scope of tax and lines within it, which cannot share a document (BR-O-11)"
     if invoice.seller is None:
         yield "it names no seller (BR-06): add a seller section to the catalog, with name, address and tax_id"
     else:

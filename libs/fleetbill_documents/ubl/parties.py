@@ -8,8 +8,8 @@ from fleetbill_documents.ubl.codes import country_code, given, vat_id
 from fleetbill_documents.ubl.elements import group, tax_scheme, value
 
 
-def supplier(seller: Seller) -> Element | None:
-    vat = vat_id(seller.tax_id, seller.address)
+def supplier(seller: Seller, subject_to_vat: bool = True) -> Element | None:
+    vat = vat_id(seller.tax_id, seller.address) if subject_to_vat else None  # BR-O-02
     # Any other tax number is a "tax registration" (BT-32), which alone does not identify a seller.
     other = "" if vat else given(seller.tax_id)
     party = group(
