@@ -44,6 +44,9 @@ class Proposal(Question):
 class Verdict(Published):
     misfit: str | None = Field(description="Why it does not fit; null if it does.")
     needs_credit: bool = False
+    loophole: str | None = Field(
+        default=None, description="Why an account's token may not send it, although it fits."
+    )
 
 
 EVENTS: Final = View("events", EventSearch, Page[StoredEvent])

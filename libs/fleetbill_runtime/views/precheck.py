@@ -1,13 +1,15 @@
 """Whether an event that is not sent yet would fit what is known."""
 
-from collections.abc import Awaitable, Callable, Iterable
+from collections.abc import Awaitable, Callable
 
 from fleetbill_contracts.events import Event, parse_event
 from fleetbill_contracts.topics import TYPE_PREFIX, VOID
 from fleetbill_contracts.views.events import FITS, Proposal, Verdict
-from fleetbill_metering.meter import Ignored
+from fleetbill_metering.action_checks import reason_for
 from fleetbill_runtime.event_store.rows import key_of
 from fleetbill_runtime.views.answering import SQL, Handler, Reading
+
+__all__ = ["precheck", "reason_for"]
 
 
 async def _void_misfit(at: Reading, void: Event) -> str | None:
@@ -16,13 +18,6 @@ async def _void_misfit(at: Reading, void: Event) -> str | None:
     if stored is None or TYPE_PREFIX + stored["type"] != void.data["type"]:
         return "the account has no event with that type, source and id"
     return "that event is voided already" if stored["voided"] else None
-
-
-def reason_for(event: Event, ignored: Iterable[Ignored]) -> str | None:
-    return next(
-        (skipped.reason for skipped in ignored if (skipped.source, skipped.id) == (event.source, event.id)),
-        None,
-    )
 
 
 def precheck(judge: Callable[[Reading, Event], Awaitable[Verdict]]) -> Handler[Proposal, Verdict]:

@@ -3,8 +3,8 @@
 from fleetbill_contracts.events import Event
 from fleetbill_contracts.views.events import Verdict
 from fleetbill_devices.domain.rules import fold
+from fleetbill_metering.action_checks import reason_for
 from fleetbill_runtime.views.answering import Reading
-from fleetbill_runtime.views.precheck import reason_for
 from fleetbill_runtime.views.subjects import history_of
 
 

@@ -111,4 +111,6 @@ async def _checked(visit: Visit, action: Action, body: Body, event: Event) -> Ev
     if verdict.misfit:
         reason = f"That cannot be done: {verdict.misfit}."
         raise NoCreditError(reason, visit.account) if verdict.needs_credit else RefusedError(reason)
+    if verdict.loophole and not visit.token.operator:
+        raise RefusedError(f"Only your provider can do that: {verdict.loophole}.")
     return event

@@ -168,7 +168,7 @@ _DEVICES: Final = (
         path="credits/buy",
         title="Buy credits",
         event="credits.added",
-        judge="invoicing",
+        judge="plans",
         effect="They are in the pool at once, and on this month's invoice at list price.",
         body=bodies.Purchase,
     ),

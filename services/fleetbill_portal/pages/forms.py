@@ -3,7 +3,7 @@
 import secrets
 from collections.abc import Mapping
 from hashlib import sha256
-from typing import Final
+from typing import Any, Final
 
 from fastapi import Response
 from fastapi.responses import RedirectResponse
@@ -18,8 +18,9 @@ from fleetbill_portal.actions.performing import NoCreditError, judge_of, perform
 from fleetbill_portal.actions.table import ACTIONS, Action
 from fleetbill_portal.addresses import address
 from fleetbill_portal.guard import OPERATORS, form_of, guarded_router
-from fleetbill_portal.pages.fields import body_of, fields_of, settings_as_form
+from fleetbill_portal.pages.fields import body_of, fields_of
 from fleetbill_portal.pages.rendering import or_reason, render
+from fleetbill_portal.pages.settings_form import changed_only, digests, settings_as_form
 from fleetbill_portal.problems import ProblemError, problem_of
 from fleetbill_portal.visits import Visit, Visiting
 
@@ -47,6 +48,21 @@ async def _account(visit: Visit, action: Action) -> Account | None:
         raise
 
 
+def _settings(account: Account | None) -> dict[str, Any]:
+    return account.settings if account else {}
+
+
+def _body(action: Action, account: Account | None, form: Mapping[str, str]) -> dict[str, Any]:
+    fields = fields_of(action, account)
+    body = body_of(action, fields, form)
+    if action.body is not Configuration:
+        return body
+    changes = changed_only(body, [field.name for field in fields], form, _settings(account))
+    if not changes and account and account.first_period:
+        raise ProblemError(422, "Nothing was changed.")
+    return changes
+
+
 def _form(
     visit: Visit,
     action: Action,
@@ -56,7 +72,10 @@ def _form(
     *,
     needs_credit: bool = False,
 ) -> Response:
-    page = _page_of(action, visit.subject)
+    page, fields = _page_of(action, visit.subject), fields_of(action, account)
+    hidden = {"once": values.get("once") or secrets.token_hex(16)}
+    if action.body is Configuration:
+        hidden |= digests([field.name for field in fields], values, _settings(account))
     return render(
         visit.request,
         "form",
@@ -64,12 +83,12 @@ def _form(
         account=account,
         action=action,
         about=visit.subject or (visit.account if account is None else ""),
-        fields=fields_of(action, account),
+        fields=fields,
         values=values,
         problem=problem,
         needs_credit=needs_credit,
         flaws={flaw.field: flaw.detail for flaw in problem.flaws} if problem else {},
-        once=values.get("once") or secrets.token_hex(16),
+        hidden=hidden,
         tab=next(iter(page), ""),
         back=address("accounts", visit.account, *page) if account else address("accounts"),
     )
@@ -92,7 +111,7 @@ def _serve(action: Action) -> None:
         account = await _account(visit, action)
         values = {name: text for name, text in visit.request.query_params.items() if name != "once"}
         if action.body is Configuration:
-            values = settings_as_form(account.settings if account else {})
+            values = settings_as_form(_settings(account))
         return _form(visit, action, account, values)
 
     @router.post(f"/{action.path}")
@@ -101,7 +120,7 @@ def _serve(action: Action) -> None:
         # A form that is sent twice is done once; one that is changed and sent again is another request.
         key = sha256(await visit.request.body()).hexdigest() if "once" in form else None
         try:
-            event = await perform(visit, action, body_of(action, fields_of(action, account), form), key)
+            event = await perform(visit, action, _body(action, account, form), key)
         except NoCreditError as error:
             return _form(visit, action, account, form, ProblemError(409, error.reason), needs_credit=True)
         except (ProblemError, RefusedError) as error:
