@@ -1,11 +1,11 @@
 """The contract of the devices meter."""
 
 from collections.abc import Callable, Iterator
-from typing import Annotated, Final, Literal
+from typing import Annotated, Final, Literal, Self
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, model_validator
 
-from fleetbill_contracts.fields import Name, StrictModel
+from fleetbill_contracts.fields import Name, StrictModel, suggestion
 from fleetbill_contracts.prices import Named, Price, distinct_names
 from fleetbill_contracts.shapes import OfAccount, WithoutSubject, WithSubject
 from fleetbill_contracts.specs import (
@@ -26,6 +26,20 @@ class Tier(Named):
 class Devices(StrictModel):
     per: Literal["day", "month"] = "day"
     tiers: Annotated[list[Tier], Field(min_length=1), AfterValidator(distinct_names)]
+    default_tier: Name | None = None
+
+    @model_validator(mode="after")
+    def _default_is_listed(self) -> Self:
+        names = [tier.name for tier in self.tiers]
+        if self.default_tier is not None and self.default_tier not in names:
+            hint = suggestion(self.default_tier, names)
+            raise ValueError(f"default_tier {self.default_tier!r} is not among the tiers{hint}")
+        return self
+
+    @property
+    def default(self) -> str:
+        """The tier of an account that has chosen none."""
+        return self.default_tier or self.tiers[0].name
 
 
 class TierChange(OfAccount):
@@ -38,7 +52,11 @@ class PlanChoice(OfAccount):
 
 def _offers(section: Devices, price_text: Callable[[Price], str]) -> Iterator[Offer]:
     for tier in section.tiers:
-        yield Offer(tier.name, f"{price_text(tier.price)} a {section.per}")
+        yield Offer(
+            tier.name,
+            f"{price_text(tier.price)} a {section.per}",
+            "the default" if tier.name == section.default_tier else "",
+        )
 
 
 SPEC: Final = MeterSpec(

@@ -1,13 +1,13 @@
 """The contract of the SIMs meter."""
 
-from collections.abc import Callable, Iterator
-from operator import itemgetter
+from collections.abc import Callable, Iterator, Mapping
 from typing import Annotated, Any, Final, NotRequired, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
 from fleetbill_contracts.fields import Bytes, Flag, Name, Positive, StrictModel, Unsigned, Whole
-from fleetbill_contracts.prices import Named, Price, distinct_names
+from fleetbill_contracts.meters.zones import Country, Whereabouts, Zones
+from fleetbill_contracts.prices import Named, UsagePrice, distinct_names
 from fleetbill_contracts.shapes import OfAccount, WithSubject
 from fleetbill_contracts.specs import (
     UBL_MEBIBYTE,
@@ -21,6 +21,8 @@ from fleetbill_contracts.specs import (
 TOPIC: Final = "sims"
 TRAFFIC_TOPIC: Final = "sim-traffic"
 TRAFFIC: Final = "sim.traffic"
+
+MAX_ALERTS: Final = 20
 
 
 class Fees(StrictModel):
@@ -36,14 +38,14 @@ class Fees(StrictModel):
 class Limits(StrictModel):
     max_kb: Whole | None = None
     max_days: Positive | None = None
-    per_mb: Price = "0"
+    per_mb: UsagePrice = "0"
 
 
 class RatePlan(Named):
     access_fee: Unsigned = "0"
     term_months: Positive = 1
     included_kb: Whole = 0
-    overage_per_mb: Price = "0"
+    overage_per_mb: UsagePrice = "0"
     pooled: Flag = True
     rollover: Flag = True
     prorate_included: Flag = True
@@ -53,6 +55,8 @@ class RatePlan(Named):
     fees: Fees = Field(default_factory=Fees)
     provisioned: Limits = Field(default_factory=Limits)
     suspended: Limits = Field(default_factory=Limits)
+    roaming: dict[Name, UsagePrice] | None = None  # per MB, by zone
+    alert_percent: Annotated[list[Positive], Field(max_length=MAX_ALERTS)] | None = None
 
     @model_validator(mode="after")
     def _terms_keep_their_data(self) -> Self:
@@ -63,6 +67,7 @@ class RatePlan(Named):
 
 class Sims(StrictModel):
     rate_plans: Annotated[list[RatePlan], AfterValidator(distinct_names)]
+    zones: Zones | None = None
 
 
 class SimMove(OfAccount):
@@ -77,9 +82,19 @@ class SimEntry(SimMove):
 
 class Traffic(OfAccount):
     bytes: Bytes
+    zone: NotRequired[Whereabouts]
+    network: NotRequired[Whereabouts]
+    country: NotRequired[Country]
 
 
-def _offers(section: Sims, price_text: Callable[[Price], str]) -> Iterator[Offer]:
+def traffic_value(data: Mapping[str, Any]) -> Any:
+    """A record's bytes; or, if it says where it was sent, its bytes, zone, network and country."""
+    if len(data) == 1:
+        return data["bytes"]
+    return data["bytes"], data.get("zone", ""), data.get("network", ""), data.get("country", "")
+
+
+def _offers(section: Sims, price_text: Callable[[UsagePrice], str]) -> Iterator[Offer]:
     for plan in section.rate_plans:
         term = "a month" if plan.term_months == 1 else f"for {plan.term_months} months"
         megabytes, rest = divmod(plan.included_kb, 1024)
@@ -88,6 +103,8 @@ def _offers(section: Sims, price_text: Callable[[Price], str]) -> Iterator[Offer
             f"{included} {'pooled' if plan.pooled else 'each'}, then {price_text(plan.overage_per_mb)} a MB"
         )
         yield Offer(plan.name, f"{price_text(plan.access_fee)} {term}", data)
+        for zone, price in (plan.roaming or {}).items():
+            yield Offer(f"{plan.name} in {zone}", f"{price_text(price)} a MB", "roaming")
 
 
 SPEC: Final = MeterSpec(
@@ -98,7 +115,7 @@ SPEC: Final = MeterSpec(
     subject="SIM",
     subject_page="sims",
     own_topics={TOPIC: "The life cycle of SIMs.", TRAFFIC_TOPIC: "The bytes that SIMs send and receive."},
-    summed=SummedRecords(TRAFFIC, TRAFFIC_TOPIC, itemgetter("bytes")),
+    summed=SummedRecords(TRAFFIC, TRAFFIC_TOPIC, traffic_value),
     raises_notices=True,
     events=(
         EventType("sim.provisioned", TOPIC, WithSubject[SimEntry]),
@@ -111,7 +128,7 @@ SPEC: Final = MeterSpec(
     ),
     catalog_section=Sims,
     offers=_offers,
-    own_prices={"sim_access": Unsigned, "sim_overage": Price},
+    own_prices={"sim_access": Unsigned, "sim_overage": UsagePrice, "sim_roaming": UsagePrice},
     settings=("prices",),
     items=(
         LineItem(
@@ -197,6 +214,15 @@ SPEC: Final = MeterSpec(
             "sim_suspended_traffic",
             "Data while suspended in MB, {sku}",
             "The data that SIMs used while Suspended, rounded up. 1 MB is 1,024 KB.",
+            unit="MB",
+            counted="Here: {used_kb} KB.",
+            ubl_unit=UBL_MEBIBYTE,
+            from_summed=True,
+        ),
+        LineItem(
+            "sim_roaming",
+            "Roaming data in MB, {sku}, zone {variant}",
+            "The data that SIMs used in a zone that has its own price, rounded up. It uses no included data.",
             unit="MB",
             counted="Here: {used_kb} KB.",
             ubl_unit=UBL_MEBIBYTE,

@@ -36,6 +36,14 @@ class DataPool(Published):
     carries_kb: int | None
 
 
+class ZoneUsage(Published):
+    period: Period
+    rate_plan: str
+    report_group: str
+    zone: str
+    used_kb: int = Field(description="Rounded as it is billed.")
+
+
 class SimSearch(MonthPaging):
     state: Literal["Provisioned", "Active", "Suspended", "Cancelled"] | None = None
     rate_plan: Words = ""
@@ -72,6 +80,10 @@ class SimTraffic(Published):
     records: int
     bytes: int
     billable: bool
+    roaming_bytes: dict[str, int] = Field(
+        default_factory=dict,
+        description="By zone, the part that is billed as roaming, with each record rounded if the plan says so.",
+    )
 
 
 class SimLimits(Published):
@@ -93,5 +105,6 @@ class SimDetails(SimRow):
 
 COUNTS: Final = View("counts", OfMonth, SimCounts, "sims")
 POOLS: Final = View("pools", MonthPaging, Page[DataPool], "sims")
+ROAMING: Final = View("roaming", MonthPaging, Page[ZoneUsage], "sims")
 SIMS: Final = View("sims", SimSearch, Page[SimRow], "sims")
 SIM: Final = View("sim", Question, SimDetails, "sims")

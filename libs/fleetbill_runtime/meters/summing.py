@@ -3,18 +3,19 @@
 Earlier records are read again only after a void, a rebuild, or another event that changes what they count for.
 """
 
+from collections import defaultdict
 from collections.abc import AsyncIterator, Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Final
 
 from fleetbill_contracts.specs import SummedRecords
-from fleetbill_core.calendar import BEGINNING, NEVER, Instant, Month
+from fleetbill_core.calendar import NEVER, Instant, Month, month_of
 from fleetbill_core.tally import Tally
 from fleetbill_metering.account_config import AccountConfig
 from fleetbill_metering.meter import Folded
 from fleetbill_runtime.event_store.rows import SQL as EVENTS
 from fleetbill_runtime.event_store.rows import SUBJECT_BUCKET, subject_hash_of
-from fleetbill_runtime.meters.folds import Unit
+from fleetbill_runtime.meters.folds import StoredFold, Unit, read_entries
 from fleetbill_runtime.meters.rounds import Refold, Round
 from fleetbill_runtime.postgres.json_text import from_json
 from fleetbill_runtime.postgres.queries import Queries
@@ -26,6 +27,9 @@ SQL: Final = Queries("fleetbill_runtime", "meters/summing.sql")
 _REREAD_SUBJECTS: Final = 50
 
 Record = tuple[Instant, str, Any]  # time, sequence, and the value that the meter adds up
+
+# From a subject's new records, its account's config and the tally of its earlier records, to what they add.
+Adding = Callable[[Sequence[Record], AccountConfig, Tally], Tally]
 
 
 @dataclass(slots=True)
@@ -44,9 +48,11 @@ async def changed_subjects(round_: Round) -> AsyncIterator[list[SubjectChange]]:
     """A slice at a time, since every record of a round may belong to another subject."""
     new: dict[Unit, list[Record]] = {}
     for name, account in round_.accounts.items():
-        by_subject: dict[str, list[Record]] = {subject: [] for subject in account.changes.subjects}
-        for record in account.changes.records:
-            by_subject.setdefault(record[0], []).append(record[1:])
+        by_subject = defaultdict[str, list[Record]](
+            list, {subject: [] for subject in account.changes.subjects}
+        )
+        for subject, at, sequence, value in account.changes.records:
+            by_subject[subject].append((at, sequence, value))
         new.update((Unit(name, False, subject), records) for subject, records in by_subject.items())
 
     def change_of(unit: Unit) -> SubjectChange:
@@ -84,21 +90,31 @@ def _event_order(stored: list[Any]) -> tuple[Instant, int, str, str, str]:
     return at, len(sequence), sequence, source, key
 
 
-def summing(summed: SummedRecords, tally_of: Callable[[Sequence[Record], AccountConfig], Tally]) -> Refold:
-    """For a meter that has only summed records, where the tally of two records is the sum of their tallies."""
+def summing(summed: SummedRecords, add: Adding) -> Refold:
+    """For a meter that has only summed records, each of which counts in its own month alone."""
 
     async def refold(round_: Round) -> None:
         async for changes in changed_subjects(round_):
             stored = await round_.folds.load(change.unit for change in changes)
+            since: dict[Unit, Month] = {}
             for change in changes:
-                if change.only_new_records:
-                    tally = tally_of(change.records, round_.configs[change.unit.account])
-                    if change.unit in stored:
-                        round_.folds.add(change.unit, tally, None)
-                    else:
-                        round_.folds.put(change.unit, Folded(tally))
-            again = {change.unit: BEGINNING for change in changes if not change.only_new_records}
-            async for unit, records in stored_records(round_, summed, again):
-                round_.folds.put(unit, Folded(tally_of(records, round_.configs[unit.account])))
+                unit, config = change.unit, round_.configs[change.unit.account]
+                if not change.only_new_records:
+                    since[unit] = min([change.since, *(month_of(at) for at, _, _ in change.records)])
+                elif unit in stored:
+                    round_.folds.add(unit, add(change.records, config, _tally_of(stored[unit])), None)
+                else:
+                    round_.folds.put(unit, Folded(add(change.records, config, Tally())))
+            async for unit, records in stored_records(round_, summed, since):
+                tally = add(records, round_.configs[unit.account], Tally())
+                if unit in stored:
+                    months = _tally_of(stored[unit]).by_month()
+                    for month in (month for month in months if month < since[unit]):
+                        tally.update(months[month])
+                round_.folds.put(unit, Folded(tally))
 
     return refold
+
+
+def _tally_of(fold: StoredFold) -> Tally:
+    return Tally(read_entries(fold.tally))

@@ -7,10 +7,14 @@ from fleetbill_contracts.events import Event
 from fleetbill_core.calendar import DAY, Day
 from fleetbill_core.tally import Key
 from fleetbill_metering.meter import Folded
+from fleetbill_metering.ties import tally_ties
 
 ACTIVE_DAYS: Final[Key] = ("active",)  # a level of devices, day by day
 
 UNKNOWN, ACTIVE, QUEUED, REMOVED = "not enrolled", "active", "queued for deletion", "removed"
+
+STARTS: Final = frozenset({"device.enrolled"})
+ENDINGS: Final = frozenset({"device.deletion_queued", "device.removed"})
 
 TRANSITIONS: Final = {
     (UNKNOWN, "device.enrolled"): ACTIVE,
@@ -56,6 +60,7 @@ def fold(events: Sequence[Event]) -> Folded:
         state, offline = after, event.type == "device.offline"
     for first, last in spans:
         folded.tally.days(ACTIVE_DAYS, first, last)
+    tally_ties(folded.tally, events, STARTS, ENDINGS)
     if events:
         folded.see(events[0].time)
     folded.status = "offline" if offline and state == ACTIVE else state

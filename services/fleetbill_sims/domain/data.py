@@ -1,17 +1,19 @@
 """Data: what traffic is tallied as, and what it is billed."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from fractions import Fraction
-from functools import partial
 from typing import Final, NamedTuple
 
-from fleetbill_core.calendar import NEVER, Month, month_of
+from fleetbill_core.calendar import Month, month_of
 from fleetbill_core.tally import Key, Kind, MonthTally, Tally
 from fleetbill_metering.account_config import AccountConfig
 from fleetbill_metering.meter import MonthUsage
-from fleetbill_sims.domain.history import LIVE, Pool, State, StateInterval
-from fleetbill_sims.domain.pools import BYTES, CARRIED_KB, PoolMonth, PoolState, pools_of
+from fleetbill_sims.domain.alerts import alerts
+from fleetbill_sims.domain.history import LIVE, Pool, Run, State, StateInterval
+from fleetbill_sims.domain.own_pools import OWN_OVER_KB, OWN_USED_KB
+from fleetbill_sims.domain.pools import BYTES, CARRIED_KB, PoolMonth, pools_of
 from fleetbill_sims.domain.rate_plans import MB_IN_KB, rate_plan
+from fleetbill_sims.domain.zones import tally_roaming
 
 
 class InState(NamedTuple):
@@ -21,10 +23,6 @@ class InState(NamedTuple):
 UNBILLED_BYTES: Final = Kind("unbilled_bytes", InState)
 UNBILLED_RECORDS: Final = Kind("unbilled_records", InState)
 
-# A SIM that is not pooled works these out for itself, so its account's tally has their sums.
-OWN_USED_KB: Final = Kind("own_used_kb", PoolState)
-OWN_OVER_KB: Final = Kind("own_over_kb", Pool)
-
 
 def tally_traffic(tally: Tally, intervals: list[StateInterval], config: AccountConfig) -> bool:
     """Says whether any of it was sent on a plan that is not pooled."""
@@ -33,7 +31,7 @@ def tally_traffic(tally: Tally, intervals: list[StateInterval], config: AccountC
         for run in interval.traffic:
             month, state = month_of(run.time), interval.state.value
             if interval.state in LIVE:
-                tally.count(month, BYTES(interval.plan, interval.group, state), run.rounded or 0)
+                tally_run(tally, month, interval.plan, interval.group, state, run)
                 unpooled = unpooled or not rate_plan(config, interval.plan, month).pooled
             else:
                 tally.count(month, UNBILLED_BYTES(state), run.bytes)
@@ -41,24 +39,9 @@ def tally_traffic(tally: Tally, intervals: list[StateInterval], config: AccountC
     return unpooled
 
 
-def own_pools(tally: Tally, config: AccountConfig, through: Month) -> Iterator[tuple[Month, Pool, PoolMonth]]:
-    """The billed months of one SIM's pools, on the plans that are not pooled."""
-    months = tally.by_month()
-    month_tally, carried = MonthTally(0), dict[Key, int]()
-    for month in range(min(months, default=NEVER), through + 1):
-        month_tally = MonthTally.after(month_tally.levels, month, months.get(month, {}))
-        if month >= config.first:
-            pools = pools_of(month_tally, carried, partial(rate_plan, config, month=month))
-            unpooled = {pool: data for pool, data in pools.items() if not data.plan.pooled}
-            carried = {CARRIED_KB(*pool): data.carries_kb for pool, data in unpooled.items()}
-            yield from ((month, pool, data) for pool, data in unpooled.items())
-
-
-def tally_own_pools(tally: Tally, config: AccountConfig, through: Month) -> None:
-    for month, pool, data in own_pools(tally, config, through):
-        tally.count(month, OWN_OVER_KB(*pool), data.over_kb)
-        for state in data.bytes:
-            tally.count(month, OWN_USED_KB(pool.plan, pool.group, state), data.used_kb(state))
+def tally_run(tally: Tally, month: Month, plan: str, group: str, state: str, run: Run) -> None:
+    tally.count(month, BYTES(plan, group, state), run.ordinary)
+    tally_roaming(tally, month, plan, group, run)
 
 
 def used_kb(tally: MonthTally, pool: Pool, data: PoolMonth, state: State) -> int:
@@ -78,8 +61,10 @@ def bill_data(
     for pool, data in sorted(pools.items()):
         _bill_overage(usage, tally, config, pool, data)
         _bill_other_traffic(usage, tally, pool, data)
-        if data.plan.pooled and data.carries_kb:
-            usage.carried[CARRIED_KB(*pool)] = data.carries_kb
+        if data.plan.pooled:
+            usage.causes += alerts(pool.group, tally.month, data.plan, data.used_kb(), data.available_kb)
+            if data.carries_kb:
+                usage.carried[CARRIED_KB(*pool)] = data.carries_kb
 
 
 def _bill_overage(

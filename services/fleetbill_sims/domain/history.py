@@ -4,7 +4,9 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any, NamedTuple
 
-from fleetbill_core.calendar import DAY, END_OF_TIME, Day, Instant
+import msgspec
+
+from fleetbill_core.calendar import DAY, END_OF_TIME, Day, Instant, Month
 
 
 class State(StrEnum):
@@ -26,13 +28,40 @@ class Pool(NamedTuple):
 
 
 class Traffic(NamedTuple):
-    """One record; or a run: all the records of one state interval and month, under the first one's time."""
+    """One record."""
 
     time: Instant
     sequence: str
     bytes: int
-    records: int = 1
-    rounded: int | None = None  # A run's bytes, with each record rounded if its rate plan says so.
+    zone: str = ""
+    network: str = ""
+    country: str = ""
+
+
+class Run(msgspec.Struct, array_like=True, omit_defaults=True):
+    """Records of one state interval and month, summed, under the time and sequence of one of them.
+
+    `ordinary` and `roaming` have each record rounded, if the rate plan says so; `bytes` has not.
+    """
+
+    time: Instant
+    sequence: str
+    bytes: int = 0
+    records: int = 0
+    ordinary: int = 0
+    roaming: dict[str, int] = {}  # by zone
+    unlisted_zone: str = ""  # a zone that a record names, and the catalog lacks
+
+
+class OwnPool(NamedTuple):
+    """A month of the pool that a SIM has alone."""
+
+    month: Month
+    plan: str
+    group: str
+    available_kb: int
+    bytes: dict[str, int]  # by state
+    roaming: dict[str, int]  # by zone
 
 
 @dataclass(slots=True)
@@ -50,7 +79,7 @@ class StateInterval:
     moved_out: bool = False  # It ended with those moves.
     max_bytes: int | None = None
     deadline: Instant | None = None  # when max_days makes the SIM Active
-    traffic: list[Traffic] = field(default_factory=list)
+    traffic: list[Run] = field(default_factory=list)
 
     @property
     def pool(self) -> Pool:
@@ -92,5 +121,6 @@ class SimHistory:
     fees: list[Fee] = field(default_factory=list)
     renewing: Term | None = None  # the last term, if it renews for ever
     crossings: list[tuple[Instant, str]] = field(default_factory=list)  # the records that passed a max_kb
+    own_pools: list[OwnPool] = field(default_factory=list)  # those of the month of its last record
     module: str | None = None
     identifiers: Any = None

@@ -10,8 +10,9 @@ from fleetbill_core.money import round_up
 from fleetbill_core.tally import Key, Kind, MonthTally, Tally
 from fleetbill_sims.domain.access import HAD_ACTIVE_DAY, active_days
 from fleetbill_sims.domain.history import LIVE, Pool, State, StateInterval
-from fleetbill_sims.domain.rate_plans import KB
+from fleetbill_sims.domain.rate_plans import rounded_kb
 from fleetbill_sims.domain.terms import TERM_KB, renewals
+from fleetbill_sims.domain.zones import ROAMING_BYTES
 
 
 class PoolState(NamedTuple):
@@ -34,10 +35,11 @@ class PoolMonth:
     active_sims: int = 0
     term_kb: int = 0
     live_at_end: int = 0
-    bytes: dict[str, int] = field(default_factory=dict)  # by state
+    bytes: dict[str, int] = field(default_factory=dict)  # by state, without roaming
+    roaming: dict[str, int] = field(default_factory=dict)  # bytes by zone
 
     def used_kb(self, state: str = State.ACTIVE) -> int:
-        return round_up(self.bytes.get(state, 0), self.plan.rounding_kb * KB) // KB
+        return rounded_kb(self.plan, self.bytes.get(state, 0))
 
     @property
     def added_kb(self) -> int:
@@ -102,4 +104,6 @@ def pools_of(
         renewed.term_kb += sims * renewed.plan.included_kb
     for sent, size in BYTES.among(tally.counts):
         month_of_pool(sent.plan, sent.group).bytes[sent.state] = size
+    for roaming, size in ROAMING_BYTES.among(tally.counts):
+        month_of_pool(roaming.plan, roaming.group).roaming[roaming.zone] = size
     return pools

@@ -7,6 +7,7 @@ from fleetbill_contracts.meters.sims import RatePlan
 from fleetbill_contracts.prices import Price
 from fleetbill_core.calendar import Month, month_name, month_of, month_of_day
 from fleetbill_core.errors import HeldError
+from fleetbill_core.money import round_up
 from fleetbill_core.tally import Key, Kind, MonthTally, Tally
 from fleetbill_metering.account_config import AccountConfig
 from fleetbill_sims.domain.history import LIVE, StateInterval
@@ -34,6 +35,11 @@ def rate_plan(config: AccountConfig, name: str, month: Month) -> RatePlan:
     """A plan that the catalog lacks folds as one with no limits. The month's usage then holds the account."""
     version = config.find_catalog_version(month)
     return version.rate_plans.get(name, _UNLISTED) if version else _UNLISTED
+
+
+def rounded_kb(plan: RatePlan, size: int) -> int:
+    """Bytes, rounded up to a multiple of the plan's rounding_kb."""
+    return round_up(size, plan.rounding_kb * KB) // KB
 
 
 def tally_plans_in_use(tally: Tally, intervals: Iterable[StateInterval]) -> None:

@@ -1,18 +1,21 @@
 """A SIM's states, limits, moves and terms."""
 
+from bisect import bisect_left
 from collections.abc import Sequence
+from operator import attrgetter
 from typing import Final
 
 from fleetbill_contracts.events import Event
 from fleetbill_contracts.topics import RANK, TRAFFIC
-from fleetbill_core.calendar import DAY, END_OF_TIME, NEVER, Instant, month_of, start_of
-from fleetbill_core.money import round_up
+from fleetbill_core.calendar import DAY, END_OF_TIME, NEVER, Instant, Month, month_of, start_of
 from fleetbill_metering.account_config import AccountConfig
 from fleetbill_metering.meter import Cause, Folded
 from fleetbill_sims.domain.fees import fee_for_change, within_identifier_hold
-from fleetbill_sims.domain.history import LIVE, Fee, SimHistory, State, StateInterval, Term, Traffic
+from fleetbill_sims.domain.history import LIVE, Fee, Run, SimHistory, State, StateInterval, Term, Traffic
 from fleetbill_sims.domain.rate_plans import KB, rate_plan
 from fleetbill_sims.domain.terms import new_term
+from fleetbill_sims.domain.traffic import add_traffic
+from fleetbill_sims.domain.zones import find_zones
 
 TRANSITIONS: Final = {
     (State.INITIAL, "sim.provisioned"): State.PROVISIONED,
@@ -29,9 +32,10 @@ TRANSITIONS: Final = {
 }
 
 _TRAFFIC_RANK: Final = RANK[TRAFFIC]
+_time: Final = attrgetter("time")
 
 
-def traffic_order(record: Traffic) -> tuple[Instant, int, str]:
+def traffic_order(record: Traffic | Run) -> tuple[Instant, int, str]:
     return record.time, len(record.sequence), record.sequence
 
 
@@ -50,20 +54,22 @@ class Sim:
         self._ever_active = False
         self._cancellations: set[Instant] = set()
 
-    def live(self, events: Sequence[Event], traffic: Sequence[Traffic]) -> SimHistory:
+    def live(self, events: Sequence[Event], traffic: Sequence[Traffic | Run]) -> SimHistory:
         """Both in order. The clock then runs on until nothing is left but renewals."""
         self._cancellations = {event.time for event in events if event.type == "sim.cancelled"}
-        place = 0
+        sent = 0
         for event in events:
-            order, end = event.order()[:4], place
-            while end < len(traffic) and (*traffic_order(traffic[end]), _TRAFFIC_RANK) < order:
-                end += 1
-            self._send(traffic[place:end])
-            place = end
+            if sent < len(traffic):
+                order = event.time, len(event.sequence), event.sequence, RANK[event.type]
+                end = bisect_left(
+                    traffic, order, sent, key=lambda record: (*traffic_order(record), _TRAFFIC_RANK)
+                )
+                self._send(traffic[sent:end])
+                sent = end
             self._run_clock(event.time)
             self._apply(event)
             self._set_next_due()
-        self._send(traffic[place:])
+        self._send(traffic[sent:])
         # Terms are listed one by one for as long as billing's start or the SIM's own data pool needs them.
         if traffic:
             self._run_clock(start_of(month_of(traffic[-1].time) + 1))
@@ -78,7 +84,7 @@ class Sim:
         self.sim_history.renewing = self._term
         return self.sim_history
 
-    def send_in(self, interval: StateInterval, traffic: Sequence[Traffic]) -> None:
+    def send_in(self, interval: StateInterval, traffic: Sequence[Traffic | Run]) -> None:
         """In place of `live`, for traffic in order that is known to fall within one Active interval."""
         self._interval = interval
         self._send(traffic)
@@ -191,31 +197,38 @@ class Sim:
 
     def _pass_limit(self, at: Instant, limit: str) -> None:
         self._enter(State.ACTIVE, at, limit, self._interval.plan, self._interval.group)
-        self._folded.causes.append(Cause(self._subject, at, "sim_activated", self._interval.plan))
+        if month_of(at) <= self._config.last:
+            self._folded.causes.append(Cause(self._subject, at, "sim_activated", self._interval.plan))
 
-    def _send(self, records: Sequence[Traffic]) -> None:
+    def _send(self, traffic: Sequence[Traffic | Run]) -> None:
         """Adds records to their state intervals, as one run for each interval and month."""
-        head: Traffic | None = None
-        interval, month_end, step, raw, count, total = self._interval, 0, 1, 0, 0, 0
-        for record in records:
-            at, sequence, size, many, rounded = record
-            if at >= self._due:
-                self._run_clock(at)
-            if (limit := self._interval.max_bytes) is not None:
-                self._limited_bytes += size
-                if self._limited_bytes > limit:
-                    self.sim_history.crossings.append((at, sequence))
-                    self._pass_limit(at, "max_kb")
-                    self._set_next_due()
-            if self._interval is not interval or at >= month_end:
-                if head is not None:
-                    interval.traffic.append(Traffic(head.time, head.sequence, raw, count, total))
-                head, interval, raw, count, total = record, self._interval, 0, 0, 0
-                month_end = start_of(month_of(at) + 1)
-                listed = rate_plan(self._config, interval.plan, month_of(at))
-                step = listed.rounding_kb * KB if listed.round_each_record else 1
-            raw += size
-            count += many
-            total += rounded if rounded is not None else size if step == 1 else round_up(size, step)
-        if head is not None:
-            interval.traffic.append(Traffic(head.time, head.sequence, raw, count, total))
+        start = 0
+        while start < len(traffic):
+            first = traffic[start]
+            self._run_clock(first.time)
+            limit = self._interval.max_bytes
+            if limit is not None and self._limited_bytes + first.bytes > limit:
+                self.sim_history.crossings.append((first.time, first.sequence))
+                self._pass_limit(first.time, "max_kb")
+                self._set_next_due()
+            month = month_of(first.time)
+            end = bisect_left(traffic, min(self._due, start_of(month + 1)), start + 1, key=_time)
+            end = self._count_towards_limit(traffic, start, end)
+            self._add_run(traffic[start:end], month)
+            start = end
+
+    def _count_towards_limit(self, traffic: Sequence[Traffic | Run], start: int, end: int) -> int:
+        """Returns the index of the record that would pass max_kb, or else `end`."""
+        if (limit := self._interval.max_bytes) is not None:
+            for index in range(start, end):
+                if self._limited_bytes + traffic[index].bytes > limit:
+                    return index
+                self._limited_bytes += traffic[index].bytes
+        return end
+
+    def _add_run(self, traffic: Sequence[Traffic | Run], month: Month) -> None:
+        runs, first = self._interval.traffic, traffic[0]
+        if not runs or month_of(runs[-1].time) != month:
+            runs.append(Run(first.time, first.sequence))
+        plan = rate_plan(self._config, self._interval.plan, month)
+        add_traffic(runs[-1], traffic, plan, find_zones(self._config, month))

@@ -9,10 +9,11 @@ from fleetbill_core.calendar import month_of
 from fleetbill_runtime.event_store.loading import histories
 from fleetbill_runtime.meters.rounds import Round
 from fleetbill_runtime.meters.summing import SubjectChange, changed_subjects, stored_records
-from fleetbill_sims.domain.history import Traffic
+from fleetbill_sims.domain.history import Run, Traffic
 from fleetbill_sims.domain.rules import fold
 from fleetbill_sims.domain.runs import Memory, add_in_span, read_memory, remember
 from fleetbill_sims.domain.states import traffic_order
+from fleetbill_sims.domain.traffic import read_traffic
 
 
 @dataclass(slots=True)
@@ -29,7 +30,7 @@ class _Sim:
 
 async def refold(round_: Round) -> None:
     async for changes in changed_subjects(round_):
-        sims = [_Sim(change, [Traffic(*record) for record in change.records]) for change in changes]
+        sims = [_Sim(change, read_traffic(change.records)) for change in changes]
         stored = await round_.folds.load(change.unit for change in changes)
         for sim in sims:
             if (old := stored.get(sim.change.unit)) and old.memory:
@@ -58,10 +59,11 @@ def _add_to_runs(round_: Round, sim: _Sim) -> bool:
         return False
     if crossings and any(record.time <= crossings[-1][0] for record in sim.new):
         return False
-    return _fold(round_, sim, sorted(runs + sim.new, key=traffic_order), crossings)
+    traffic: list[Traffic | Run] = [*runs, *sim.new]
+    return _fold(round_, sim, sorted(traffic, key=traffic_order), crossings)
 
 
-def _fold(round_: Round, sim: _Sim, traffic: list[Traffic], crossings: object = None) -> bool:
+def _fold(round_: Round, sim: _Sim, traffic: list[Traffic | Run], crossings: object = None) -> bool:
     """If the known crossings of a limit are given, a fold with other crossings is not stored."""
     unit = sim.change.unit
     folded, sim_history = fold(unit.subject, sim.events, traffic, round_.configs[unit.account])
@@ -80,4 +82,4 @@ async def _reread(round_: Round, sims: list[_Sim]) -> None:
     }
     async for unit, records in stored_records(round_, SUMMED[TRAFFIC], since):
         earlier = [run for run in by_unit[unit].memory.runs if month_of(run.time) < since[unit]]
-        _fold(round_, by_unit[unit], earlier + [Traffic(*record) for record in records])
+        _fold(round_, by_unit[unit], [*earlier, *read_traffic(records)])

@@ -1,6 +1,5 @@
 """One SIM at one instant, for people to read."""
 
-from collections import Counter
 from collections.abc import Sequence
 
 from fleetbill_contracts.events import Event
@@ -17,12 +16,13 @@ from fleetbill_core.calendar import (
     month_text,
 )
 from fleetbill_metering.account_config import AccountConfig
-from fleetbill_sims.domain.data import own_pools
-from fleetbill_sims.domain.history import LIVE, State, Traffic
+from fleetbill_sims.domain.history import LIVE, Run, State
+from fleetbill_sims.domain.own_pools import own_pools
 from fleetbill_sims.domain.pools import PoolMonth
 from fleetbill_sims.domain.rules import fold
 from fleetbill_sims.domain.runs import read_memory
 from fleetbill_sims.domain.states import traffic_order
+from fleetbill_sims.domain.traffic import add_run
 
 
 def pool_row(month: Month, group: str, pool: PoolMonth) -> DataPool:
@@ -47,9 +47,7 @@ class SimAt:
         """From the runs of traffic that its fold remembers, so no record is read."""
         self._name, self._config, self._at = name, config, at
         # An empty run makes the clock go on to that instant, and list the term that is running then.
-        runs = sorted(
-            [*(read_memory(memory).runs if memory else ()), Traffic(at, "", 0, 0)], key=traffic_order
-        )
+        runs = sorted([*(read_memory(memory).runs if memory else ()), Run(at, "")], key=traffic_order)
         self.folded, self._sim_history = fold(name, events, runs, config)
         self._intervals = [interval for interval in self._sim_history.intervals if interval.start <= at]
         self.interval = self._intervals[-1]
@@ -96,20 +94,19 @@ class SimAt:
         return SimLimits(max_bytes=interval.max_bytes, used_bytes=used, active_at=deadline)
 
     def _traffic(self) -> list[SimTraffic]:
-        sizes: Counter[tuple[Month, State]] = Counter()
-        records: Counter[tuple[Month, State]] = Counter()
+        totals: dict[tuple[Month, State], Run] = {}
         for state, run in self._runs:
-            sizes[month_of(run.time), state] += run.bytes
-            records[month_of(run.time), state] += run.records
+            add_run(totals.setdefault((month_of(run.time), state), Run(run.time, "")), run)
         return [
             SimTraffic(
                 period=month_text(month),
                 state=state.value,
-                records=records[month, state],
-                bytes=sizes[month, state],
+                records=total.records,
+                bytes=total.bytes,
                 billable=state in LIVE,
+                roaming_bytes=total.roaming if state in LIVE else {},
             )
-            for month, state in sorted(records, reverse=True)
+            for (month, state), total in sorted(totals.items(), reverse=True)
         ]
 
     def details(self) -> SimDetails:

@@ -10,12 +10,13 @@ from fleetbill_runtime.views.precheck import precheck
 from fleetbill_sims.views.parts import parts
 from fleetbill_sims.views.precheck import judge
 from fleetbill_sims.views.subjects import one_sim, sim_list
-from fleetbill_sims.views.totals import pool_list, state_counts
+from fleetbill_sims.views.totals import pool_list, roaming_list, state_counts
 
 HANDLERS: Final = [
     *OF_METER,
     Handler(sims.COUNTS, state_counts),
     Handler(sims.POOLS, pool_list),
+    Handler(sims.ROAMING, roaming_list),
     Handler(sims.SIMS, sim_list),
     Handler(sims.SIM, one_sim),
     Handler(events.EVENTS, subject_events),

@@ -3,10 +3,11 @@
 from fractions import Fraction
 from typing import Final
 
+from fleetbill_contracts.invoices import Line
 from fleetbill_contracts.usage import UsageLine
 from fleetbill_contracts.views.lines import Contributions, ContributionSearch
 from fleetbill_core.money import exact
-from fleetbill_core.tally import Tally
+from fleetbill_core.tally import Key, Tally
 from fleetbill_runtime.views.answering import Reading
 from fleetbill_runtime.views.past import histories_at
 from fleetbill_runtime.views.shares import Comparison, Share, Standpoint, answer
@@ -16,12 +17,15 @@ from fleetbill_sims.domain.history import State
 from fleetbill_sims.domain.meter import METER, fold_history
 from fleetbill_sims.domain.pools import BYTES
 from fleetbill_sims.domain.rate_plans import KB, rate_plan
+from fleetbill_sims.domain.zones import ROAMING_BYTES
+from fleetbill_sims.views.countries import name_countries
 
 _TRAFFIC_OF: Final = {
     "sim_overage": State.ACTIVE,
     "sim_provisioned_traffic": State.PROVISIONED,
     "sim_suspended_traffic": State.SUSPENDED,
 }
+_ROAMING: Final = "sim_roaming"
 _NO_FEES: Final = {"sim_access", "sim_proration", "sim_term"}
 
 
@@ -30,8 +34,17 @@ async def _replay(at: Reading, side: Standpoint, names: list[str]) -> dict[str, 
     return {name: fold_history(name, history, side.config)[0].tally for name, history in histories.items()}
 
 
+def _bytes_key(line: Line) -> Key | None:
+    """Where a tally has the traffic behind a line of data."""
+    if line.item == _ROAMING:
+        return ROAMING_BYTES(line.sku, line.group or "", line.variant or "")
+    if line.item in _TRAFFIC_OF:
+        return BYTES(line.sku, line.group or "", _TRAFFIC_OF[line.item].value)
+    return None
+
+
 def _of_a_pool(side: Standpoint) -> bool:
-    return side.line.item in _TRAFFIC_OF and rate_plan(side.config, side.line.sku, side.month).pooled
+    return _bytes_key(side.line) is not None and rate_plan(side.config, side.line.sku, side.month).pooled
 
 
 def _detail(count: UsageLine) -> str:
@@ -49,12 +62,12 @@ def _detail(count: UsageLine) -> str:
 
 def _share(side: Standpoint, tally: Tally) -> Share | None:
     line = side.line
-    if _of_a_pool(side):
-        key = BYTES(line.sku, line.group or "", _TRAFFIC_OF[line.item].value)
+    if (key := _bytes_key(line)) and _of_a_pool(side):
         size = tally.in_month(side.month).counts.get(key)
         return Share(Fraction(size, KB * KB), f"Used {size:,} bytes") if size else None
     for count in side.counts(METER, tally):
-        return Share(exact(count.quantity), _detail(count))
+        if count.variant == line.variant:
+            return Share(exact(count.quantity), _detail(count))
     return None
 
 
@@ -67,12 +80,11 @@ def _allowance(side: Standpoint) -> dict[str, Share]:
 async def parts(at: Reading, question: ContributionSearch) -> Contributions:
     line = await Comparison.of(at, question)
     billed = line.sides[0].line
-    key = [billed.sku, billed.group or ""]
-    if billed.item in _TRAFFIC_OF:
-        key = [BYTES.name, *key, _TRAFFIC_OF[billed.item].value]
-    elif billed.item not in _NO_FEES:
-        key.append(billed.item)
-    page = await subject_parts(at, question, line, Tracing(METER, _replay, _share, in_tally(*key)))
+    fee = () if billed.item in _NO_FEES else (billed.item,)
+    hint = in_tally(*(_bytes_key(billed) or (billed.sku, billed.group or "", *fee)))
+    page = await subject_parts(at, question, line, Tracing(METER, _replay, _share, hint))
+    if billed.item == _ROAMING and line.now is not None:
+        await name_countries(at, line.now, page.items)
     steps_kb = [
         rate_plan(side.config, billed.sku, side.month).rounding_kb for side in line.sides if _of_a_pool(side)
     ]

@@ -1,9 +1,9 @@
-"""An account's SIMs by state, and its data pools."""
+"""An account's SIMs by state, its data pools, and its roaming."""
 
 from collections import Counter
 
 from fleetbill_contracts.views.asking import MonthPaging, OfMonth, Page
-from fleetbill_contracts.views.sims import DataPool, SimCounts
+from fleetbill_contracts.views.sims import DataPool, SimCounts, ZoneUsage
 from fleetbill_core.calendar import month_text
 from fleetbill_core.tally import COUNT
 from fleetbill_metering.meter import SEEN
@@ -13,6 +13,7 @@ from fleetbill_runtime.views.paging import listed
 from fleetbill_sims.domain.data import UNBILLED_BYTES, UNBILLED_RECORDS, over_kb, used_kb
 from fleetbill_sims.domain.history import State
 from fleetbill_sims.domain.pools import LIVE_AT_END, pools_of
+from fleetbill_sims.domain.zones import roaming_kb
 from fleetbill_sims.views.details import pool_row
 
 
@@ -40,10 +41,21 @@ async def pool_list(at: Reading, question: MonthPaging) -> Page[DataPool]:
     month, config = at.month(question), await at.config()
     tally, carried = month_tally(await at.months(), month)
     version, rows = config.find_catalog_version(month), []
-    pools = pools_of(tally, carried, version.rate_plans.get) if version and month >= config.first else {}
+    pools = pools_of(tally, carried, version.rate_plans.get) if version and config.billed(month) else {}
     for pool, data in sorted(pools.items()):
         rows.append(row := pool_row(month, pool.group, data))
         if not row.pooled:
             row.used_kb, row.over_kb = used_kb(tally, pool, data, State.ACTIVE), over_kb(tally, pool, data)
             row.carried_kb = row.carries_kb = None
     return await listed(question, rows, "rate_plan", "report_group")
+
+
+async def roaming_list(at: Reading, question: MonthPaging) -> Page[ZoneUsage]:
+    month, config = at.month(question), await at.config()
+    tally, _ = month_tally(await at.months(), month)
+    used = roaming_kb(tally, config) if config.billed(month) else {}
+    rows = (
+        ZoneUsage(period=month_text(month), rate_plan=plan, report_group=group, zone=zone, used_kb=kb)
+        for (plan, group, zone), kb in used.items()
+    )
+    return await listed(question, rows, "rate_plan", "report_group", "zone")

@@ -5,7 +5,7 @@ from fleetbill_metering.meter import Folded, Meter, MonthUsage
 SENT = ("sent",)
 
 
-def tally_of(records, config=None):
+def tally_of(records, config=None, earlier=None):
     tally = Tally()
     for at, _, count in records:
         tally.count(month_of(at), SENT, count)

@@ -1,0 +1,1 @@
+"""What the consumption meter shows the portal."""
