@@ -1,4 +1,7 @@
-"""From a Kafka record, in either CloudEvents mode, to an event."""
+"""From a Kafka record, in either CloudEvents mode, to an event.
+
+Two common variants are read too: `ce-` headers as in HTTP, and JSON after a schema registry's prefix.
+"""
 
 from collections.abc import Sequence
 from functools import cache
@@ -24,6 +27,8 @@ Headers = Sequence[tuple[str, bytes | None]]
 _ATTRIBUTES: Final = ("specversion", "id", "source", "type", "time", "subject", "sequence")
 _BACKSLASH, _BRACE, _BRACKET = b"\\{["  # As numbers, which are searched for fastest.
 _STRUCTURED: Final = ("content-type", b"application/cloudevents+json; charset=UTF-8")
+_HEADER_PREFIXES: Final = ("ce_", "ce-")
+_REGISTRY_PREFIX_BYTES: Final = 5  # a zero byte, then the id of the schema
 _TYPE_START: Final = f'"{TYPE_PREFIX}'.encode()
 
 
@@ -31,6 +36,8 @@ def read_record(topic: str | None, value: bytes | None, headers: Headers, publis
     """Raises InvalidEventError, whatever is wrong with the record. One that is not sent yet has no topic."""
     if not value:
         raise InvalidEventError((("value",), "is empty" if value is not None else "is null, a tombstone"))
+    if value[0] == 0:
+        value = _after_registry_prefix(value)
     binary = _is_binary(headers) if headers else False
     if not binary and (event := _read_ordinary(topic, value, published)):
         return event
@@ -39,7 +46,9 @@ def read_record(topic: str | None, value: bytes | None, headers: Headers, publis
         body = exact_json.loads(value, exact_json.MAX_DEPTH - binary)
     except ValueError as error:
         raise InvalidEventError((("value",), str(error))) from None
-    if binary and not (isinstance(body, dict) and "specversion" in body and "data" in body):
+    if binary and not (
+        isinstance(body, dict) and "specversion" in body and body.keys() & {"data", "data_base64"}
+    ):
         body = {**_attributes(headers), "data": body}
     event = parse_event(body, published)
     check_size(event.type, len(value))
@@ -47,6 +56,21 @@ def read_record(topic: str | None, value: bytes | None, headers: Headers, publis
         cause = f"{TYPE_PREFIX}{event.type} belongs on the topic {event.topic}, not {topic}"
         raise InvalidEventError((("type",), cause))
     return event
+
+
+def _after_registry_prefix(value: bytes) -> bytes:
+    """JSON never starts with a zero byte."""
+    payload = value[_REGISTRY_PREFIX_BYTES:]
+    if not payload:
+        raise InvalidEventError((("value",), "is not JSON: it starts with a zero byte"))
+    if not payload.lstrip().startswith(b"{"):
+        schema = int.from_bytes(value[1:_REGISTRY_PREFIX_BYTES])
+        cause = (
+            f"is not JSON: it starts like a schema registry's five-byte prefix (schema {schema}), and may be "
+            "Avro or Protobuf; produce it with the JSON Schema serializer, or as plain JSON"
+        )
+        raise InvalidEventError((("value",), cause))
+    return payload
 
 
 @cache
@@ -86,15 +110,16 @@ def _is_binary(headers: Headers) -> bool:
         name = name.lower()
         if name == "content-type" and value and value.lower().startswith(b"application/cloudevents"):
             return False
-        binary = binary or name.startswith("ce_")
+        binary = binary or name.startswith(_HEADER_PREFIXES)
     return binary
 
 
 def _attributes(headers: Headers) -> dict[str, str]:
+    """If a record has both forms of a header, Kafka's own `ce_` wins."""
     attributes = {}
-    for header, value in headers:
+    for header, value in sorted(headers, key=lambda header: header[0].lower().startswith("ce_")):
         name = header.lower()
-        if value is not None and name.startswith("ce_") and name[3:] in _ATTRIBUTES:
+        if value is not None and name.startswith(_HEADER_PREFIXES) and name[3:] in _ATTRIBUTES:
             try:
                 attributes[name[3:]] = value.decode()
             except UnicodeDecodeError:

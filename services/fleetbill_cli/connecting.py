@@ -7,24 +7,12 @@ from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import asyncpg
-from aiokafka.errors import KafkaError
 
 from fleetbill_core.errors import RefusedError
-from fleetbill_runtime.errors import describe, is_outage
+from fleetbill_operations.outages import outage_text
+from fleetbill_runtime.errors import is_outage
 
 _Result = TypeVar("_Result")
-
-
-def outage_text(error: BaseException) -> str:
-    if isinstance(error, asyncpg.UndefinedTableError):
-        return (
-            "A service has no store yet in this namespace. Start it with `fleetbill run` or `fleetbill up`."
-        )
-    if isinstance(error, KafkaError):
-        return f"Kafka (FLEETBILL_KAFKA) is not answering as it should: {describe(error)}"
-    if isinstance(error, TimeoutError):
-        return "Kafka or Postgres did not answer in time."
-    return f"Postgres (FLEETBILL_POSTGRES) is not answering as it should: {describe(error)}"
 
 
 @contextmanager

@@ -49,8 +49,9 @@ def write_env(folder: Path, settings: Settings, **more: str) -> None:
     """All that another command needs to reach the same servers, from any folder."""
     values = {
         name: os.path.abspath(value) if name.endswith("_file") else str(value)
-        for name in Settings.model_fields
-        if (name.startswith("kafka") or name.endswith("postgres")) and (value := getattr(settings, name))
+        for name, field in Settings.model_fields.items()
+        if (name.startswith("kafka") or name.endswith("postgres"))
+        and (value := getattr(settings, name)) != field.default
     }
     values |= {"namespace": settings.namespace, **more}
     lines = (f"{PREFIX}{name.upper()}={_quoted(value)}\n" for name, value in values.items() if value)

@@ -187,3 +187,25 @@ def test_bytes_are_a_whole_number_of_zero_or_more(mode, written, cause):
 @pytest.mark.parametrize(("written", "number"), [("0", 0), ("2048.0", 2048), ("2e3", 2000)])
 def test_a_whole_number_is_whole_however_it_is_written(mode, written, number):
     assert read(with_text(TRAFFIC, bytes=written), mode).data == {"bytes": number}
+
+
+def test_headers_may_be_spelled_as_in_http():
+    value, headers = binary(TRAFFIC)
+    dashed = [(name.replace("ce_", "Ce-"), text) for name, text in headers]
+    assert read_record("sim-traffic", value, dashed, NOW) == READ
+    assert read_record("sim-traffic", value, [*headers, ("ce-id", b"other")], NOW) == READ
+    assert refusal(value, [*dashed, ("ce-id", b"\xff")]) == "ce-id: the header is not UTF-8"
+    assert refusal(value, [header for header in dashed if header[0] != "Ce-time"]) == "time: is required"
+
+
+@both_modes
+@pytest.mark.parametrize("schema", [1, 123, 31488, 2**31 - 1])
+def test_json_after_a_schema_registrys_prefix_is_read(mode, schema):
+    value, headers = mode(TRAFFIC)
+    assert read_record("sim-traffic", b"\0" + schema.to_bytes(4) + value, headers, NOW) == READ
+
+
+def test_what_is_not_json_after_that_prefix_is_named():
+    said = refusal(b"\0\0\0\0\x2a\x08acme\x80\x20")
+    assert "schema registry's five-byte prefix (schema 42)" in said and "Avro or Protobuf" in said
+    assert refusal(b"\0\0") == "value: is not JSON: it starts with a zero byte"

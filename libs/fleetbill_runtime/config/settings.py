@@ -12,6 +12,7 @@ from fleetbill_core.errors import RefusedError
 from fleetbill_runtime import redaction
 from fleetbill_runtime.config.values import (
     Brokers,
+    Compression,
     Duration,
     File,
     HttpUrl,
@@ -59,6 +60,7 @@ class Settings(_ServiceSettings):
     kafka_sasl: Mechanism | None = None
     kafka_username: str | None = None
     kafka_password: str | None = _secret()
+    kafka_compression: Compression = "lz4"
     topic_partitions: PositiveCount = 4
     topic_replication: PositiveCount | None = None
     topic_retention: Span = None

@@ -100,6 +100,10 @@ def _upper(value: Any) -> Any:
     return value.upper() if isinstance(value, str) else value
 
 
+def _lower(value: Any) -> Any:
+    return value.lower() if isinstance(value, str) else value
+
+
 Duration = Annotated[int | None, BeforeValidator(_duration)]  # in seconds; None for off
 Span = Annotated[Duration, AfterValidator(_not_zero)]
 Brokers = Annotated[str, AfterValidator(_brokers)]
@@ -109,4 +113,5 @@ HttpUrl = Annotated[str, AfterValidator(_http_url)]
 Namespace = Annotated[str, AfterValidator(_namespace)]
 Token = Annotated[str, AfterValidator(_token)]
 Mechanism = Annotated[Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"], BeforeValidator(_upper)]
+Compression = Annotated[Literal["lz4", "gzip", "snappy", "zstd", "none"], BeforeValidator(_lower)]
 PositiveCount = Annotated[int, Field(ge=1, le=10_000)]

@@ -14,6 +14,7 @@ from fleetbill_runtime.errors import CannotContinueError, describe, is_outage
 from fleetbill_runtime.exchange.outbox import publish_queued
 from fleetbill_runtime.ingest.intake import take_in
 from fleetbill_runtime.kafka.cluster import Cluster
+from fleetbill_runtime.kafka.topic_risks import risks
 from fleetbill_runtime.kafka.topic_setup import ensure_topics
 from fleetbill_runtime.postgres.migrations import migrate
 from fleetbill_runtime.postgres.queries import COMMON
@@ -62,7 +63,7 @@ async def _work(replica: Replica) -> None:
     )
     tasks = [
         asyncio.create_task(_keep_trying(replica, name, loop))
-        for name, loop in {**loops, "heartbeat": _say_alive}.items()
+        for name, loop in {**loops, "heartbeat": _say_alive, "topics": _warn_of_risks}.items()
     ]
     try:
         await asyncio.gather(*tasks)
@@ -75,8 +76,11 @@ async def _work(replica: Replica) -> None:
 async def _start(replica: Replica) -> None:
     await migrate(replica.store, replica.service.migrations)
     await ensure_topics(replica.cluster, needed_by(replica.service))
-    for topic in await replica.cluster.compacted(replica.service.readers.keys() & topics.INPUTS):
-        replica.log.warning("a compacted topic loses events; set its cleanup.policy to delete", topic=topic)
+
+
+async def _warn_of_risks(replica: Replica) -> None:
+    async for warning, fields in risks(replica.cluster, replica.service.readers.keys() & topics.INPUTS):
+        replica.log.warning(warning, **fields)
 
 
 async def _keep_trying(replica: Replica, name: str, loop: Loop) -> None:

@@ -54,7 +54,9 @@ class _Batch:
 async def take_in(replica: Replica) -> None:
     await stored_positions(replica.store)  # Stay out of the group while the store is unreachable.
     names = {replica.settings.topic(name): name for name in replica.service.readers}
-    async with connected_broker(replica.settings, replica.client_id, consumer_only=True) as broker:
+    await replica.cluster.existing(names.values())  # Unlike the consumer, this says why it fails.
+    via = replica.cluster.brokers.answering
+    async with connected_broker(replica.settings, replica.client_id, consumer_only=True, via=via) as broker:
         # It has no handler: FastStream's own loop hides errors and empty polls, and intake needs both.
         subscriber = broker.subscriber(
             *names,

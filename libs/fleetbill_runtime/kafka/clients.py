@@ -12,8 +12,10 @@ from faststream.kafka import KafkaBroker
 from faststream.kafka.security import parse_security
 from faststream.security import BaseSecurity, SASLPlaintext, SASLScram256, SASLScram512
 
+from fleetbill_contracts import topics
 from fleetbill_runtime.config.settings import Settings
 from fleetbill_runtime.errors import CannotContinueError, describe
+from fleetbill_runtime.kafka import auto_creation
 
 MAX_MESSAGE_BYTES: Final = 1_000_000
 REQUEST_TIMEOUT_MS: Final = 15_000
@@ -52,50 +54,71 @@ def security(settings: Settings) -> BaseSecurity | None:
     return mechanism(settings.kafka_username or "", settings.kafka_password or "", context)
 
 
-async def why_unreachable(settings: Settings) -> KafkaConnectionError:
-    """A client that cannot bootstrap hides the cause, so a wrong password looks like a closed port."""
-    host, port, _ = collect_hosts(settings.kafka_servers(), randomize=False)[0]
-    cause = "it did not answer at first"
-    try:
-        async with asyncio.timeout(3):
-            (await create_conn(host, port, **parse_security(security(settings)))).close()
-    except (KafkaConnectionError, ConnectionResetError):
+def connection_error(host: str, port: int, error: BaseException) -> KafkaConnectionError:
+    if isinstance(error, KafkaConnectionError | ConnectionResetError):
         cause = "it closed the connection; check that the TLS and SASL settings fit its listener"
-    except (OSError, KafkaError) as error:
+    elif isinstance(error, TimeoutError):
+        cause = "it did not answer"
+    else:
         cause = describe(error)
     return KafkaConnectionError(f"cannot connect to {host}:{port}: {cause}")
 
 
-def client_options(settings: Settings) -> dict[str, Any]:
-    """For aiokafka's own clients."""
+async def why_unreachable(settings: Settings) -> KafkaConnectionError:
+    """A client that cannot bootstrap hides the cause, so a wrong password looks like a closed port."""
+    host, port, _ = collect_hosts(settings.kafka_servers(), randomize=False)[0]
+    try:
+        async with asyncio.timeout(3):
+            (await create_conn(host, port, **connection_options(settings))).close()
+    except (OSError, KafkaError) as error:
+        return connection_error(host, port, error)
+    return connection_error(host, port, TimeoutError())
+
+
+def connection_options(settings: Settings) -> dict[str, Any]:
+    return {"request_timeout_ms": REQUEST_TIMEOUT_MS, **parse_security(security(settings))}
+
+
+def _servers(settings: Settings, via: tuple[str, int] | None) -> list[str]:
+    auto_creation.forbid([settings.topic(name) for name in topics.ALL])
+    if via is None:
+        return settings.kafka_servers().split(",")
+    host, port = via
+    return [f"[{host}]:{port}" if ":" in host else f"{host}:{port}"]
+
+
+def client_options(settings: Settings, via: tuple[str, int] | None = None) -> dict[str, Any]:
+    """For aiokafka's own clients. `via` is a broker that is known to answer, which saves trying a frozen one."""
+    return {"bootstrap_servers": _servers(settings, via), **connection_options(settings)}
+
+
+def producer_options(settings: Settings) -> dict[str, Any]:
     return {
-        "bootstrap_servers": settings.kafka_servers(),
-        "request_timeout_ms": REQUEST_TIMEOUT_MS,
-        **parse_security(security(settings)),
+        "metadata_max_age_ms": 3000,  # so that added partitions are found
+        "retry_backoff_ms": 50,
+        "acks": "all",
+        "enable_idempotence": True,
+        "compression_type": None if settings.kafka_compression == "none" else settings.kafka_compression,
+        "max_batch_size": MAX_MESSAGE_BYTES + 20_000,
     }
 
 
 @asynccontextmanager
 async def connected_broker(
-    settings: Settings, client_id: str, *, consumer_only: bool
+    settings: Settings, client_id: str, *, consumer_only: bool, via: tuple[str, int] | None = None
 ) -> AsyncIterator[KafkaBroker]:
     broker = KafkaBroker(
-        settings.kafka_servers().split(","),
+        _servers(settings, via),
         security=security(settings),
         client_id=client_id,
         consumer_only=consumer_only,
         allow_auto_create_topics=False,
         request_timeout_ms=REQUEST_TIMEOUT_MS,
-        metadata_max_age_ms=3000,  # so that added partitions are found
-        retry_backoff_ms=50,
-        acks="all",
-        enable_idempotence=True,
-        compression_type="lz4",
-        max_batch_size=MAX_MESSAGE_BYTES + 20_000,
         logger=None,
         apply_types=False,
         serializer=None,
         graceful_timeout=1,
+        **producer_options(settings),
     )
     try:
         await broker.connect()

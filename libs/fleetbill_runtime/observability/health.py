@@ -52,18 +52,24 @@ class Health:
     def __init__(self, replica: Replica) -> None:
         self.replica = replica
         self._ends, self._positions = SingleFlight(self._ask_kafka), SingleFlight(self._ask_postgres)
+        self._kafka = SingleFlight(self._reach_kafka)
         self._stalls, self._was_healthy = Stalls(), True
 
     async def condition(self) -> Condition:
         replica, started = self.replica, self.replica.started.is_set()
-        ends, positions = await asyncio.gather(self._ends.get(ANSWER_S), self._positions.get(ANSWER_S))
-        servers = {"kafka": ends is not None, "postgres": positions is not None}
+        reached, ends, positions = await asyncio.gather(
+            self._kafka.get(ANSWER_S), self._ends.get(ANSWER_S), self._positions.get(ANSWER_S)
+        )
+        servers = {"kafka": bool(reached), "postgres": positions is not None}
         unreachable = " and ".join(name.title() for name, answers in servers.items() if not answers)
-        if not ends or positions is None or not started or not replica.running:
+        if not reached or positions is None or not started or not replica.running:
             self._stalls = Stalls()
             if not replica.running:
                 return Condition(servers, "stopping", None)
             return Condition(servers, f"waiting for {unreachable}" if unreachable else "starting", None)
+        if not ends:  # A leader is lost or frozen. Another pod would do no better, so this one stays ready.
+            self._stalls = Stalls()
+            return Condition(servers, None, None)
         unhealthy = self._stalled(ends, positions)
         if unhealthy and self._was_healthy:
             replica.log.error("unhealthy", reason=unhealthy)
@@ -71,12 +77,20 @@ class Health:
         lag = lag_by_topic(positions, {topic: ends[topic] for topic in replica.service.readers})
         return Condition(servers, None, unhealthy, lag)
 
+    def _topics(self) -> list[str]:
+        """Until it has started, its topics may be missing because it has yet to create them."""
+        return needed_by(self.replica.service) if self.replica.started.is_set() else []
+
+    async def _reach_kafka(self) -> bool:
+        """Any one broker is enough."""
+        async with asyncio.timeout(_GIVE_UP_S):
+            await self.replica.cluster.existing(self._topics())
+        return True
+
     async def _ask_kafka(self) -> Offsets:
         """Records behind a transaction that is still open cannot be read yet, so they are not lag here."""
         async with asyncio.timeout(_GIVE_UP_S):
-            # Until it has started, its topics may be missing because it has yet to create them.
-            names = needed_by(self.replica.service) if self.replica.started.is_set() else ()
-            return await self.replica.cluster.readable_ends(names)
+            return await self.replica.cluster.readable_ends(self._topics())
 
     async def _ask_postgres(self) -> dict[Partition, int] | None:
         async with asyncio.timeout(_GIVE_UP_S):
