@@ -115,6 +115,8 @@ class Meter:
     """From a month's tally, and what the month before carried. Raises HeldError."""
     passed_over: frozenset[str] = frozenset()
     """The types on its own topics that change no fold. They are stored, and nothing is folded for them."""
+    frequent: frozenset[str] = frozenset()
+    """Types that a subject may have very many of. A new one is handed to the fold, which need not read the rest."""
     unbilled: Callable[[Tally, Month], Iterable[UnbilledRecords]] = lambda tally, through: ()
     """From an account's tally to the summed records that did not fit, through a month."""
 
