@@ -53,7 +53,7 @@ def test_settings_that_a_model_leaves_out_stay_and_those_set_to_none_are_reset()
             r"events\[2\]\.data\.account: is required",
         ),
         (
-            event("device.enrolled", "2026-04-01", "a") | {"time": datetime(2026, 4, 1)},
+            event("device.enrolled", "2026-04-01", "a") | {"time": APRIL.replace(tzinfo=None)},
             r"events\[2\]\.time: must be RFC 3339",
         ),
         (
