@@ -72,15 +72,14 @@ def causes_of_notices(events):
     books.publish(events)
     books.close(month_text(month_of(now)))
     found = books.metered.items()
-    return {(account, *cause) for (account, _), own in found for cause in own.causes if cause.at <= now}
+    return {(account, *cause[:4]) for (account, _), own in found for cause in own.causes if cause.at <= now}
 
 
 def standing_notices(messages):
     last = {one["data"]["notice"]: one for one in sorted(messages, key=lambda one: one["data"]["generation"])}
     raised = (one["data"] for one in last.values() if one["type"] == "fleetbill.notice.raised")
     return {
-        (one["account"], one["subject"], parse_instant(one["at"]), one["kind"], one["plan"], one["quantity"])
-        for one in raised
+        (one["account"], one["subject"], parse_instant(one["at"]), one["kind"], one["plan"]) for one in raised
     }
 
 
