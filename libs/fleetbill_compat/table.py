@@ -259,6 +259,9 @@ NAMES: Final[dict[str, dict[str, str]]] = {
         "Vitals": "fleetbill_runtime.observability.service_status:ServiceStatus",
         "vitals": "fleetbill_runtime.observability.service_status:service_status",
     },
+    "fleetbill_sims.rules": {
+        "own_pools": "fleetbill_sims.domain.own_pools:own_pools",
+    },
     "fleetbill_sims.life": {
         "Life": "fleetbill_sims.domain.history:SimHistory",
         "Stay": "fleetbill_sims.domain.history:StateInterval",

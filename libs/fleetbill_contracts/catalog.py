@@ -43,6 +43,7 @@ class _CatalogHead(StrictModel):
 
 
 if TYPE_CHECKING:
+    from fleetbill_contracts.meters.consumption import Consumption
     from fleetbill_contracts.meters.devices import Devices
     from fleetbill_contracts.meters.plans import Plans
     from fleetbill_contracts.meters.sims import Sims
@@ -55,6 +56,7 @@ if TYPE_CHECKING:
         plans: Plans | None = None
         sims: Sims | None = None
         users: Users | None = None
+        consumption: Consumption | None = None
 
 else:
     _sections: dict[str, Any] = {name: (meter.catalog_section | None, None) for name, meter in METERS.items()}
