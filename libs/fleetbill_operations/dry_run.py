@@ -6,13 +6,16 @@ from typing import NamedTuple
 from fleetbill_contracts.invoices import Invoice
 from fleetbill_core.calendar import Month
 from fleetbill_invoicing.store.reading import rehearse
+from fleetbill_operations.warnings import installation_warnings
 from fleetbill_runtime.config.settings import Settings
 from fleetbill_runtime.postgres.store import Store
+from fleetbill_warnings.codes import BillingWarning
 
 
 class DryRun(NamedTuple):
     invoices: list[Invoice]
     held: dict[str, str]
+    warnings: list[BillingWarning]
 
 
 async def dry_run(settings: Settings, month: Month, held_by_meters: Mapping[str, str]) -> DryRun:
@@ -24,4 +27,4 @@ async def dry_run(settings: Settings, month: Month, held_by_meters: Mapping[str,
                 invoices += drafts.invoices
             if drafts.hold:
                 held[account] = drafts.hold.reason
-    return DryRun(invoices, {**held, **held_by_meters})
+    return DryRun(invoices, {**held, **held_by_meters}, await installation_warnings(settings, invoices))

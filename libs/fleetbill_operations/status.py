@@ -8,6 +8,7 @@ from fleetbill_core.calendar import Month, month_of
 from fleetbill_invoicing.store.reading import held_accounts
 from fleetbill_operations.outages import outage_text
 from fleetbill_operations.running import missing_optional_services
+from fleetbill_operations.warnings import installation_warnings
 from fleetbill_runtime.config.settings import Settings
 from fleetbill_runtime.errors import is_outage
 from fleetbill_runtime.kafka.cluster import Cluster
@@ -15,6 +16,7 @@ from fleetbill_runtime.meters.work import SQL as WORK
 from fleetbill_runtime.observability.service_status import ServiceStatus, service_status
 from fleetbill_runtime.postgres.store import Store
 from fleetbill_runtime.registry import installed_billing_services, service_named
+from fleetbill_warnings.codes import BillingWarning
 
 
 @dataclass
@@ -23,6 +25,7 @@ class InstallationStatus:
     errors: dict[str, str] = field(default_factory=dict)  # by service
     held: dict[str, str] = field(default_factory=dict)
     last_closed: Month | None = None
+    warnings: list[BillingWarning] = field(default_factory=list)
 
 
 async def installation_status(settings: Settings) -> InstallationStatus:
@@ -39,6 +42,8 @@ async def installation_status(settings: Settings) -> InstallationStatus:
                 if not is_outage(error):
                     raise
                 status.errors.setdefault(name, outage_text(error))
+    if status.services["invoicing"]:
+        status.warnings = await installation_warnings(settings)
     return status
 
 

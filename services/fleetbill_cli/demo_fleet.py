@@ -52,8 +52,16 @@ _CATALOG: Final = {
                 "overage_per_mb": _bands("graduated", "100", "0.10", "0.06"),
                 "fees": {"provision": "1", "first_activation": "2", "suspension": "0.50"},
                 "provisioned": {"max_kb": 100, "max_days": 30},
+                "suspended": {"max_kb": 100},
             },
-            {"name": "sensor-year", "access_fee": "11", "term_months": 12, "included_kb": 60 * KB},
+            {
+                "name": "sensor-year",
+                "access_fee": "11",
+                "term_months": 12,
+                "included_kb": 60 * KB,
+                "provisioned": {"max_kb": 100},
+                "suspended": {"max_kb": 100},
+            },
         ]
     },
 }

@@ -25,6 +25,16 @@ class HeldAccount(Published):
     reason: str
 
 
+class WarningRow(Published):
+    """Something that is legal but probably a mistake."""
+
+    code: str
+    account: str | None = Field(description="Null if it is about a catalog.")
+    message: str
+    fix: str = Field(description="What an operator can do about it.")
+    for_customer: bool = Field(description="Whether the account's own token may see it.")
+
+
 class IgnoredSearch(Paging):
     account: Words = ""
 
@@ -63,6 +73,7 @@ class CloseState(Published):
 
 STATE: Final = View("state", Question, ServiceState)
 HELD: Final = View("held", Paging, Page[HeldAccount])
+WARNINGS: Final = View("warnings", Paging, Page[WarningRow], "invoicing")
 IGNORED: Final = View("ignored", IgnoredSearch, Page[IgnoredEvent])
 DEAD_LETTERS: Final = View("dead_letters", Paging, Page[RejectedRecord])
 CLOSES: Final = View("closes", Paging, Page[CloseState], "invoicing")

@@ -5,9 +5,10 @@ from typing import Annotated, Any
 
 import typer
 
-from fleetbill_cli import output
+from fleetbill_cli import connecting, output
 from fleetbill_cli.catalog_summary import print_catalog
 from fleetbill_cli.options import EncodingOption
+from fleetbill_cli.warnings import print_warnings, warnings_json
 from fleetbill_contracts.catalog import Catalog
 from fleetbill_contracts.events import Event
 from fleetbill_contracts.topics import CATALOG
@@ -15,6 +16,10 @@ from fleetbill_core.errors import RefusedError
 from fleetbill_files.events import read_file
 from fleetbill_files.flaws import Flaw
 from fleetbill_files.text import place_of
+from fleetbill_operations.publishing import warnings_before_sending
+from fleetbill_operations.warnings import not_checked
+from fleetbill_runtime.config.environment import load_settings
+from fleetbill_warnings.codes import BillingWarning
 
 command = typer.Typer(help="Work with catalogs.")
 
@@ -25,20 +30,36 @@ def check(
     encoding: EncodingOption = None,
     as_json: output.JsonFlag = False,
 ) -> None:
-    """Name the line and field of each mistake in a catalog, or show what it sells."""
+    """Name the line and field of each mistake in a catalog, or show what it sells and its warnings."""
     flaws, catalogs = _read(file, encoding)
+    warnings = [] if flaws else _warnings(catalogs)
     if as_json:
         fields = "file", "line", "field", "cause"
         mistakes = [{name: getattr(flaw, name) for name in fields} for flaw in flaws]
         good: list[dict[str, Any]] = (
             [] if flaws else [{"name": event.subject, **event.data} for event in catalogs]
         )
-        output.print_json({"valid": not flaws, "mistakes": mistakes, "catalogs": good})
+        output.print_json(
+            {"valid": not flaws, "mistakes": mistakes, "catalogs": good, **warnings_json(warnings)}
+        )
     elif not flaws:
         for event in catalogs:
             print_catalog(event.subject, Catalog.model_validate(event.data))
+    print_warnings(warnings)
     if flaws:
         raise RefusedError("\n".join(map(str, flaws)))
+
+
+def _warnings(catalogs: list[Event]) -> list[BillingWarning]:
+    """Compares with the installation, if the settings name one."""
+    installation, failure = None, []
+    try:
+        settings = load_settings()
+        if settings.find_postgres("invoicing"):
+            installation = settings
+    except RefusedError as error:
+        failure = [not_checked("This could not be compared with the installation.", error)]
+    return connecting.run(warnings_before_sending(installation, catalogs, is_sent=False)) + failure
 
 
 def _read(file: str, encoding: str | None) -> tuple[list[Flaw], list[Event]]:

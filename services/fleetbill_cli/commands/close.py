@@ -8,22 +8,25 @@ import typer
 from fleetbill_cli import connecting, output
 from fleetbill_cli.closing import refuse_held
 from fleetbill_cli.options import TimeoutOption, month_value
-from fleetbill_contracts.invoices import Invoice
+from fleetbill_cli.warnings import print_warnings, warnings_json
 from fleetbill_core.calendar import month_name, month_of
 from fleetbill_core.errors import RefusedError
 from fleetbill_invoicing.store.reading import late_total_text
 from fleetbill_operations.closing import close
-from fleetbill_operations.dry_run import dry_run
+from fleetbill_operations.dry_run import DryRun, dry_run
 from fleetbill_runtime.config.environment import load_settings
 
 
-def _show_dry_run(period: str, invoices: list[Invoice], held: dict[str, str], as_json: bool) -> None:
+def _show_dry_run(period: str, result: DryRun, as_json: bool) -> None:
+    invoices, held, warnings = result
     if as_json:
         drafts = [
             {**invoice.model_dump(mode="json"), "late_total": late_total_text(invoice)}
             for invoice in invoices
         ]
-        output.print_json({"period": period, "dry_run": True, "invoices": drafts, "held": held})
+        output.print_json(
+            {"period": period, "dry_run": True, "invoices": drafts, "held": held, **warnings_json(warnings)}
+        )
         return
     rows = (
         (
@@ -67,8 +70,10 @@ def command(
         )
     held = closed.held
     if is_dry_run:
-        invoices, held = connecting.run(dry_run(settings, month, closed.held))
-        _show_dry_run(period, invoices, held, as_json)
+        result = connecting.run(dry_run(settings, month, closed.held))
+        held = result.held
+        _show_dry_run(period, result, as_json)
+        print_warnings(result.warnings)
     elif as_json:
         output.print_json({"period": period, "issued": closed.issued, "held": held})
     else:

@@ -11,6 +11,7 @@ import typer
 from fleetbill_cli import output
 from fleetbill_cli.options import EncodingOption, month_value
 from fleetbill_cli.tables import print_invoice, print_invoice_list
+from fleetbill_cli.warnings import print_warnings
 from fleetbill_contracts.fields import suggestion
 from fleetbill_contracts.invoices import Invoice
 from fleetbill_core.calendar import start_of
@@ -19,6 +20,7 @@ from fleetbill_files.events import read_events
 from fleetbill_files.located import Located
 from fleetbill_simulation.explanations import ignored_events, why_unbilled
 from fleetbill_simulation.pipeline import Simulation
+from fleetbill_simulation.warnings import warnings_of
 
 SHOWN: Final = 20
 MAX_IN_FULL: Final = 24
@@ -64,13 +66,20 @@ def command(
         _print(invoices, in_full=account is not None or len(invoices) <= MAX_IN_FULL)
 
     unbilled = accounts - {invoice.account for invoice in invoices} - simulation.held.keys()
-    _warn(
+    _note(
         f"{place}: {event.source!r} sent the id {event.id!r} before, with other content; the first wins."
         for event, place, _ in repeats
         if not event.account or event.account in accounts
     )
-    _warn(warning for name in sorted(accounts) for warning in ignored_events(simulation, name, through))
-    _warn(why_unbilled(simulation, unbilled, through))
+    _note(warning for name in sorted(accounts) for warning in ignored_events(simulation, name, through))
+    _note(why_unbilled(simulation, unbilled, through))
+    print_warnings(
+        [
+            warning
+            for warning in warnings_of(simulation, through)
+            if account is None or warning.account in (None, account)
+        ]
+    )
     held = sorted(accounts & simulation.held.keys())
     for name in held:
         output.say(f"{name} is held: {simulation.held[name]}.", style="red")
@@ -98,7 +107,7 @@ def _print(invoices: list[Invoice], *, in_full: bool) -> None:
         output.say("Add --account to see an account's lines.")
 
 
-def _warn(warnings: Iterable[str]) -> None:
+def _note(warnings: Iterable[str]) -> None:
     count = 0
     for count, warning in enumerate(warnings, 1):
         if count <= SHOWN:

@@ -4,6 +4,7 @@ from dataclasses import asdict
 from typing import Any, Final
 
 from fleetbill_cli import connecting, output
+from fleetbill_cli.warnings import print_warnings, warnings_json
 from fleetbill_core.calendar import month_text
 from fleetbill_core.errors import RefusedError
 from fleetbill_operations.status import InstallationStatus, installation_status
@@ -34,17 +35,25 @@ def _row(name: str, service: dict[str, Any]) -> list[str]:
 
 
 def command(as_json: output.JsonFlag = False) -> None:
-    """Show how each service is doing, the accounts that are held, and the last closed month."""
+    """Show how each service is doing, the accounts that are held, the last closed month, and warnings."""
     status = connecting.run(installation_status(load_settings()))
     services = {name: _service_json(status, name) for name in status.services}
     last_closed = None if status.last_closed is None else month_text(status.last_closed)
     if as_json:
-        output.print_json({"services": services, "held": status.held, "last_closed": last_closed})
+        output.print_json(
+            {
+                "services": services,
+                "held": status.held,
+                "last_closed": last_closed,
+                **warnings_json(status.warnings),
+            }
+        )
     else:
         rows = (_row(name, service) for name, service in services.items())
         output.print_table(["Service", "Alive", *_COLUMN_OF_COUNT.values()], rows)
         if status.held:
             output.print_table(["Held account", "Reason"], status.held.items())
         output.result(f"Last closed month: {last_closed or 'none'}")
+    print_warnings(status.warnings)
     if status.errors:
         raise RefusedError("\n".join(dict.fromkeys(status.errors.values())))
