@@ -40,10 +40,10 @@ Order: TypeAlias = tuple[Instant, int, str, int, str, str]
 class InvalidEventError(RefusedError):
     """Names each field that is wrong, and why."""
 
-    def __init__(self, *found: Mistake) -> None:
-        self.mistakes = found
-        shown = [f"{place_text(path) or 'event'}: {cause}" for path, cause in found[:5]]
-        more = [f"and {len(found) - 5} more"] if len(found) > 5 else []
+    def __init__(self, *wrong: Mistake) -> None:
+        self.mistakes = wrong
+        shown = [f"{place_text(path) or 'event'}: {cause}" for path, cause in wrong[:5]]
+        more = [f"and {len(wrong) - 5} more"] if len(wrong) > 5 else []
         super().__init__("; ".join(shown + more))
 
 
@@ -173,16 +173,16 @@ def _check_void(data: dict[str, str]) -> None:
 
 def _check_text(value: object, path: tuple[str | int, ...]) -> None:
     if isinstance(value, str):
-        if found := _NOT_TEXT.search(value):
-            what = "a NUL character" if found.group() == "\0" else "a lone surrogate"
+        if match := _NOT_TEXT.search(value):
+            what = "a NUL character" if match.group() == "\0" else "a lone surrogate"
             raise InvalidEventError((path, f"holds {what}, which is not text"))
     elif isinstance(value, dict):
         for name, item in value.items():
             _check_text(name, path)
             _check_text(item, (*path, name))
     elif isinstance(value, list):
-        for place, item in enumerate(value):
-            _check_text(item, (*path, place))
+        for index, item in enumerate(value):
+            _check_text(item, (*path, index))
     elif isinstance(value, Decimal | float):
         raise InvalidEventError((path, "is not a finite number"))
 

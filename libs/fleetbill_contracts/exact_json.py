@@ -14,7 +14,7 @@ def read_decimal(text: str) -> Decimal:
     try:
         return Decimal(text)
     except InvalidOperation:
-        # The exponent is past what Decimal holds. A stand-in is over the same limit, which then names it.
+        # The exponent is past what Decimal holds. This substitute breaks the same limit, and so gives the right error.
         return Decimal("1e-999999" if "e-" in text.lower() else "1e999999")
 
 
@@ -29,15 +29,15 @@ def check_depth(text: str, limit: int = MAX_DEPTH) -> None:
     if text.count("{") + text.count("[") <= limit:
         return
     depth = 0
-    for found in _STRING_OR_BRACKET.finditer(text):
-        depth += (text[found.start()] in "{[") - (text[found.start()] in "}]")
+    for match in _STRING_OR_BRACKET.finditer(text):
+        depth += (text[match.start()] in "{[") - (text[match.start()] in "}]")
         if depth > limit:
             raise ValueError(f"its nesting is over the limit of {MAX_DEPTH} levels")
 
 
 def depth_at_end(text: str) -> int:
     """How many objects and arrays are still open."""
-    starts = [text[found.start()] for found in _STRING_OR_BRACKET.finditer(text)]
+    starts = [text[match.start()] for match in _STRING_OR_BRACKET.finditer(text)]
     return sum((start in "{[") - (start in "}]") for start in starts)
 
 

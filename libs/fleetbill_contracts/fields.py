@@ -119,7 +119,7 @@ def _not_whole(value: object, cause: str) -> str:
 
 def mistakes(error: ValidationError, known_fields: Sequence[str] = ()) -> list[Mistake]:
     """Each mistake as its path and its cause."""
-    found = []
+    described = []
     for detail in error.errors(include_url=False):
         context: dict[str, Any] = detail.get("ctx", {})
         wording = _CAUSES.get(detail["type"])
@@ -129,5 +129,5 @@ def mistakes(error: ValidationError, known_fields: Sequence[str] = ()) -> list[M
             cause += " here" if name in known_fields else suggestion(name, known_fields)
         elif detail["type"] == "int_type":
             cause = _not_whole(detail["input"], cause)
-        found.append((tuple(step for step in detail["loc"] if not str(step).startswith("<")), cause))
-    return found
+        described.append((tuple(step for step in detail["loc"] if not str(step).startswith("<")), cause))
+    return described

@@ -1,3 +1,3 @@
-"""Money, prices, the calendar and an account's terms. No I/O."""
+"""Exact money, the calendar and tallies. No I/O."""
 
 import fleetbill_compat  # noqa: F401

@@ -104,10 +104,10 @@ def parse_instant(text: str) -> Instant:
             return since.days * DAY + since.seconds * SECOND
         except ValueError:
             pass
-    found = _RFC_3339.fullmatch(text)
-    if found is None:
+    match = _RFC_3339.fullmatch(text)
+    if match is None:
         raise ValueError("must be RFC 3339 with an offset, such as 2026-04-03T09:12:00Z")
-    hour, minute, second, fraction, offset = found.groups()
+    hour, minute, second, fraction, offset = match.groups()
     if second == "60":
         second, fraction = "59", "999999999"
     at = (_hour(hour, offset) + int(minute) * 60 + int(second)) * SECOND

@@ -6,4 +6,4 @@ class RefusedError(Exception):
 
 
 class HeldError(Exception):
-    """An account cannot be billed until something is mended. The message is the reason."""
+    """An account cannot be billed until something is fixed. The message is the reason."""

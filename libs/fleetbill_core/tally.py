@@ -93,7 +93,7 @@ class Tally(dict[Entry, int]):
 
 @dataclass(slots=True)
 class MonthTally:
-    """One month's counts, and the levels that stand in it."""
+    """One month's counts, and the levels that hold in it."""
 
     month: Month
     counts: dict[Key, int] = field(default_factory=dict)
@@ -116,8 +116,8 @@ class MonthTally:
     def of(cls, months: Mapping[Month, Mapping[Entry, int]], month: Month) -> "MonthTally":
         """From the entries of all months."""
         tally = cls(month)
-        for one in sorted({month, *(one for one in months if one < month)}):
-            tally = cls.after(tally.levels, one, months.get(one, {}))
+        for current in sorted({month, *(current for current in months if current < month)}):
+            tally = cls.after(tally.levels, current, months.get(current, {}))
         return tally
 
     def counted(self, kind: str) -> Iterator[tuple[Key, int]]:

@@ -1,3 +1,3 @@
-"""An account's terms, and the frame that the four meters' rules fit into. No I/O."""
+"""An account's config, and what all meters' rules share. No I/O."""
 
 import fleetbill_compat  # noqa: F401

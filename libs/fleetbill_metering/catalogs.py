@@ -27,7 +27,9 @@ class Catalogs:
         self._versions: dict[str, list[CatalogVersion]] = {}
         for name, start in sorted(latest):
             self._versions.setdefault(name, []).append(CatalogVersion(latest[name, start]))
-        self._starts = {name: [one.start for one in versions] for name, versions in self._versions.items()}
+        self._starts = {
+            name: [version.start for version in versions] for name, versions in self._versions.items()
+        }
 
     def find(self, name: str, month: Month) -> CatalogVersion | None:
         if name not in self._versions:
@@ -40,5 +42,5 @@ class Catalogs:
     def reach(self, start: Month) -> Month:
         """The first month that a version from `start` can change, the advance billed before it included."""
         if any(start <= starts[0] for starts in self._starts.values()):
-            return BEGINNING  # An earliest version also stands for all the months before it.
+            return BEGINNING  # An earliest version also applies to all the months before it.
         return start - 1

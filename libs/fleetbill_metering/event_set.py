@@ -32,7 +32,7 @@ class EventSet:
         return self._events.setdefault(identity(event), event) == event
 
     def standing(self) -> dict[str, dict[str, list[Event]]]:
-        """By topic and account, the events that count."""
+        """By topic and account, the events that count: no voids, and none that is voided."""
         voided = {target(event) for event in self._events.values() if event.type == VOID}
         topics: dict[str, dict[str, list[Event]]] = {}
         for key, event in self._events.items():

@@ -135,3 +135,45 @@ def test_quantities_are_exact_though_shown_to_six_decimals():
     events = [monthly("999999999999999999"), configured(), event("device.enrolled", "2026-04-21", "d1")]
     (line,) = invoice(events).lines
     assert (line.quantity, line.amount) == ("0.333333", "333333333333333333.00")
+
+
+def test_an_exemption_sets_the_tax_rate_to_zero_and_a_rate_above_zero_clears_it():
+    events = [
+        monthly("100"),
+        ONE_DEVICE,
+        configured(tax_rate="20"),
+        configured("2026-04-01", tax_exemption="export"),
+        configured("2026-05-01", tax_rate="10"),
+        configured("2026-06-01", tax_rate="0"),
+    ]
+    taxes = [
+        (tax.rate, tax.exemption)
+        for month in (MARCH, APRIL, MAY, JUNE)
+        for tax in invoice(events, month).taxes
+    ]
+    assert taxes == [("20", None), ("0", "export"), ("10", None), ("0", None)]
+
+
+def test_billing_ends_with_the_last_month_that_was_named_last_whatever_its_time():
+    events = [
+        monthly("1"),
+        configured(),
+        configured("2026-02-01", last_month=JUNE),
+        configured("2026-09-01", last_month=APRIL),
+    ]
+    assert [fee(events, month) for month in (APRIL, MAY)] == ["1.00", None]
+    assert fee([*events, configured("2026-10-01", last_month=None)], MAY) == "1.00"
+
+
+def test_a_month_after_the_last_holds_nothing():
+    events = [monthly("1"), configured(last_month=APRIL), configured("2026-05-01", catalog="missing")]
+    assert fee(events, JUNE) is None
+
+
+def test_billing_can_start_in_january_2000():
+    events = [
+        monthly("31", "2000-01"),
+        configured("2000-01-01"),
+        event("device.enrolled", "2000-01-01", "old"),
+    ]
+    assert amounts(events, "2000-01") == {"device_days basic": "31.00"}
