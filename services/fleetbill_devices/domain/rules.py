@@ -28,6 +28,9 @@ TRANSITIONS: Final = {
     (ACTIVE, "device.removed"): REMOVED,
     (QUEUED, "device.removed"): REMOVED,
 }
+FOLDED_TYPES: Final = frozenset(
+    kind for _, kind in TRANSITIONS
+)  # The topic has the plans meter's events too.
 
 
 class ActiveSpan(NamedTuple):
@@ -43,7 +46,7 @@ def fold(events: Sequence[Event]) -> Folded:
     state, offline = UNKNOWN, False
     spans: list[ActiveSpan] = []
     for event in events:
-        if event.type.startswith("plan."):
+        if event.type not in FOLDED_TYPES:
             continue
         after = TRANSITIONS.get((state, event.type))
         if after is None:

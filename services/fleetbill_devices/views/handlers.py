@@ -5,10 +5,9 @@ from typing import Final
 from fleetbill_contracts.views import devices, events, lines
 from fleetbill_devices.views.parts import parts
 from fleetbill_devices.views.precheck import judge
-from fleetbill_devices.views.subjects import device_list, one_device
+from fleetbill_devices.views.subjects import device_events, device_list, one_device
 from fleetbill_devices.views.totals import device_days
 from fleetbill_runtime.views.answering import Handler
-from fleetbill_runtime.views.event_lists import subject_events
 from fleetbill_runtime.views.operations import OF_METER
 from fleetbill_runtime.views.precheck import precheck
 
@@ -17,7 +16,7 @@ HANDLERS: Final = [
     Handler(devices.DAYS, device_days),
     Handler(devices.DEVICES, device_list),
     Handler(devices.DEVICE, one_device),
-    Handler(events.EVENTS, subject_events),
+    Handler(events.EVENTS, device_events),
     precheck(judge),
     Handler(lines.PARTS, parts),
 ]

@@ -136,6 +136,14 @@ class Sim:
             self.sim_history.fees.append(Fee(at, fee, plan, group))
         self._begin(interval)
         self._start_term(at)
+        if state is not State.ACTIVE:
+            self._supersede_notice(at)
+
+    def _supersede_notice(self, at: Instant) -> None:
+        """Nobody should act on a notice of activation once the SIM has stopped being Active."""
+        causes = self._folded.causes
+        if causes and causes[-1].superseded is None:
+            causes[-1] = causes[-1]._replace(superseded=at)
 
     def _begin(self, interval: StateInterval) -> None:
         self._interval.end, self._interval.moved_out = interval.start, interval.moved_in
