@@ -28,3 +28,17 @@ def activated(time, subject="s1", **data):
 
 def sent(time, size, subject="s1", **more):
     return sim("traffic", time, subject, bytes=size, **more)
+
+
+ZONES = [
+    {"name": "europe", "countries": ["FR", "de"]},
+    {"name": "world", "countries": ["US", "BR"]},
+    {"name": "satellite", "networks": ["90128"]},
+]
+
+
+def zoned(start="2026-01", /, *, zones=ZONES, **iot):
+    """As `rate_plans`, with zones."""
+    published = rate_plans(start, **iot)
+    published["data"]["sims"]["zones"] = zones
+    return published
