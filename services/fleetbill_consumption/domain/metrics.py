@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from fleetbill_contracts.meters.consumption import Consumption, Metric
+from fleetbill_contracts.meters.consumption import Metric
 from fleetbill_core.calendar import Month
 from fleetbill_metering.account_config import AccountConfig
 from fleetbill_metering.catalogs import CatalogVersion
@@ -12,7 +12,7 @@ from fleetbill_metering.per_version import digest, per_version
 
 @per_version
 def metrics_of(version: CatalogVersion) -> Mapping[str, Metric]:
-    section: Consumption | None = getattr(version.catalog, "consumption")  # noqa: B009
+    section = version.catalog.consumption
     return {metric.name: metric for metric in section.metrics} if section else {}
 
 

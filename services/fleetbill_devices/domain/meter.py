@@ -5,6 +5,7 @@ from typing import Final
 
 from fleetbill_contracts.events import Event
 from fleetbill_core.calendar import Month
+from fleetbill_devices.domain.heartbeats import HEARTBEATS
 from fleetbill_devices.domain.rules import fold
 from fleetbill_devices.domain.usage import usage
 from fleetbill_metering.account_config import AccountConfig
@@ -22,4 +23,5 @@ METER: Final = Meter(
     fingerprint=lambda config: [],
     fold_account=_fold_account,
     usage=usage,
+    frequent=HEARTBEATS,
 )
