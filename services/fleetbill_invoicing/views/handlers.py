@@ -9,6 +9,7 @@ from fleetbill_invoicing.views.accounts import account_list, one_account, spend_
 from fleetbill_invoicing.views.invoices import invoice_list, month_charges, one_invoice, preview
 from fleetbill_invoicing.views.operations import close_list, held_list
 from fleetbill_invoicing.views.parts import parts, sides
+from fleetbill_invoicing.views.warnings import warning_list
 from fleetbill_runtime.views import event_lists
 from fleetbill_runtime.views.answering import Handler, Reading
 from fleetbill_runtime.views.operations import OF_SERVICE
@@ -33,5 +34,6 @@ HANDLERS: Final = [
     Handler(events.EVENTS, event_lists.events),
     precheck(_any_fits),
     Handler(operations.HELD, held_list),
+    Handler(operations.WARNINGS, warning_list),
     Handler(operations.CLOSES, close_list),
 ]
