@@ -1,8 +1,7 @@
 """Alerts: notices that a pool has used a share of its month's data."""
 
-from typing import cast
+from typing import Any, cast
 
-from fleetbill_contracts.messages import NoticeKind
 from fleetbill_contracts.meters.sims import RatePlan
 from fleetbill_core.calendar import Month, start_of
 from fleetbill_metering.meter import Cause
@@ -21,7 +20,7 @@ def alerts(subject: str, month: Month, plan: RatePlan, used_kb: int, available_k
         Cause(
             subject,
             start_of(month),
-            cast("NoticeKind", "data_threshold"),
+            cast("Any", "data_threshold"),
             plan.name,
             period=month,
             percent=percent,
