@@ -20,4 +20,4 @@ def running(idle):
 
 @pytest.fixture
 def account(request):
-    return request.replica.name[5:65]
+    return request.node.name[5:65]
