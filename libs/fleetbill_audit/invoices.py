@@ -14,9 +14,9 @@ from fleetbill_core.calendar import BEGINNING, NEVER, month_text, parse_month
 from fleetbill_core.errors import HeldError
 from fleetbill_core.money import amount_text, exact, minor_digits
 from fleetbill_invoicing.domain.books import Books
-from fleetbill_invoicing.domain.holds import first_hold
+from fleetbill_invoicing.domain.holds import hold_of
 from fleetbill_invoicing.domain.lines import late_lines
-from fleetbill_invoicing.store.loading import load_books, read_charges
+from fleetbill_invoicing.store.loading import load_books
 from fleetbill_runtime.postgres.store import Store
 
 
@@ -46,13 +46,15 @@ def _errors(invoice: Invoice, row: Record, credit: Fraction) -> Iterator[str]:
     zero = Fraction()
     subtotal, tax = sum(bases.values(), zero), sum((tax for _, tax in taxes.values()), zero)
     total = subtotal + tax
+    credit -= exact(invoice.credit_refunded or "0")
+    applied = zero if total < 0 else min(credit, total)
     figures = {
         "subtotal": subtotal,
         "tax": tax,
         "total": total,
-        "credit_applied": max(min(credit, total), zero),
-        "amount_due": max(total - credit, zero),
-        "credit_carried": max(credit - total, zero),
+        "credit_applied": applied,
+        "amount_due": max(total, zero) - applied,
+        "credit_carried": credit - applied - min(total, zero),
     }
     for name, right in figures.items():
         if exact(getattr(invoice, name)) != right:
@@ -66,35 +68,27 @@ def _errors(invoice: Invoice, row: Record, credit: Fraction) -> Iterator[str]:
 async def check_books(store: Store, report: Report, names: list[str]) -> None:
     """Against the charges in the same snapshot, which are in turn checked against the events."""
     async with store.transaction("repeatable_read") as connection:
-        loaded = await load_books(connection, names, NEVER)
-        charges, rows = (
-            await connection.fetch(SQL.charges, names),
-            await connection.fetch(SQL.invoices, names),
-        )
+        loaded = await load_books(connection, names, NEVER, since=BEGINNING)
+        rows = await connection.fetch(SQL.invoices, names)
     findings = Report()
-    whole = {name: Books(entry.books.config, entry.books.closed) for name, entry in loaded.items()}
-    for account, body in charges:
-        if account in whole:
-            whole[account].add_charges(read_charges([body]))
+    credit: dict[str, Fraction] = defaultdict(Fraction)
     for row in rows:
-        invoice, books = Invoice.model_validate_json(row["body"]), whole[row["account"]]
-        for error in _errors(invoice, row, books.credit):
-            findings.differences.append(
-                Difference("invoices", row["account"], f"invoice {row['number']}: {error}")
-            )
-        books.add_invoice(invoice)
-    for name, books in whole.items():
+        invoice, account = Invoice.model_validate_json(row["body"]), row["account"]
+        for error in _errors(invoice, row, credit[account]):
+            findings.differences.append(Difference("invoices", account, f"invoice {row['number']}: {error}"))
+        credit[account] = exact(invoice.credit_carried)
+    for entry in loaded.values():
         with suppress(HeldError):
-            _compare(books, loaded[name].books.since, findings)
+            _compare(entry.books, findings)
     report.invoices += len(rows)
     report.differences += findings.differences
     report.late += findings.late
 
 
-def _compare(books: Books, since: int, findings: Report) -> None:
-    """Invoicing will compare the months from `since` on again. It assumes that the earlier ones are right."""
-    config, closed = books.config, books.closed or BEGINNING
-    if first_hold(config, books.held, books.currency, closed):
+def _compare(books: Books, findings: Report) -> None:
+    """Invoicing will compare the months from `books.since` on again. It assumes that the earlier ones are right."""
+    config, closed, since = books.config, books.closed or BEGINNING, books.since
+    if hold_of(books, closed):
         closed = min(closed, since - 1)
     months = range(min([config.first, *books.billed]), closed + 1)
     if not months:
@@ -106,6 +100,8 @@ def _compare(books: Books, since: int, findings: Report) -> None:
             late.append(exact(line.amount))
         elif line.was and line.now:
             name = line_name(line.item, line.sku, line.group, line.period)
+            name += f" ({line.variant})" if line.variant else ""
+            name += f" for {line.for_account!r}" if line.for_account else ""
             what = f"{name} is billed {line.was.amount} and should cost {line.now.amount}; no late line is coming"
             findings.differences.append(Difference("invoices", config.account, what, "invoicing"))
     if late:

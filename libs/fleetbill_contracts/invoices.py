@@ -1,5 +1,7 @@
 """The invoice. Money and quantities are decimal text."""
 
+from typing import Final
+
 from pydantic import Field
 
 from fleetbill_contracts.catalog import Address, Seller
@@ -8,6 +10,9 @@ from fleetbill_contracts.sections import SECTION_OF_ITEM
 from fleetbill_contracts.settings import TaxExemption
 from fleetbill_contracts.specs import Section
 from fleetbill_contracts.usage import Charge, Published
+
+# A fact of a line on a payer's first invoice: it includes what the month before would have billed in advance.
+WITH_ADVANCE: Final = "with_advance"
 
 
 class Buyer(Published):

@@ -12,6 +12,7 @@ from fleetbill_contracts.services import METER_NAMES
 from fleetbill_core.calendar import Month, parse_month, start_of
 from fleetbill_core.tally import Tally
 from fleetbill_invoicing.domain.books import Books
+from fleetbill_invoicing.domain.payers import accounts_paid_for, ever_named
 from fleetbill_invoicing.domain.rules import closed_for_newcomer, draft_through, stamp
 from fleetbill_metering.account_config import AccountConfig
 from fleetbill_metering.event_set import EventSet, configs_of_all
@@ -64,19 +65,30 @@ class Simulation:
         standing = self.events.standing()
         everyone = configs_of_all(standing, also=self._closed)
         by_meter = {meter.name: events_on(standing, meter.topics) for meter in METERS}
+        paid_for = accounts_paid_for(everyone)
         books = {
-            account: Books(config, self._closed_for(account, through)) for account, config in everyone.items()
+            account: Books(
+                config,
+                self._closed_for(account, through),
+                accounts=everyone,
+                pays_for=paid_for.get(account, ()),
+            )
+            for account, config in everyone.items()
         }
         for invoice in self.invoices:
             books[invoice.account].add_invoice(invoice)
+        for account, config in everyone.items():
+            readers = [books[name] for name in {account} | ever_named(config, "billed_to") if name in books]
+            for meter in METERS:
+                metered = self.metered[account, meter.name] = measure(
+                    meter, by_meter[meter.name], config, through
+                )
+                charges = [rate(usage) for usage in month_messages(meter.name, account, metered.statements)]
+                for reader in readers:
+                    reader.add_charges(charges)
         drafted: list[Invoice] = []
         self.held = {}
         for account, account_books in books.items():
-            for meter in METERS:
-                metered = self.metered[account, meter.name] = measure(
-                    meter, by_meter[meter.name], account_books.config, through
-                )
-                account_books.add_charges(map(rate, month_messages(meter.name, account, metered.statements)))
             drafts = draft_through(account_books, through)
             drafted += drafts.invoices
             self._closed[account] = account_books.closed

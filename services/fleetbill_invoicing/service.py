@@ -6,13 +6,13 @@ from fleetbill_contracts import topics
 from fleetbill_invoicing.close.finishing import close
 from fleetbill_invoicing.close.schedule import close_when_due
 from fleetbill_invoicing.gauges import GAUGES
-from fleetbill_invoicing.store.invoices import SQL
+from fleetbill_invoicing.store.invoices import BOOKS, SQL
 from fleetbill_invoicing.store.read_back import InvoiceReader
 from fleetbill_runtime.config.settings import Settings
 from fleetbill_runtime.event_store.writer import Arrivals, EventReader
 from fleetbill_runtime.exchange import closes, revisions
 from fleetbill_runtime.kafka.batches import Outcome, Read
-from fleetbill_runtime.postgres.store import Connection, Store
+from fleetbill_runtime.postgres.store import Connection, Store, columns
 from fleetbill_runtime.replica import Replica, Service
 from fleetbill_runtime.views.serving import with_views
 
@@ -20,6 +20,13 @@ from fleetbill_runtime.views.serving import with_views
 async def _add_accounts(connection: Connection, arrivals: Arrivals) -> None:
     if names := {row.account for row, _ in arrivals.new} - {""}:
         await connection.execute(SQL.add_accounts, sorted(names))
+    events = [event for _, event in (*arrivals.new, *(stored for _, stored in arrivals.displaced))]
+    if pairs := {
+        (event.account, payer)
+        for event in events
+        if event.type == "account.configured" and (payer := event.data.get("billed_to"))
+    }:
+        await connection.execute(BOOKS.relate_payers, *columns(sorted(pairs)))
 
 
 class ChargesReader(revisions.RevisionReader):

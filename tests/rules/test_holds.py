@@ -72,8 +72,8 @@ def test_an_account_with_invoices_is_held_when_its_configuration_is_voided():
     ],
 )
 def test_using_what_the_months_catalog_lacks_holds_an_account(kind, data, what, time):
-    use = event(kind, time, "x", **data)
-    reason = hold_and_fix([CATALOG, SETTINGS, use], [void(use)])
+    use, device = event(kind, time, "x", **data), event("device.enrolled", time, "d1")
+    reason = hold_and_fix([CATALOG, SETTINGS, use, device], [void(use)])
     month = "April" if time.startswith(APRIL) else "February"
     assert reason == f"it uses the {what} 'gold', which catalog 'default' lacks in {month} 2026"
 
@@ -169,14 +169,13 @@ def test_an_environments_unlisted_user_type_holds_the_account_that_its_users_are
 def test_a_close_that_reaches_a_hold_issues_nothing_for_that_account_until_it_is_fixed():
     use = event("account.tier_changed", "2026-05-10", tier="gold")
     fees = [fee(f"{month}-02") for month in (APRIL, MAY, JUNE)]
-    books = closed(
-        [CATALOG, SETTINGS, *fees, use, event("account.tier_changed", "2026-05-11", tier="basic")], JUNE
-    )
+    device = [event(kind, "2026-05-10T09:00", "d1") for kind in ("device.enrolled", "device.removed")]
+    books = closed([CATALOG, SETTINGS, *fees, use, *device], JUNE)
     assert books.invoices == []
     books.publish([void(use)])
     assert [(one.period, shown(one)) for one in books.close(JUNE)] == [
         (APRIL, {"one_off setup": "5.00"}),
-        (MAY, {"one_off setup": "5.00"}),
+        (MAY, {"device_days basic": "1.00", "one_off setup": "5.00"}),
         (JUNE, {"one_off setup": "5.00"}),
     ]
 

@@ -174,13 +174,13 @@ def test_tax_is_on_the_sum_of_the_lines_rounded_once():
     assert (taxes(april), april.total) == ([("10", "0.15", "0.02")], "0.17")
 
 
-def test_a_line_billed_in_advance_has_the_rate_of_the_invoices_month():
+def test_a_line_billed_in_advance_has_the_rate_of_its_month_of_service():
     events = [catalog(sims={"rate_plans": [{"name": "iot", "access_fee": "30"}]}), configured(tax_rate="10")]
     events += [
         configured("2026-05-01", tax_rate="20"),
         event("sim.activated", "2026-04-21", "s1", rate_plan="iot"),
     ]
-    assert taxes(invoice(events)) == [("10", "40.00", "4.00")]
+    assert taxes(invoice(events)) == [("10", "10.00", "1.00"), ("20", "30.00", "6.00")]
 
 
 def test_a_late_line_has_the_rate_of_the_month_that_it_belongs_to():

@@ -30,6 +30,8 @@ def line_sums(invoices):
     sums = defaultdict(Fraction)
     for invoice in invoices:
         for line in invoice.lines:
+            rare = line.tax_exemption, line.variant, line.for_account
             key = invoice.account, line.item, line.sku, line.group, line.period, line.tax_rate
+            key += rare if any(rare) else ()
             sums[key] += Fraction(line.amount)
     return {key: amount for key, amount in sums.items() if amount}

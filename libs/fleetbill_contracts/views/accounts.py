@@ -52,6 +52,7 @@ class DiscountRow(Published):
     through: Period | None
     meter: str | None
     description: str | None
+    granted_at: str = Field(description="To replace it, a grant must be dated no earlier.")
 
 
 class CommitmentProgress(Published):
@@ -75,6 +76,7 @@ class Account(AccountRow):
     plans: dict[str, str] = Field(description="Each with the account's list price.")
     rate_plans: list[str]
     user_types: list[str]
+    current_settings: dict[str, Any] = Field(default_factory=dict, description="Without those dated ahead.")
     payers: list[PayerSpan] = Field(default_factory=list, description="Oldest first.")
     commitment: str | None = Field(default=None, description="In the running month.")
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Final, NamedTuple
 
-from fleetbill_contracts.invoices import Line
+from fleetbill_contracts.invoices import WITH_ADVANCE, Line
 from fleetbill_contracts.messages import Offsets
 from fleetbill_contracts.usage import UsageLine
 from fleetbill_contracts.views.asking import Page
@@ -49,13 +49,13 @@ class Standpoint:
     def counts(self, meter: Meter, tally: Tally) -> list[UsageLine]:
         """What the meter would count on this line if the subject were the account's only one."""
         line, month = self.line, self.month
-        months = (month - 1, month) if month == self.config.first else (month,)
+        months = (month - 1, month) if month == self.config.first or WITH_ADVANCE in line.facts else (month,)
         return [
             count
             for usage_month in months
             for count in meter.usage(tally.in_month(usage_month), self.config, {}).counts
-            if (count.item, count.sku, count.group, count.period)
-            == (line.item, line.sku, line.group, line.period)
+            if (count.item, count.sku, count.variant, count.group, count.period)
+            == (line.item, line.sku, line.variant, line.group, line.period)
             and (usage_month == month or count.period == line.month)
         ]
 

@@ -1,5 +1,7 @@
 """Invoicing's part of a close: it waits for the seals, has the invoices issued, and finishes."""
 
+from collections.abc import AsyncIterator
+
 from fleetbill_contracts import topics
 from fleetbill_contracts.messages import CloseFinished, CloseRequested, CloseSealed
 from fleetbill_core.calendar import month_of
@@ -7,6 +9,7 @@ from fleetbill_invoicing.close.issuing import Issuer
 from fleetbill_invoicing.store.batching import in_batches, narrowing
 from fleetbill_invoicing.store.invoices import SQL
 from fleetbill_runtime.exchange import closes, outbox
+from fleetbill_runtime.ingest.incomplete import incomplete_revisions
 from fleetbill_runtime.ingest.positions import until_stored
 from fleetbill_runtime.kafka.sending import outgoing
 from fleetbill_runtime.postgres.json_text import to_json
@@ -19,13 +22,13 @@ async def close(replica: Replica, request: CloseRequested, seals: list[CloseSeal
     await until_stored(replica.store, ends, replica.service.readers)
     # Only now are the meters' seals sure to be stored, whichever partitions they are on.
     seals = await closes.seals_of(replica.store, request.close, request.round)
-    issuer = Issuer(
-        replica, request, {name: reason for sealed in seals for name, reason in sealed.held.items()}
-    )
+    faults = await incomplete_revisions(replica, topics.CHARGES)
+    faults |= {name: reason for sealed in seals for name, reason in sealed.held.items()}
+    issuer = Issuer(replica, request, faults)
     if request.issue:
         await replica.store.execute(SQL.install, month_of(replica.clock()))
-        await replica.store.execute(SQL.add_accounts, sorted(issuer.faults))
-        async for names in in_batches(replica.store):
+        await replica.store.execute(SQL.add_accounts, sorted(faults))
+        async for names in _batches(issuer):
             if await replica.store.value(closes.SQL.is_done, request.close, request.round):
                 return
             if failed := await narrowing(issuer.issue, names, replica.log):
@@ -36,6 +39,13 @@ async def close(replica: Replica, request: CloseRequested, seals: list[CloseSeal
     else:
         await _finish(replica, request, issuer.held if request.issue else issuer.faults)
     replica.outbox_wakeup.wake()
+
+
+async def _batches(issuer: Issuer) -> AsyncIterator[list[str]]:
+    async for names in in_batches(issuer.replica.store):
+        yield names
+    for name in sorted(issuer.slow_accounts):
+        yield [name]
 
 
 async def _go_round_again(replica: Replica, request: CloseRequested) -> None:

@@ -1,9 +1,11 @@
-"""Issues the invoices of one round of a close, a batch of accounts in a transaction."""
+"""Issues the invoices of one round of a close.
+
+A batch of accounts is loaded from one snapshot and drafted outside any transaction. The drafts are written a
+slice at a time, each slice in a short transaction that first checks that no other replica got there before.
+"""
 
 import asyncio
-from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import chain, count
 from typing import Final
 
 from fleetbill_contracts import topics
@@ -11,123 +13,153 @@ from fleetbill_contracts.invoices import Invoice
 from fleetbill_contracts.messages import CloseRequested
 from fleetbill_core.calendar import BEGINNING, Month, month_of, month_text, parse_month
 from fleetbill_invoicing.close.config_drift import drifted_accounts
+from fleetbill_invoicing.close.numbering import free_serials
 from fleetbill_invoicing.close.publishing import messages_of
+from fleetbill_invoicing.close.recording import Drafted, record_accounts, still_current
 from fleetbill_invoicing.domain.holds import Hold
-from fleetbill_invoicing.domain.rules import Drafts, closed_for_newcomer, draft_through, stamp
+from fleetbill_invoicing.domain.rules import Drafting, Drafts, closed_for_newcomer, stamp
 from fleetbill_invoicing.store import invoices
 from fleetbill_invoicing.store.invoices import SQL
 from fleetbill_invoicing.store.loading import Loaded, load_books
+from fleetbill_invoicing.store.pacing import OutOfTimeError, Pace
 from fleetbill_runtime.exchange import closes, outbox
 from fleetbill_runtime.ingest.positions import until_stored
 from fleetbill_runtime.kafka.sending import Outgoing
-from fleetbill_runtime.postgres.store import Connection, columns
+from fleetbill_runtime.postgres.store import Connection, Store
 from fleetbill_runtime.replica import Replica
 
 MOST_ROUNDS: Final = 5
-_CATCH_UP_TIMEOUT_S: Final = 25  # After this the lock is released and the batch starts again.
+TURN_S: Final = 5  # An account that needs longer waits until all the others are done.
+SLICE_LINES: Final = 5000  # Drafts are written once they have this many lines.
+_CATCH_UP_TIMEOUT_S: Final = 25  # After this any lock is released and the batch starts again.
+_KEPT_CHANGING: Final = "its settings or catalog kept changing while the close ran; close again"
 
 
 @dataclass
 class Issuer:
     replica: Replica
     request: CloseRequested
-    faults: dict[str, str]  # by account, why a meter could not aggregate it
+    faults: dict[str, str]  # by account, why its charges cannot be relied on
     held: dict[str, str] = field(default_factory=dict)
     drifted_accounts: set[str] = field(default_factory=set)
+    slow_accounts: set[str] = field(default_factory=set)  # To be issued again, each alone, after the rest.
+
+    @property
+    def _through(self) -> Month:
+        return parse_month(self.request.period)
 
     async def issue(self, names: list[str]) -> None:
-        replica, through = self.replica, parse_month(self.request.period)
-        async with replica.store.transaction() as connection:
-            await connection.execute(SQL.lock_issuing)
-            # After a restore, accounting may have invoices that this store has not.
-            await self._catch_up(connection, topics.INVOICES)
-            loaded = await load_books(connection, names, through)
-            await self._catch_up(connection, topics.ACCOUNTS)
-            changing = await drifted_accounts(connection, names, self.request.cut, through)
-            waiting_since = await self._first_automatic_month(connection)
-            drafted: list[tuple[Loaded, Drafts]] = []
-            for position, name in enumerate(name for name in names if name in loaded):
-                account = loaded[name]
-                # Accounts that keep appearing must not keep a close going round.
-                if (account.books.closed or BEGINNING) >= through or (
-                    self.request.round > 1 and not account.seen
-                ):
-                    continue
-                if name in changing and self.request.round < MOST_ROUNDS:
-                    self.drifted_accounts.add(name)
-                    drafted.append((account, Drafts()))
-                else:
-                    drafted.append(
-                        (account, self._draft(account, through, waiting_since, changing=name in changing))
-                    )
-                if position % 50 == 49:
-                    await asyncio.sleep(0)
-            await self._write(connection, drafted)
-        replica.outbox_wakeup.wake()
+        while names:
+            names = await self._issue_some(names)
 
     async def hold(self, reasons: dict[str, str]) -> None:
         """For accounts whose books could not even be loaded, or whose invoices could not be written."""
-        source, through = self.replica.store, parse_month(self.request.period)
+        source, through = self.replica.store, self._through
         newcomer = closed_for_newcomer(await source.value(closes.SQL.closed_through), through)
         held = await source.fetch(SQL.hold, list(reasons), list(reasons.values()), newcomer, through)
         self.held.update((row["account"], row["held"]) for row in held)
 
-    async def _catch_up(self, connection: Connection, topic: str) -> None:
-        async with asyncio.timeout(_CATCH_UP_TIMEOUT_S):
-            await until_stored(connection, await self.replica.cluster.ends([topic]), [topic])
-
-    async def _first_automatic_month(self, connection: Connection) -> Month:
-        installed: Month = await connection.fetchval(SQL.installed) if self.request.automatic else BEGINNING
-        return installed
-
-    def _draft(self, account: Loaded, through: Month, waiting_since: Month, *, changing: bool) -> Drafts:
-        books, closed = account.books, account.books.closed
-        reason = (
-            "its settings or catalog kept changing while the close ran; close again" if changing else None
-        )
-        if reason := self.faults.get(books.config.account, reason):
-            return Drafts(hold=Hold(BEGINNING, reason))
-        drafts = draft_through(books, through)
-        if drafts.invoices and parse_month(drafts.invoices[0].period) < waiting_since:
-            books.closed, last = closed, month_text(waiting_since - 1)
-            return Drafts(
-                hold=Hold(BEGINNING, f"its months before the installation wait for `fleetbill close {last}`")
+    async def _issue_some(self, names: list[str]) -> list[str]:
+        """Returns the accounts that have to be loaded again."""
+        store, request = self.replica.store, self.request
+        async with store.transaction("repeatable_read") as connection:
+            loaded = await load_books(connection, names, self._through)
+            installed: Month = await connection.fetchval(SQL.installed) if request.automatic else BEGINNING
+        names = [name for name in names if name in loaded and self._is_due(loaded[name])]
+        # Any config that a meter may have used for those charges is on the topic by now.
+        await self._catch_up(store, topics.ACCOUNTS)
+        async with store.transaction() as connection:
+            changing = await drifted_accounts(
+                connection, names, request.cut, self._through, own_events=request.round == 1
             )
-        return drafts
+        pace, again = Pace(), []
+        pending: list[Drafted] = []
+        lines = 0
+        for name in names:
+            if drafted := await self._draft(loaded.pop(name), pace, installed, changing=name in changing):
+                pending.append(drafted)
+                lines += drafted.drafts.lines
+            if lines >= SLICE_LINES:
+                again += await self._commit(pending)
+                pending, lines = [], 0
+        return again + await self._commit(pending)
 
-    async def _write(self, connection: Connection, drafted: list[tuple[Loaded, Drafts]]) -> None:
-        now = self.replica.clock()
+    def _is_due(self, entry: Loaded) -> bool:
+        # Accounts that keep appearing must not keep a close going round.
+        return (entry.books.closed or BEGINNING) < self._through and (
+            self.request.round == 1 or entry.standing.seen
+        )
+
+    async def _draft(self, entry: Loaded, pace: Pace, installed: Month, *, changing: bool) -> Drafted | None:
+        books, closed, name = entry.books, entry.books.closed, entry.books.config.account
+        if changing and self.request.round < MOST_ROUNDS:
+            self.drifted_accounts.add(name)
+            return Drafted(entry, Drafts())
+        if reason := self.faults.get(name, _KEPT_CHANGING if changing else None):
+            return Drafted(entry, Drafts(hold=Hold(BEGINNING, reason)))
+        for other in books.pays_for:
+            if reason := self.faults.get(other.account):
+                books.meter_holds.setdefault(other.account, {})[
+                    BEGINNING if closed is None else closed + 1
+                ] = reason
+        drafting = Drafting(books, self._through, at=self.replica.clock(), installed=installed)
+        try:
+            drafts = await pace.draft(drafting, None if name in self.slow_accounts else TURN_S, SLICE_LINES)
+        except OutOfTimeError as error:
+            if name not in self.slow_accounts:
+                self.slow_accounts.add(name)
+                return None
+            books.closed = closed
+            return Drafted(entry, Drafts(hold=Hold(BEGINNING, str(error))))
+        if drafts.waits_for_history:
+            return self._waiting_for_history(entry, closed, installed)
+        return Drafted(entry, drafts, unfinished=not (drafts.hold or drafting.finished))
+
+    def _waiting_for_history(self, entry: Loaded, closed: Month | None, installed: Month) -> Drafted:
+        """An account with no invoice starts afresh, so that each month of its history gets an invoice of its own."""
+        entry.books.closed = None if entry.standing.invoiced is None else closed
+        last = month_text(
+            installed - 1 if (entry.books.closed or BEGINNING) < installed - 1 else self._through
+        )
+        reason = f"its months before the installation wait for `fleetbill close {last}`"
+        return Drafted(entry, Drafts(hold=Hold(BEGINNING, reason)))
+
+    async def _commit(self, pending: list[Drafted]) -> list[str]:
+        """Returns the accounts that another replica has changed, and a slow one that has months left to draft."""
+        if not pending:
+            return []
+        async with self.replica.store.transaction() as connection:
+            await connection.execute(SQL.lock_issuing)
+            # After a restore, accounting may have invoices that this store has not.
+            await self._catch_up(connection, topics.INVOICES)
+            current = await still_current(connection, pending)
+            await self._write(connection, current)
+        self.replica.outbox_wakeup.wake()
+        self.held.update(
+            (drafted.name, drafted.drafts.hold.reason) for drafted in current if drafted.drafts.hold
+        )
+        unfinished = {drafted.name for drafted in current if drafted.unfinished}
+        done = {drafted.name for drafted in current} - (unfinished & self.slow_accounts)
+        self.slow_accounts |= unfinished
+        return [drafted.name for drafted in pending if drafted.name not in done]
+
+    async def _catch_up(self, source: Store | Connection, topic: str) -> None:
+        async with asyncio.timeout(_CATCH_UP_TIMEOUT_S):
+            await until_stored(source, await self.replica.cluster.ends([topic]), [topic])
+
+    async def _write(self, connection: Connection, drafted: list[Drafted]) -> None:
+        now, pace = self.replica.clock(), Pace(connection)
         year = month_of(now) // 12
-        serials = await _free_serials(connection, year)
+        serials = await free_serials(connection, year)
         kept: list[tuple[Invoice, str]] = []
         messages: list[Outgoing] = []
-        accounts, heads = [], []
-        for account, drafts in drafted:
-            name = account.books.config.account
-            for invoice in drafts.invoices:
-                invoice.close = self.request.close
-                stamp(invoice, year, next(serials), now)
-                kept.append((invoice, body := invoice.model_dump_json()))
-                messages += messages_of(invoice, body, self.replica.source)
-            if drafts.hold:
-                self.held[name] = drafts.hold.reason
-            if drafts.compared:
-                heads += account.heads
-            accounts.append(
-                (name, account.books.closed, account.digest if drafts.compared else None, self.held.get(name))
-            )
+        for invoice in (invoice for account in drafted for invoice in account.drafts.invoices):
+            invoice.close = self.request.close
+            stamp(invoice, year, next(serials), now)
+            kept.append((invoice, body := invoice.model_dump_json()))
+            messages += messages_of(invoice, body, self.replica.source)
+            invoice.lines.clear()  # They take several times the memory of their JSON.
+            await pace.pause()
         await invoices.keep(connection, kept)
         await outbox.queue(connection, messages)
-        if accounts:
-            await connection.execute(SQL.save_accounts, *columns(accounts))
-        if heads:
-            await connection.execute(SQL.compared, *columns(heads))
-
-
-async def _free_serials(connection: Connection, year: int) -> Iterator[int]:
-    """A restore can lose an invoice that never reached the topic, below one that did. Its number is used next."""
-    [(highest, used)] = await connection.fetch(SQL.serials, year)
-    gaps = (
-        [row[0] for row in await connection.fetch(SQL.free_serials, year, highest)] if used < highest else []
-    )
-    return chain(gaps, count(highest + 1))
+        await record_accounts(connection, drafted, self._through)

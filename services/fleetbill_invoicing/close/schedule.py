@@ -7,15 +7,15 @@ from fleetbill_runtime.replica import Replica
 
 
 async def due_month(replica: Replica) -> Month | None:
-    """The last month that should be closed by now and is not."""
+    """The last month that should be closed by now and is not, for all accounts or for one that a close has left behind."""
     if replica.settings.close_grace is None:
         return None
     month = month_of(replica.clock() - replica.settings.close_grace * SECOND) - 1
-    installed, closed = (
-        await replica.store.value(SQL.installed),
-        await replica.store.value(closes.SQL.closed_through),
-    )
-    return month if installed is not None and installed <= month > (closed or BEGINNING) else None
+    installed = await replica.store.value(SQL.installed)
+    if installed is None or month < installed:
+        return None
+    closed = await replica.store.value(closes.SQL.closed_through) or BEGINNING
+    return month if month > closed or await replica.store.value(SQL.any_behind, month) else None
 
 
 async def close_when_due(replica: Replica) -> None:

@@ -5,54 +5,43 @@ from fractions import Fraction
 from typing import Any
 
 from fleetbill_contracts.invoices import Figures, Line
-from fleetbill_contracts.services import METER_NAMES
-from fleetbill_contracts.usage import Charge, Step
-from fleetbill_core.calendar import Month, month_text
-from fleetbill_core.errors import HeldError
+from fleetbill_contracts.usage import Step
+from fleetbill_core.calendar import Month
 from fleetbill_core.money import amount_text, exact, number_text
 from fleetbill_invoicing.domain.books import Billed, Books, LineKey
-from fleetbill_invoicing.domain.own_lines import own_charges
+from fleetbill_invoicing.domain.costs import month_costs
 
 
 def should_cost(books: Books, month: Month) -> dict[LineKey, Line]:
     """The lines of a month's invoice, had everything come on time. Those of no amount are left out."""
-    config = books.config
-    if month < config.first:
-        return {}
-    charges: list[tuple[str | None, Charge]] = []
-    for message in sorted(
-        books.charges.get(month, ()), key=lambda message: (METER_NAMES.index(message.meter), message.part)
-    ):
-        if message.charges and message.currency != config.currency:
-            raise HeldError(f"its {message.meter} are priced in {message.currency}, not {config.currency}")
-        charges += [(message.meter, charge) for charge in message.charges]
-    charges += [(None, charge) for charge in own_charges(config, month, [charge for _, charge in charges])]
-    settings = config.settings(month)
-    common: dict[str, Any] = {"id": "", "month": month_text(month), "tax_rate": settings.tax_rate}
-    lines: dict[LineKey, Line] = {}
-    for meter, charge in charges:
-        key = LineKey(charge.item, charge.sku, charge.group, charge.period, settings.tax_rate)
-        if key in lines:
-            raise HeldError(f"its charges hold {charge.description!r} twice")
-        if exact(charge.amount):
-            lines[key] = Line(**charge.__dict__, **common, meter=meter, tax_exemption=settings.tax_exemption)
-    return lines
+    return {key: cost.line(key, month) for key, cost in month_costs(books, month).items()}
 
 
 def late_lines(books: Books, month: Month, digits: int) -> Iterator[Line]:
     """The difference, in quantity and amount, of each line of a closed month whose amount has changed."""
-    should, billed = should_cost(books, month), books.billed.get(month, {})
-    gone = sorted((key for key in billed if key not in should), key=str)
-    for key in (*gone, *should):
-        now, was = should.get(key), billed.get(key)
-        if (exact(now.amount) if now else 0) != (was.amount if was else 0):
-            yield _difference(now, was, digits, books.numbers.get(month))
+    costs, corrects = month_costs(books, month), books.numbers.get(month)
+    billed: dict[LineKey, Billed] = {}
+    gone: dict[LineKey, Line] = {}
+    for line in books.billed_lines(month):
+        key = LineKey.of(line)
+        if before := billed.get(key):
+            before.quantity += exact(line.quantity)
+            before.amount += exact(line.amount)
+        else:
+            billed[key] = Billed(exact(line.quantity), exact(line.amount))
+        if key not in costs:
+            gone[key] = line
+    for key in sorted(gone, key=str):
+        if billed[key].amount:
+            yield _difference(gone[key], None, billed[key], digits, corrects)
+    for key, cost in costs.items():
+        was = billed.get(key)
+        if was is None or was.amount != exact(cost.charge.amount):
+            now = cost.line(key, month)
+            yield _difference(now, now, was, digits, corrects)
 
 
-def _difference(now: Line | None, was: Billed | None, digits: int, corrects: str | None) -> Line:
-    model = now or (was.last if was else None)
-    if model is None:
-        raise ValueError("a difference needs a line on one side")
+def _difference(model: Line, now: Line | None, was: Billed | None, digits: int, corrects: str | None) -> Line:
     zero = Fraction()
     new = (exact(now.quantity), exact(now.amount)) if now else (zero, zero)
     old = (was.quantity, was.amount) if was else (zero, zero)

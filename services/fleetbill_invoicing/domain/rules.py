@@ -1,17 +1,28 @@
 """Drafts an account's invoices, month by month: lines, tax and credit."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from fleetbill_contracts.invoices import Buyer, Invoice, Line, Tax
 from fleetbill_contracts.settings import TaxExemption
-from fleetbill_core.calendar import DAY, SECOND, Instant, Month, day_text, instant_text, month_text
+from fleetbill_core.calendar import (
+    BEGINNING,
+    DAY,
+    SECOND,
+    Instant,
+    Month,
+    day_text,
+    instant_text,
+    month_text,
+    start_of,
+)
 from fleetbill_core.errors import HeldError
 from fleetbill_core.money import exact, minor_digits, to_units, units_text
 from fleetbill_invoicing.domain.books import Books
-from fleetbill_invoicing.domain.holds import Hold, first_hold, review_reason
+from fleetbill_invoicing.domain.credit import apply_credit
+from fleetbill_invoicing.domain.holds import Hold, bills_history, hold_of, review_reason
 from fleetbill_invoicing.domain.lines import late_lines, should_cost
-
-_BUYER = ("name", "address", "tax_id", "email")
+from fleetbill_metering.account_config import AccountConfig
 
 
 @dataclass(slots=True)
@@ -21,49 +32,111 @@ class Drafts:
     invoices: list[Invoice] = field(default_factory=list)
     hold: Hold | None = None
     compared: bool = False  # whether the months closed before were compared with what was billed for them
+    waits_for_history: bool = False  # whether the hold is for months before the installation
+
+    @property
+    def lines(self) -> int:
+        return sum(len(invoice.lines) for invoice in self.invoices)
 
 
-def draft_through(books: Books, through: Month, *, review: bool = True) -> Drafts:
+@dataclass(slots=True)
+class Drafting:
     """Drafts each open month in turn, and enters it in the books. A fault holds the account."""
-    config, drafts = books.config, Drafts()
-    first = config.first if books.closed is None else books.closed + 1
-    month = first
-    try:
-        if hold := first_hold(config, books.held, books.currency, through):
-            return Drafts(hold=hold)
-        for month in range(first, through + 1):
-            # Before billing starts there is nothing to draft, unless earlier invoices must be taken back.
-            due = month >= config.first or books.currency is not None
-            if due and (invoice := draft(books, month, compare=month == first)).lines:
-                if review and (reason := review_reason(config, month, invoice)):
-                    raise HeldError(reason)
-                drafts.invoices.append(invoice)
-                books.add_invoice(invoice)
-            books.closed, drafts.compared = month, True
-        if books.closed is None:
-            books.closed = through  # Should its start be backdated, these months come as late lines.
-    except HeldError as hold:
-        drafts.hold = Hold(month, str(hold))
-    except Exception as error:
-        drafts.hold = Hold(month, f"invoicing failed on it: {error!r:.300}")
-    return drafts
+
+    books: Books
+    through: Month
+    review: bool = True
+    at: Instant | None = None  # when the invoices are issued; by default, each at the end of its month
+    installed: Month = BEGINNING  # A first bill for an earlier month holds the account.
+    keep_earlier: bool = True  # If false, only the latest draft is kept, to save memory.
+    drafts: Drafts = field(default_factory=Drafts)
+
+    @property
+    def finished(self) -> bool:
+        return (self.books.closed or BEGINNING) >= self.through
+
+    def steps(self) -> Iterator[None]:
+        """Yields after each month that it has compared or drafted. A caller may stop there and use `drafts`."""
+        books, drafts = self.books, self.drafts
+        first = month = books.config.first if books.closed is None else books.closed + 1
+        try:
+            if hold := hold_of(books, self.through):
+                drafts.hold = hold
+                return
+            late: list[Line] = []
+            for closed in months_to_compare(books) if first <= self.through else ():
+                late += late_lines(books, closed, minor_digits(books.currency or books.config.currency))
+                yield
+            for month in range(first, self.through + 1):
+                # Before billing starts there is nothing to draft, unless earlier invoices must be taken back.
+                if month >= books.config.first or late:
+                    self._enter(_invoice(books, month, late, self.at), month)
+                books.closed, drafts.compared, late = month, True, []
+                yield
+            if books.closed is None:
+                books.closed = self.through  # Should its start be backdated, these months come as late lines.
+        except HeldError as hold:
+            drafts.hold = Hold(month, str(hold))
+        except Exception as error:
+            drafts.hold = Hold(month, f"invoicing failed on it: {error!r:.300}")
+
+    def _enter(self, invoice: Invoice, month: Month) -> None:
+        books, drafts = self.books, self.drafts
+        if not invoice.lines:
+            return
+        if bills_history(books, invoice, self.installed):
+            drafts.waits_for_history = True
+            raise HeldError("its months before the installation wait for `fleetbill close`")
+        if self.review and (reason := review_reason(books.config, month, invoice)):
+            raise HeldError(reason)
+        drafts.invoices = [*drafts.invoices, invoice] if self.keep_earlier else [invoice]
+        books.move_past(invoice)
 
 
-def draft(books: Books, month: Month, *, compare: bool = True) -> Invoice:
+def draft_through(books: Books, through: Month, *, review: bool = True, at: Instant | None = None) -> Drafts:
+    """All the steps of `Drafting` at once."""
+    drafting = Drafting(books, through, review, at)
+    for _ in drafting.steps():
+        pass
+    return drafting.drafts
+
+
+def months_to_compare(books: Books) -> range:
+    """The closed months that may have changed."""
+    if books.closed is None:
+        return range(0)
+    return range(max(books.since, min([books.config.first, *books.billed])), books.closed + 1)
+
+
+def draft(books: Books, month: Month, *, compare: bool = True, at: Instant | None = None) -> Invoice:
     """The invoice for a month, with no number yet. It may have no lines."""
-    config = books.config
+    digits = minor_digits(books.currency or books.config.currency)
+    closed_months = months_to_compare(books) if compare else ()
+    return _invoice(
+        books, month, [line for closed in closed_months for line in late_lines(books, closed, digits)], at
+    )
+
+
+def buyer_at(config: AccountConfig, at: Instant) -> Buyer:
+    """The buyer's details as they are when the invoice is issued. Settings dated later do not count."""
+    settings = config.settings_at(at).fields
+    return Buyer(
+        **{"name": config.account} | {name: settings[name] for name in Buyer.model_fields if name in settings}
+    )
+
+
+def _invoice(books: Books, month: Month, late: list[Line], at: Instant | None) -> Invoice:
+    config, at = books.config, start_of(month + 1) if at is None else at
     currency = books.currency or config.currency
     digits = minor_digits(currency)
-    lines = list(should_cost(books, month).values())
-    if compare and books.closed is not None:
-        for closed in range(max(books.since, min([config.first, *books.billed])), month):
-            lines += late_lines(books, closed, digits)
+    lines = [*should_cost(books, month).values(), *late]
     for number, line in enumerate(lines, 1):
         line.id = str(number)
+        if other := books.accounts.get(line.for_account or ""):
+            line.for_name = other.settings_at(at).fields.get("name", other.account)
     subtotal, tax, taxes = _taxes(lines, digits)
-    total, credit = subtotal + tax, to_units(books.credit, digits)
-    applied = min(credit, max(total, 0))
-    version, latest = config.find_catalog_version(month), config.latest.fields
+    credit = apply_credit(books, month, subtotal + tax, digits)
+    version = config.find_catalog_version(month)
     return Invoice(
         number=None,
         account=config.account,
@@ -71,19 +144,18 @@ def draft(books: Books, month: Month, *, compare: bool = True) -> Invoice:
         currency=currency,
         issued_at=None,
         seller=version.catalog.seller if version else None,
-        buyer=Buyer(**{"name": config.account} | {name: latest[name] for name in _BUYER if name in latest}),
+        buyer=buyer_at(config, at),
         lines=lines,
         subtotal=units_text(subtotal, digits),
         taxes=taxes,
         tax=units_text(tax, digits),
-        total=units_text(total, digits),
-        credit_applied=units_text(applied, digits),
-        amount_due=units_text(max(total, 0) - applied, digits),
-        credit_carried=units_text(credit - applied + max(-total, 0), digits),
+        total=units_text(subtotal + tax, digits),
+        credit_refunded=units_text(credit.refunded, digits) if credit.refunded else None,
+        credit_applied=units_text(credit.applied, digits),
+        amount_due=units_text(credit.due, digits),
+        credit_carried=units_text(credit.carried, digits),
         plan_credits={
-            plan: left
-            for message in books.charges.get(month, ())
-            for plan, left in message.plan_credits.items()
+            plan: left for message in books.messages(month) for plan, left in message.plan_credits.items()
         },
         revisions=books.revisions,
     )

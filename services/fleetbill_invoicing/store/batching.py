@@ -5,22 +5,27 @@ from typing import Final
 
 from structlog.stdlib import BoundLogger
 
-from fleetbill_invoicing.store.invoices import SQL
+from fleetbill_invoicing.store.invoices import BOOKS, SQL
 from fleetbill_runtime.errors import describe, is_outage
-from fleetbill_runtime.event_store.loading import families
 from fleetbill_runtime.postgres.store import Store
 
 BATCH_ACCOUNTS: Final = 500
 
 
 async def in_batches(source: Store) -> AsyncIterator[list[str]]:
-    """All accounts, each family in one batch."""
+    """All accounts. Payers come last, and each account that one pays for takes room in its batch."""
+    sizes = {row["payer"]: row["count"] for row in await source.fetch(BOOKS.payer_sizes)}
     names = [row["account"] for row in await source.fetch(SQL.account_names)]
-    done: set[str] = set()
-    for start in range(0, len(names), BATCH_ACCOUNTS):
-        async with source.transaction() as connection:
-            batch = sorted((await families(connection, names[start : start + BATCH_ACCOUNTS])).keys() - done)
-        done.update(batch)
+    batch: list[str] = []
+    room = BATCH_ACCOUNTS
+    for name in sorted(names, key=lambda name: sizes.get(name, 0)):
+        size = 1 + sizes.get(name, 0)
+        if batch and size > room:
+            yield batch
+            batch, room = [], BATCH_ACCOUNTS
+        batch.append(name)
+        room -= size
+    if batch:
         yield batch
 
 

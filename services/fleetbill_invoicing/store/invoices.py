@@ -10,6 +10,7 @@ from fleetbill_runtime.postgres.queries import Queries
 from fleetbill_runtime.postgres.store import Connection, Store, columns
 
 SQL: Final = Queries("fleetbill_invoicing", "store/invoicing.sql")
+BOOKS: Final = Queries("fleetbill_invoicing", "store/books.sql")
 
 _PAGE: Final = 200
 
@@ -26,16 +27,9 @@ async def keep(connection: Connection, invoices: Sequence[tuple[Invoice, str]]) 
         (
             *(split_number(invoice.number) or (None, None)),
             parse_month(invoice.period),
-            *(
-                invoice.account,
-                invoice.number,
-                invoice.currency,
-                invoice.total,
-                invoice.amount_due,
-                invoice.credit_carried,
-                invoice.close,
-                body,
-            ),
+            *(invoice.account, invoice.number, invoice.currency),
+            *(invoice.total, invoice.amount_due, invoice.credit_carried),
+            *(invoice.close, body, invoice.credit_refunded),
         )
         for invoice, body in invoices
     ]

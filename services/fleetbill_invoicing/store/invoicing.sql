@@ -13,29 +13,15 @@ ON CONFLICT DO NOTHING;
 SELECT account FROM accounts ORDER BY account;
 
 -- name: accounts
-SELECT a.*, last.month AS invoiced, last.currency, last.total::text, last.credit_carried::text
+SELECT a.*, last.month AS invoiced, last.currency, last.total::text, last.credit_carried::text,
+    (SELECT sum(credit_refunded) FROM invoices i WHERE i.account = a.account AND credit_refunded IS NOT NULL)::text AS refunded
 FROM accounts a LEFT JOIN LATERAL (
     SELECT month, currency, total, credit_carried FROM invoices i WHERE i.account = a.account ORDER BY month DESC LIMIT 1
 ) last ON true
 WHERE a.account = ANY ($1::text[]);
 
--- name: charges
--- Revisions and their month messages are read in one statement, so that they match.
-SELECT a.account, first.since, h.meter, h.revision, h.edition, ARRAY(
-    SELECT body FROM sheets s
-    WHERE s.account = a.account AND s.meter = h.meter AND s.month >= first.since AND (s.month <= $3 OR s.held IS NOT NULL)
-) AS bodies
-FROM unnest($1::text[], $2::integer[]) AS a (account, since),
-LATERAL (SELECT least(a.since, min(changed_since)) AS since FROM heads WHERE account = a.account) first,
-LATERAL (SELECT * FROM heads WHERE account = a.account OFFSET 0) h;
-
--- name: invoices_since
-SELECT i.body FROM unnest($1::text[], $2::integer[]) AS a (account, since),
-LATERAL (SELECT month, body FROM invoices WHERE account = a.account AND month >= a.since OFFSET 0) i
-ORDER BY i.month;
-
--- name: held_sheets
-SELECT account, month, held FROM sheets WHERE held IS NOT NULL AND account = ANY ($1::text[]);
+-- name: any_behind
+SELECT EXISTS (SELECT FROM accounts WHERE behind AND coalesce(closed, 0) < $1);
 
 -- name: lock_issuing
 SELECT pg_advisory_xact_lock(hashtext(current_schema()), 2);
@@ -51,32 +37,21 @@ WHERE NOT EXISTS (SELECT FROM invoices WHERE year = $1 AND serial = n OFFSET 0) 
 INSERT INTO invoices
 SELECT * FROM unnest(
     $1::integer[], $2::integer[], $3::integer[], $4::text[], $5::text[], $6::text[],
-    $7::text[]::numeric[], $8::text[]::numeric[], $9::text[]::numeric[], $10::text[], $11::text[]
+    $7::text[]::numeric[], $8::text[]::numeric[], $9::text[]::numeric[], $10::text[], $11::text[], $12::text[]::numeric[]
 );
 
 -- name: save_accounts
-INSERT INTO accounts AS a (seen, account, closed, terms, held)
-SELECT true, * FROM unnest($1::text[], $2::integer[], $3::bytea[], $4::text[])
+INSERT INTO accounts AS a (seen, account, closed, terms, held, behind)
+SELECT true, * FROM unnest($1::text[], $2::integer[], $3::bytea[], $4::text[], $5::boolean[])
 ON CONFLICT (account) DO UPDATE
-SET seen = true, closed = excluded.closed, terms = coalesce(excluded.terms, a.terms), held = excluded.held;
+SET seen = true, closed = excluded.closed, terms = coalesce(excluded.terms, a.terms), held = excluded.held,
+    behind = excluded.behind;
 
 -- name: hold
-UPDATE accounts a SET held = h.reason, seen = true, closed = CASE WHEN seen THEN closed ELSE $3 END
+UPDATE accounts a SET held = h.reason, seen = true, behind = false, closed = CASE WHEN seen THEN closed ELSE $3 END
 FROM unnest($1::text[], $2::text[]) AS h (account, reason)
 WHERE a.account = h.account AND coalesce(a.closed, 0) < $4
 RETURNING a.account, a.held;
-
--- name: compared
--- If intake has locked a row, a newer revision is arriving, so the row stays marked as changed.
-UPDATE heads SET changed_since = NULL WHERE ctid = ANY (ARRAY(
-    SELECT h.ctid FROM unnest($1::text[], $2::text[], $3::bigint[], $4::bigint[]) AS c (account, meter, revision, edition),
-    LATERAL (
-        SELECT ctid FROM heads
-        WHERE account = c.account AND meter = c.meter AND revision = c.revision AND edition = c.edition
-            AND changed_since IS NOT NULL
-        FOR UPDATE SKIP LOCKED
-    ) h
-));
 
 -- name: compare_all_again
 WITH forgotten AS (UPDATE accounts SET terms = NULL RETURNING 1) SELECT count(*) FROM forgotten;

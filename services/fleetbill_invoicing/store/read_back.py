@@ -72,7 +72,8 @@ async def _whole(connection: Connection, message: InvoiceIssued | InvoicePart) -
 async def _take_in(connection: Connection, number: str, invoice: Invoice) -> None:
     if invoice.number != number:
         raise InvalidEventError((("data", "number"), "is not the message's id"))
-    if not all(map(_AMOUNT.fullmatch, (invoice.total, invoice.amount_due, invoice.credit_carried))):
+    totals = invoice.total, invoice.amount_due, invoice.credit_carried, invoice.credit_refunded or "0"
+    if not all(map(_AMOUNT.fullmatch, totals)):
         raise InvalidEventError((("data", "total"), "the totals are not amounts"))
     if other := await connection.fetchval(SQL.has_month, invoice.account, parse_month(invoice.period)):
         raise InvalidEventError((("data", "period"), f"the account has invoice {other} for that month"))

@@ -1,20 +1,21 @@
 """What people ask of invoicing without changing anything."""
 
+import time
 from collections.abc import AsyncIterator, Mapping, Sequence
 
 from asyncpg import Record
 
 from fleetbill_contracts.invoices import Invoice
-from fleetbill_core.calendar import BEGINNING, NEVER, Month, month_name, parse_month
+from fleetbill_core.calendar import BEGINNING, NEVER, Instant, Month, month_name, parse_month
 from fleetbill_core.errors import HeldError, RefusedError
 from fleetbill_core.money import amount_text, minor_digits
-from fleetbill_invoicing.domain.holds import Hold, first_hold, late_total
-from fleetbill_invoicing.domain.rules import Drafts, draft, draft_through
+from fleetbill_invoicing.domain.holds import Hold, hold_of, late_total
+from fleetbill_invoicing.domain.rules import Drafting, Drafts, draft
 from fleetbill_invoicing.store.batching import in_batches, narrowing
 from fleetbill_invoicing.store.invoices import SQL
-from fleetbill_invoicing.store.loading import load_books
+from fleetbill_invoicing.store.loading import Loaded, load_books, load_related, open_books
+from fleetbill_invoicing.store.pacing import OutOfTimeError, Pace
 from fleetbill_metering.account_config import AccountConfig
-from fleetbill_runtime.event_store.loading import load_configs
 from fleetbill_runtime.postgres.store import Connection, Store
 
 
@@ -23,12 +24,18 @@ class UnknownAccountError(RefusedError):
         super().__init__(f"There is no account {account!r}: no event has named it.")
 
 
-async def preview(store: Store, account: str, month: Month) -> Invoice:
+async def preview(store: Store, account: str, month: Month, now: Instant | None = None) -> Invoice:
     """The month's invoice if no further event came: it may have no lines. If it is issued, that invoice."""
     if body := await store.value(SQL.by_month, account, month):
         return Invoice.model_validate_json(body)
     async with store.transaction("repeatable_read") as connection:
         loaded = await load_books(connection, [account], month)
+    return await preview_of(loaded, account, month, time.time_ns() if now is None else now, Pace())
+
+
+async def preview_of(
+    loaded: Mapping[str, Loaded], account: str, month: Month, now: Instant, pace: Pace
+) -> Invoice:
     if account not in loaded:
         raise UnknownAccountError(account)
     books = loaded[account].books
@@ -36,13 +43,13 @@ async def preview(store: Store, account: str, month: Month) -> Invoice:
         raise RefusedError(
             f"{month_name(month)} is closed for {account!r}, and there was nothing to invoice."
         )
-    drafts = draft_through(books, month, review=False)
     try:
+        drafts = await pace.draft(Drafting(books, month, review=False, at=now, keep_earlier=False))
         if drafts.hold or books.config.first == NEVER:
             raise HeldError(drafts.hold.reason if drafts.hold else "it is not configured")
         if drafts.invoices and parse_month(drafts.invoices[-1].period) == month:
             return drafts.invoices[-1]
-        return draft(books, month, compare=False)
+        return draft(books, month, compare=False, at=now)
     except HeldError as hold:
         raise RefusedError(f"{account!r} is held: {hold}") from None
 
@@ -54,13 +61,18 @@ def late_total_text(invoice: Invoice) -> str:
 async def rehearse(store: Store, through: Month) -> AsyncIterator[tuple[str, Drafts]]:
     """What closing would issue, and hold, for each account that has an open month."""
     drafted: dict[str, Drafts] = {}
+    pace = Pace()
 
     async def draft_some(names: list[str]) -> None:
         async with store.transaction("repeatable_read") as connection:
             loaded = await load_books(connection, names, through)
-        for name, entry in loaded.items():
-            if (entry.books.closed or BEGINNING) < through:
-                drafted[name] = draft_through(entry.books, through)
+        for name in list(loaded):
+            books = loaded.pop(name).books
+            if (books.closed or BEGINNING) < through:
+                try:
+                    drafted[name] = await pace.draft(Drafting(books, through, at=time.time_ns()))
+                except OutOfTimeError as error:
+                    drafted[name] = Drafts(hold=Hold(BEGINNING, str(error)))
 
     async for names in in_batches(store):
         for name, reason in (await narrowing(draft_some, names)).items():
@@ -73,26 +85,25 @@ async def holds_now(
     connection: Connection, everyone: Mapping[str, AccountConfig], rows: Sequence[Record], through: Month
 ) -> dict[str, str]:
     """For rows of the accounts table. A hold that only a close can find is shown until the next close."""
-    meter_holds: dict[str, dict[Month, str]] = {}
-    for name, month, reason in await connection.fetch(SQL.held_sheets, [row["account"] for row in rows]):
-        meter_holds.setdefault(name, {})[month] = reason
-    reasons = {}
+    opened, pace, reasons = await open_books(connection, everyone, rows), Pace(connection), {}
     for row in rows:
         name = row["account"]
-        if hold := first_hold(everyone[name], meter_holds.get(name, {}), row["currency"], through):
+        if hold := hold_of(opened[name], through):
             reasons[name] = hold.reason
         elif row["held"]:
             reasons[name] = f"at the last close, {row['held']}"
+        await pace.pause()
     return reasons
 
 
-async def held_accounts(store: Store, through: Month) -> dict[str, str]:
+async def held_accounts(store: Store, through: Month, pace: Pace | None = None) -> dict[str, str]:
+    """A caller that is in a transaction of its own passes a `pace` that keeps it alive."""
     reasons: dict[str, str] = {}
     async for names in in_batches(store):
         async with store.transaction("repeatable_read") as connection:
-            everyone, rows = (
-                await load_configs(connection, names),
-                await connection.fetch(SQL.accounts, names),
-            )
+            everyone = await load_related(connection, names)
+            rows = await connection.fetch(SQL.accounts, names)
             reasons |= await holds_now(connection, everyone, rows, through)
+        if pace:
+            await pace.pause()
     return dict(sorted(reasons.items()))

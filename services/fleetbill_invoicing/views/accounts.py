@@ -6,22 +6,27 @@ from fleetbill_contracts.invoices import Invoice
 from fleetbill_contracts.prices import first_unit
 from fleetbill_contracts.sections import SECTIONS
 from fleetbill_contracts.services import METER_NAMES
-from fleetbill_contracts.views.accounts import Account, AccountRow, Spend
+from fleetbill_contracts.views.accounts import Account, AccountRow, PayerSpan, Spend
 from fleetbill_contracts.views.asking import NotFoundError, Page, Paging, Question
-from fleetbill_core.calendar import BEGINNING, NEVER, month_text, parse_month
+from fleetbill_core.calendar import NEVER, month_text, parse_month
 from fleetbill_core.money import exact, minor_digits, price_text, to_units, units_text
-from fleetbill_invoicing.domain.rules import draft_through
+from fleetbill_invoicing.domain.books import Books
+from fleetbill_invoicing.domain.commitments import commitment_in
+from fleetbill_invoicing.domain.credit import available_credit
+from fleetbill_invoicing.domain.payers import payer_spans
+from fleetbill_invoicing.domain.rules import Drafting
 from fleetbill_invoicing.store.invoices import SQL as INVOICING
-from fleetbill_invoicing.store.loading import load_books
+from fleetbill_invoicing.store.loading import load_books, load_related
+from fleetbill_invoicing.store.pacing import Pace
 from fleetbill_invoicing.store.reading import holds_now
 from fleetbill_invoicing.views import SQL
-from fleetbill_runtime.event_store.loading import families, load_configs
+from fleetbill_invoicing.views.contracts import end_text
 from fleetbill_runtime.views.answering import Reading
 from fleetbill_runtime.views.paging import Position, Rows, found_in_json, holds, page_of, position_of
 
 
 async def _rows(at: Reading, names: list[str]) -> list[AccountRow]:
-    everyone = await load_configs(at.connection, await families(at.connection, names))
+    everyone = await load_related(at.connection, names)
     stored = await at.connection.fetch(INVOICING.accounts, names)
     held, rows = await holds_now(at.connection, everyone, stored, at.month()), []
     for row in sorted(stored, key=lambda row: row["account"]):
@@ -29,17 +34,23 @@ async def _rows(at: Reading, names: list[str]) -> list[AccountRow]:
         config = everyone[name]
         version = config.find_catalog_version(at.month())
         currency = row["currency"] or (version and version.catalog.currency)
+        digits = minor_digits(currency) if currency else 0
+        books = Books(
+            config, credit=exact(row["credit_carried"] or "0"), refunded=exact(row["refunded"] or "0")
+        )
         rows.append(
             AccountRow(
                 account=name,
-                name=config.latest.fields.get("name", name),
+                name=(config.settings_at(at.now).fields or config.latest.fields).get("name", name),
                 payment=config.payment(at.now),
                 environment_of=config.latest.environment_of,
+                billed_to=config.billed_to(at.month()),
+                last_month=end_text(config.last),
                 held=held.get(name),
                 currency=currency,
                 last_period=month and month_text(month),
                 last_total=row["total"],
-                credit=row["credit_carried"] or units_text(0, minor_digits(currency) if currency else 0),
+                credit=units_text(available_credit(books, at.month(), digits), digits),
             )
         )
     return rows
@@ -89,6 +100,12 @@ async def one_account(at: Reading, _: Question) -> Account:
         },
         rate_plans=list(version.rate_plans if version else ()),
         user_types=list(of_users.user_types if of_users else ()),
+        current_settings=config.settings_at(at.now).fields,
+        payers=[
+            PayerSpan(payer=span.payer, first=month_text(span.first), last=end_text(span.last))
+            for span in payer_spans(config)
+        ],
+        commitment=commitment_in(config, month),
     )
 
 
@@ -111,17 +128,18 @@ async def spend_list(at: Reading, paging: Paging) -> Page[Spend]:
 
     async def rows() -> Rows[Spend]:
         loaded = await load_books(at.connection, [at.account], at.month())
-        drafts = (
-            draft_through(loaded[at.account].books, at.month(), review=False).invoices
-            if at.account in loaded
-            else []
-        )
+        drafts: list[Invoice] = []
+        if at.account in loaded:
+            drafting = Drafting(loaded[at.account].books, at.month(), review=False, at=at.now)
+            drafts = (await Pace(at.connection).draft(drafting)).invoices
         most = None if paging.search else paging.limit + 1
-        bodies = await at.connection.fetch(SQL.between, at.account, BEGINNING, before, most)
-        for invoice in (*reversed(drafts), *(Invoice.model_validate_json(row["body"]) for row in bodies)):
-            if (month := parse_month(invoice.period)) < before and holds(
-                paging.search, invoice.period, invoice.number
-            ):
+        for invoice in reversed(drafts):
+            if (month := parse_month(invoice.period)) < before and holds(paging.search, invoice.period):
                 yield Position(number=month), _spend(invoice)
+        # One at a time, because a payer's invoices are large.
+        for month, number in await at.connection.fetch(SQL.months_before, at.account, before, most):
+            if holds(paging.search, month_text(month), number):
+                body = await at.connection.fetchval(INVOICING.by_month, at.account, month)
+                yield Position(number=month), _spend(Invoice.model_validate_json(body))
 
     return await page_of(paging, rows())

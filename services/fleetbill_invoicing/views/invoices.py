@@ -7,7 +7,9 @@ from fleetbill_contracts.views.accounts import InvoiceSearch, MonthCharges
 from fleetbill_contracts.views.asking import NotFoundError, OfMonth, Page, Question
 from fleetbill_core.calendar import parse_month
 from fleetbill_invoicing.store import invoices, reading
-from fleetbill_invoicing.store.loading import read_charges
+from fleetbill_invoicing.store.invoices import SQL as INVOICING
+from fleetbill_invoicing.store.loading import load_books, read_charges
+from fleetbill_invoicing.store.pacing import Pace
 from fleetbill_invoicing.views import SQL
 from fleetbill_runtime.views.answering import Reading
 from fleetbill_runtime.views.paging import Position, Rows, page_of, position_of
@@ -16,8 +18,12 @@ _INVOICES_AT_ONCE: Final = 100
 
 
 async def preview(at: Reading, question: OfMonth) -> Invoice:
+    month = at.month(question)
+    if body := await at.connection.fetchval(INVOICING.by_month, at.account, month):
+        return Invoice.model_validate_json(body)
+    loaded = await load_books(at.connection, [at.account], month)
     try:
-        return await reading.preview(at.replica.store, at.account, at.month(question))
+        return await reading.preview_of(loaded, at.account, month, at.now, Pace(at.connection))
     except reading.UnknownAccountError as error:
         raise NotFoundError(str(error)) from None
 

@@ -6,6 +6,7 @@ from fleetbill_contracts.views.operations import CloseState, HeldAccount
 from fleetbill_core.calendar import datetime_text
 from fleetbill_invoicing.close import progress
 from fleetbill_invoicing.store import reading
+from fleetbill_invoicing.store.pacing import Pace
 from fleetbill_invoicing.views import SQL
 from fleetbill_runtime.postgres.json_text import from_json
 from fleetbill_runtime.views.answering import Reading
@@ -13,7 +14,7 @@ from fleetbill_runtime.views.paging import Position, Rows, listed, page_of, posi
 
 
 async def held_list(at: Reading, paging: Paging) -> Page[HeldAccount]:
-    held = await reading.held_accounts(at.replica.store, at.month())
+    held = await reading.held_accounts(at.replica.store, at.month(), Pace(at.connection))
     rows = (HeldAccount(account=account, reason=reason) for account, reason in held.items())
     return await listed(paging, rows, "account", "reason")
 

@@ -20,8 +20,17 @@ SELECT year, serial, body FROM (SELECT * FROM invoices WHERE account = $6 OFFSET
 WHERE (year, serial) < ($1, $2::bigint) AND ($3::integer IS NULL OR month = $3) AND strpos(number, $4) > 0
 ORDER BY year DESC, serial DESC LIMIT $5;
 
--- name: between
-SELECT body FROM invoices WHERE account = $1 AND month >= $2 AND month < $3 ORDER BY month DESC LIMIT $4;
+-- name: months_before
+SELECT month, number FROM invoices WHERE account = $1 AND month < $2 ORDER BY month DESC LIMIT $3;
+
+-- name: lines_like
+-- Of one invoice, the lines that belong to a month and have an item and SKU, for an account.
+SELECT close, ARRAY(
+    SELECT line::text FROM json_array_elements(body::json -> 'lines') line
+    WHERE line ->> 'month' = $3 AND line ->> 'item' = $4 AND line ->> 'sku' = $5
+        AND line ->> 'for_account' IS NOT DISTINCT FROM $6
+) AS lines
+FROM invoices WHERE account = $1 AND month = $2;
 
 -- name: month_sheets
 SELECT body FROM sheets WHERE account = $1 AND meter = ANY ($2::text[]) AND month = $3 ORDER BY meter, part;
