@@ -94,17 +94,6 @@ def large_account(subjects: int) -> Iterator[Outgoing]:
             yield event("user.logged_in", "large", name, at, email=f"{name}@example.com")
 
 
-def prepaid_account(devices: int) -> Iterator[Outgoing]:
-    """Every device on a plan, with credits for a year. A credit costs a dollar."""
-    yield catalog()
-    yield configured("prepaid")
-    credits = {"plan": "lite", "quantity": 12 * devices, "amount": str(12 * devices)}
-    yield event("credits.added", "prepaid", "prepaid", start_of(MONTH), **credits)
-    for number in range(devices):
-        at = start_of(MONTH) + (1 + number % 86_399) * SECOND
-        yield event("plan.activated", "prepaid", f"d{number}", at, plan="lite")
-
-
 def small_accounts(accounts: int) -> Iterator[Outgoing]:
     """Ten devices each, enrolled on the month's first ten days."""
     yield catalog()

@@ -132,21 +132,6 @@ async def large(new_rig: NewRig, scale: float) -> Figures:
     return figures
 
 
-async def pool(new_rig: NewRig, scale: float) -> Figures:
-    """An account whose devices draw on one pool of credits, and what one more event costs there."""
-    devices = int(250_000 * scale)
-    async with new_rig() as rig:
-        await rig.publish(fleets.prepaid_account(devices))
-        figures = {"devices": devices, **await _drain(rig)}
-        for kind, data in (("device.online", {}), ("plan.activated", {"plan": "lite"})):
-            await rig.publish([fleets.event(kind, "prepaid", "one-more", rig.clock(), **data)])
-            figures[f"{kind}_s"] = round(await rig.close(MONTH + 1, issue=False), 2)
-        figures |= {"quiet_s": round(await rig.turn_month(MONTH + 1), 2), "peak_mb": rig.peak_mb()}
-        left = [one.plan_credits for month in (MONTH, MONTH + 1) for one in await rig.invoices(month)]
-        expect("the credits left", left, [{"lite": 10 * devices}, {"lite": 9 * devices - 2}])
-    return figures
-
-
 async def many(new_rig: NewRig, scale: float) -> Figures:
     """Timed as in production: the month ends, every account starts the next, and the close issues."""
     accounts = int(10_000 * scale)
@@ -235,7 +220,7 @@ async def simulate(new_rig: NewRig, scale: float) -> Figures:
 
 
 SCENARIOS: Final = {
-    one.__name__: one for one in (backlog, large, pool, many, freshness, replicas, year, wide, simulate)
+    one.__name__: one for one in (backlog, large, many, freshness, replicas, year, wide, simulate)
 }
 
 

@@ -14,7 +14,9 @@ from fleetbill_core.calendar import Instant, instant_text
 # By topic, the end offset of each partition in turn.
 Offsets: TypeAlias = dict[str, list[Annotated[int, Field(ge=0, lt=2**63)]]]
 
-NoticeKind = Literal["device_deactivated", "plan_change_refused", "credit_purchased", "sim_activated"]
+NoticeKind = Literal[
+    "device_deactivated", "plan_change_refused", "credit_purchased", "sim_activated", "data_threshold"
+]
 
 
 class Notice(Published):
@@ -27,7 +29,18 @@ class Notice(Published):
     kind: NoticeKind
     plan: str = Field(description="The device plan or rate plan.")
     quantity: int = Field(
-        default=1, ge=1, lt=2**63, description="Of credits, where a plan's renewals are reported together."
+        default=1,
+        ge=1,
+        lt=2**63,
+        description="Of credits, where a plan's renewals are reported together. As it was when the notice was raised.",
+    )
+    period: Period | None = Field(default=None, description="On data_threshold: the month of the data.")
+    percent: int | None = Field(
+        default=None, ge=0, lt=2**63, description="On data_threshold: the share that was reached."
+    )
+    superseded: bool = Field(
+        default=False,
+        description="A later event had already undone this when it was raised. Do not act on it.",
     )
 
 

@@ -1,7 +1,7 @@
 """One round of aggregation: the accounts that it has locked, and the work that it has taken."""
 
 import asyncio
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import dataclass, field
 from typing import TypeAlias, TypeVar
 
@@ -10,8 +10,9 @@ from asyncpg import Record
 from fleetbill_core.calendar import NEVER, Month
 from fleetbill_metering.account_config import AccountConfig
 from fleetbill_runtime.meters.folds import Folds
-from fleetbill_runtime.meters.work import Changes
-from fleetbill_runtime.postgres.store import Connection
+from fleetbill_runtime.meters.work import CHUNK_SUBJECTS, SQL, SUBJECT_SIZE, Changes, Payload
+from fleetbill_runtime.postgres.json_text import to_json
+from fleetbill_runtime.postgres.store import Connection, columns
 
 _Item = TypeVar("_Item")
 
@@ -52,6 +53,23 @@ class Round:
         while not (await asyncio.wait([task], timeout=5))[0]:
             await self.connection.execute("SELECT")
         return task.result()
+
+    async def fold_later(self, account: Account, subjects: Iterable[str], since: Month) -> None:
+        """Queues subjects for later rounds, and keeps the account's usage back until they are folded.
+
+        With no subjects, it only asks for one more round.
+        """
+        names = list(subjects)
+        chunks = [
+            names[start : start + CHUNK_SUBJECTS] for start in range(0, len(names) or 1, CHUNK_SUBJECTS)
+        ]
+        payloads = (
+            (len(chunk) * SUBJECT_SIZE, to_json(Payload(dict.fromkeys(chunk, since)))) for chunk in chunks
+        )
+        await self.connection.execute(
+            SQL.add_later, account.name, account.owed or 0, since, *columns(payloads)
+        )
+        account.unfinished = account.more_waiting = True
 
     def changed_subjects(self) -> list[tuple[str, str]]:
         return [

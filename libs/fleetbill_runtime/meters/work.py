@@ -92,7 +92,12 @@ async def mark_work(meter: Meter, connection: Connection, arrivals: Arrivals) ->
         work = marked.get(event.account) or marked.setdefault(event.account, _Marked())
         if event.type in meter.passed_over:
             continue  # The account still gets its turn, since a void may be waiting for this event.
-        if bucket >= SUBJECT_BUCKET:
+        if event.type in meter.frequent and not displacing:
+            work.payload.records.append(
+                (event.subject, event.time, event.sequence, [event.type, event.source, event.id, event.data])
+            )
+            work.since = min(work.since, first_month_changed(event.time))
+        elif bucket >= SUBJECT_BUCKET:
             work.subject(event.subject, event.time)
             work.payload.reread |= displacing
         elif bucket == VOID_BUCKET and event.topic != ACCOUNTS:

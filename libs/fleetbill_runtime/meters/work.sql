@@ -31,6 +31,10 @@ SELECT $2, $3, true, $1, count(*) * $5, json_build_object('subjects', json_objec
 FROM (SELECT subject, (row_number() OVER () - 1) / $4 AS chunk FROM folds WHERE account = $1 AND NOT derived) f
 GROUP BY chunk ORDER BY chunk;
 
+-- name: add_later
+INSERT INTO work (whole, account, mark, since, size, payload)
+SELECT true, $1, $2, $3, * FROM unnest($4::integer[], $5::text[]);
+
 -- name: first_waiting
 SELECT min(account) FROM work;
 
