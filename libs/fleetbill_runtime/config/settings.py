@@ -17,6 +17,7 @@ from fleetbill_runtime.config.values import (
     File,
     HttpUrl,
     Mechanism,
+    Months,
     Namespace,
     PositiveCount,
     PostgresUrl,
@@ -69,6 +70,7 @@ class Settings(_ServiceSettings):
     namespace: Namespace = "fleetbill"
     close_grace: Duration = 3600
     stall_limit: Span = 60
+    pack_after_months: Months = None
     skip_lost_records: bool = False
     url: HttpUrl | None = None
     token: Token | None = _secret()

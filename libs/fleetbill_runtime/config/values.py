@@ -23,6 +23,15 @@ def _duration(value: Any) -> Any:
     return sum(int(number) * _SECONDS[unit] for number, unit in re.findall(r"(\d+) ?([smhd])", text))
 
 
+def _months(value: object) -> object:
+    if not isinstance(value, str):
+        return value
+    text = value.strip().lower()
+    if text != "off" and not re.fullmatch(r"[0-9]{1,4}", text):
+        raise ValueError(f"{value[:40]!r} is not a number of months; write it as 3, 12 or off")
+    return None if text == "off" else int(text)
+
+
 def _not_zero(seconds: int | None) -> int | None:
     if seconds == 0:
         raise ValueError("must be longer than 0, or off")
@@ -106,6 +115,7 @@ def _lower(value: Any) -> Any:
 
 Duration = Annotated[int | None, BeforeValidator(_duration)]  # in seconds; None for off
 Span = Annotated[Duration, AfterValidator(_not_zero)]
+Months = Annotated[int | None, BeforeValidator(_months)]  # None for off
 Brokers = Annotated[str, AfterValidator(_brokers)]
 File = Annotated[str, AfterValidator(_readable)]
 PostgresUrl = Annotated[str, AfterValidator(_postgres_url)]
