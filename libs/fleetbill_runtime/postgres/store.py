@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Final, Literal, Self, TypeAlias
 import asyncpg
 
 from fleetbill_runtime.config.settings import Settings
+from fleetbill_runtime.rules_version import RULES_VERSION
 
 if TYPE_CHECKING:
     Connection: TypeAlias = asyncpg.pool.PoolConnectionProxy[asyncpg.Record]
@@ -20,6 +21,8 @@ _SESSION: Final = {
     "enable_seqscan": "off",
     "enable_mergejoin": "off",
     "jit": "off",
+    # A trigger compares this with the store's version, so that an older replica cannot write after an upgrade.
+    "fleetbill.rules": str(RULES_VERSION),
 }
 
 
@@ -73,5 +76,5 @@ class Store:
     async def value(self, query: str, *arguments: object) -> Any:
         return await self._pool.fetchval(query, *arguments)
 
-    async def execute(self, query: str, *arguments: object) -> None:
-        await self._pool.execute(query, *arguments)
+    async def execute(self, query: str, *arguments: object, timeout_s: float | None = None) -> None:
+        await self._pool.execute(query, *arguments, timeout=timeout_s)
