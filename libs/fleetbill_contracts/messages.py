@@ -44,6 +44,14 @@ class Notice(Published):
     )
 
 
+class UsageAmended(Usage):
+    """A revision of these replaces only the parts that it has, of months that came in parts."""
+
+
+class ChargesAmended(Charges):
+    """A revision of these replaces only the parts that it has, of months that came in parts."""
+
+
 class DeadLetter(Published):
     topic: str
     partition: int
@@ -64,6 +72,9 @@ class CloseRequested(Published):
     cut: Offsets
     issue: bool = Field(default=True, description="If false, the services only catch up with the cut.")
     automatic: bool = False
+    restate: Literal["usage", "charges"] | None = Field(
+        default=None, description="Its reader has lost messages of this topic, so they are all sent again."
+    )
 
 
 class CloseSealed(Published):
@@ -115,7 +126,9 @@ class Envelope(Published, Generic[_Data]):
 
 PUBLISHED: Final[dict[str, tuple[str, type[BaseModel]]]] = {
     "usage.recorded": (topics.USAGE, Usage),
+    "usage.amended": (topics.USAGE, UsageAmended),
     "charges.rated": (topics.CHARGES, Charges),
+    "charges.amended": (topics.CHARGES, ChargesAmended),
     "invoice.issued": (topics.INVOICES, InvoiceIssued),
     "invoice.part": (topics.INVOICES, InvoicePart),
     "notice.raised": (topics.NOTICES, Notice),

@@ -15,6 +15,8 @@ from fleetbill_runtime.views.serving import with_views
 
 async def _seal(replica: Replica, request: CloseRequested, seals: list[CloseSealed]) -> None:
     await until_stored(replica.store, closes.furthest(seals), [topics.USAGE])
+    if request.restate == topics.CHARGES:
+        await price_again(replica.store, replica.settings)
     await closes.seal(replica, request, topics.CHARGES, {})
 
 

@@ -2,7 +2,7 @@
 
 from functools import lru_cache
 from hashlib import blake2b
-from typing import Final, NamedTuple
+from typing import Any, Final, NamedTuple, TypeAlias
 from zlib import crc32
 
 from aiokafka import ConsumerRecord
@@ -20,7 +20,13 @@ SUBJECT_BUCKET: Final = 0
 CONFIG_BUCKET: Final = -1
 VOID_BUCKET: Final = -2
 
-_PREFIX_BYTES: Final = 12
+PREFIX_BYTES: Final = 12
+
+# The first release dropped these fields, which it did not know, from the events that it stored.
+_ONCE_UNREAD: Final = {"sim.traffic": ("zone", "network", "country"), "licences.paid": ("invoice",)}
+
+# A row of the events table, or a packed record with the same columns and also `intact` and `released`.
+StoredRow: TypeAlias = Record | dict[str, Any]
 
 
 class Row(NamedTuple):
@@ -40,6 +46,7 @@ class Row(NamedTuple):
     source: str
     data: str
     target: bytes | None
+    checksum: int | None
 
 
 # The table calls the subject hash `place` and the bucket `shelf`.
@@ -48,7 +55,7 @@ COLUMNS: Final = ["batch", "key", "place", "shelf", *Row._fields[3:]]
 
 @lru_cache(maxsize=32_768)
 def _prefix(topic: str, account: str, source: str) -> bytes:
-    return blake2b(f"{topic}\0{account}\0{source}".encode(), digest_size=_PREFIX_BYTES).digest()
+    return blake2b(f"{topic}\0{account}\0{source}".encode(), digest_size=PREFIX_BYTES).digest()
 
 
 @lru_cache(maxsize=32_768)
@@ -94,12 +101,13 @@ def to_row(topic: str, record: ConsumerRecord, event: Event) -> Row:
         source,
         text,
         target,
+        _checksum(key, f"{account}\0{subject}\0{kind}\0{at}\0{sequence}\0{source}\0{text}"),
     )
     return tuple.__new__(Row, row)
 
 
-def to_event(row: Record) -> Event:
-    event_id, data = row["key"][_PREFIX_BYTES:].decode(), from_json(row["data"])
+def to_event(row: StoredRow) -> Event:
+    event_id, data = row["key"][PREFIX_BYTES:].decode(), from_json(row["data"])
     event = (
         row["account"],
         row["subject"],
@@ -111,3 +119,33 @@ def to_event(row: Record) -> Event:
         data,
     )
     return tuple.__new__(Event, event)
+
+
+def _checksum(key: bytes, content: str) -> int:
+    return crc32(content.encode(), crc32(key)) - 2**31
+
+
+def checksum_of(row: StoredRow) -> int:
+    content = (row[name] for name in ("account", "subject", "type", "at", "sequence", "source", "data"))
+    return _checksum(row["key"], "\0".join(map(str, content)))
+
+
+def is_intact(row: StoredRow) -> bool | None:
+    """Whether the event is as it was stored. None if it has no checksum, because the first release stored it."""
+    if isinstance(row, dict):
+        return bool(row["intact"])
+    return None if row["checksum"] is None else row["checksum"] == checksum_of(row)
+
+
+def is_from_first_release(row: StoredRow) -> bool:
+    return bool(row["released"]) if isinstance(row, dict) else row["checksum"] is None
+
+
+def same_event(row: StoredRow, event: Event) -> bool:
+    """Whether a record that has just been read says the same as the stored event with its id."""
+    if event.type in _ONCE_UNREAD and is_from_first_release(row):
+        read_then = {
+            name: value for name, value in event.data.items() if name not in _ONCE_UNREAD[event.type]
+        }
+        event = event._replace(data=read_then)
+    return to_event(row) == event

@@ -3,7 +3,7 @@
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
-from operator import attrgetter
+from operator import attrgetter, itemgetter
 from typing import Final, TypeAlias
 
 from aiokafka import ConsumerRecord
@@ -11,8 +11,18 @@ from asyncpg import Record, UniqueViolationError
 
 from fleetbill_contracts.events import Event
 from fleetbill_contracts.records import read_record
+from fleetbill_runtime.event_store import packs
+from fleetbill_runtime.event_store.reading import note_config_changes
 from fleetbill_runtime.event_store.refetch import refetch_records
-from fleetbill_runtime.event_store.rows import COLUMNS, SQL, Row, to_event, to_row
+from fleetbill_runtime.event_store.rows import (
+    COLUMNS,
+    SQL,
+    SUBJECT_BUCKET,
+    Row,
+    StoredRow,
+    same_event,
+    to_row,
+)
 from fleetbill_runtime.kafka.batches import Outcome, Read
 from fleetbill_runtime.postgres.store import Connection, columns
 from fleetbill_runtime.replica import Replica
@@ -21,6 +31,7 @@ _COPY_ROWS: Final = 500
 _CLEAN_BATCHES: Final = 10
 
 _stamp: Final = attrgetter("published_ms", "partition", "log_offset")
+_stored_stamp: Final = itemgetter("published_ms", "partition", "log_offset")
 
 Stored: TypeAlias = tuple[Row, Event]
 
@@ -56,33 +67,31 @@ class EventReader:
     async def store(
         self, replica: Replica, connection: Connection, reads: list[Read], outcome: Outcome
     ) -> None:
-        arrivals = Arrivals(await connection.fetchval(SQL.mark))
-        firsts = {read[2][0].key: read for read in reads}
-        repeats: list[Read] = []
-        if len(firsts) < len(reads):
-            firsts = {}
-            for read in sorted(reads, key=lambda read: _stamp(read[2][0])):
-                if firsts.setdefault(read[2][0].key, read) is not read:
-                    repeats.append(read)
-        keys = sorted(firsts)  # In one order, or two replicas would deadlock.
-        inserted = await self._insert(connection, arrivals.batch, [firsts[key][2][0] for key in keys])
-        earlier: dict[bytes, Record] = {}
-        if inserted < len(keys):
-            earlier = {
-                row["key"]: row for row in await connection.fetch(SQL.lock_earlier, arrivals.batch, keys)
-            }
-        arrivals.new = [read[2] for key, read in firsts.items() if key not in earlier]
-        standing = await self._resolve_repeats(replica, connection, firsts, earlier, arrivals, outcome)
+        arrivals = Arrivals(await connection.fetchval(SQL.begin_batch))
+        firsts, repeats = _first_of_each_id(reads)
+        rows = [firsts[key][2][0] for key in sorted(firsts)]  # In one order, or two replicas would deadlock.
+        earlier = await _packed_earlier(connection, rows)
+        if earlier:
+            rows = [row for row in rows if row.key not in earlier]
+        if rows and await self._insert(connection, arrivals.batch, rows) < len(rows):
+            stored = await connection.fetch(SQL.lock_earlier, arrivals.batch, [row.key for row in rows])
+            earlier.update((row["key"], row) for row in stored)
+        arrivals.new = [stored for key, (_, _, stored) in firsts.items() if key not in earlier]
+        winners = await self._resolve_repeats(replica, connection, firsts, earlier, arrivals, outcome)
         for topic, record, (row, event) in repeats:
-            first_row, first = firsts[row.key][2]
-            first, partition, offset = standing.get(
-                row.key, (first, first_row.partition, first_row.log_offset)
-            )
-            if event == first:
+            _, _, (first_row, first) = firsts[row.key]
+            if (winner := winners.get(row.key)) is not None:
+                same, position = same_event(winner, event), (winner["partition"], winner["log_offset"])
+            else:
+                same, position = event == first, (first_row.partition, first_row.log_offset)
+            if same:
                 outcome.duplicates[topic, record.partition] += 1
             else:
-                outcome.rejected.append((topic, record, _conflict(event, partition, offset)))
-        await _relate(connection, [*arrivals.new, *(stored for _, stored in arrivals.displaced)])
+                outcome.rejected.append((topic, record, _conflict(event, *position)))
+        changed = [*arrivals.new, *(stored for _, stored in arrivals.displaced)]
+        if of_config := [(row, event) for row, event in changed if row.bucket < SUBJECT_BUCKET]:
+            await _relate(connection, of_config)
+            await note_config_changes(connection, [row for row, _ in of_config])
         await self._then(connection, arrivals)
 
     async def _insert(self, connection: Connection, batch: int, rows: list[Row]) -> int:
@@ -102,27 +111,30 @@ class EventReader:
         replica: Replica,
         connection: Connection,
         firsts: dict[bytes, Read],
-        earlier: dict[bytes, Record],
+        earlier: dict[bytes, StoredRow],
         arrivals: Arrivals,
         outcome: Outcome,
-    ) -> dict[bytes, tuple[Event, int, int]]:
-        """Of two records with one identity, the one published first wins, whichever was read first."""
+    ) -> dict[bytes, StoredRow]:
+        """Of two records with one id, the one published first wins, whichever was read first.
+
+        Returns the stored events that stay.
+        """
         kept, restamps = {}, []
         for key, old in earlier.items():
             topic, record, (row, event) = firsts[key]
-            stored, sooner = (
-                to_event(old),
-                _stamp(row) < (old["published_ms"], old["partition"], old["log_offset"]),
-            )
-            if stored == event:
+            sooner = isinstance(old, Record) and _stamp(row) < _stored_stamp(old)
+            if same_event(old, event):
                 outcome.duplicates[topic, record.partition] += 1
+                kept[key] = old
                 if sooner:
                     restamps.append((key, *_stamp(row)))
-            elif sooner:
+            elif sooner and isinstance(old, Record):
                 arrivals.displaced.append((old, (row, event)))
             else:
-                kept[key] = stored, old["partition"], old["log_offset"]
-                outcome.rejected.append((topic, record, _conflict(*kept[key])))
+                kept[key] = old
+                outcome.rejected.append(
+                    (topic, record, _conflict(event, old["partition"], old["log_offset"]))
+                )
         if restamps:
             await connection.execute(SQL.restamp, *columns(restamps))
         if arrivals.displaced:
@@ -137,14 +149,38 @@ class EventReader:
         return kept
 
 
+def _first_of_each_id(reads: list[Read]) -> tuple[dict[bytes, Read], list[Read]]:
+    """By key, the record of the batch that was published first; and the others."""
+    firsts = {read[2][0].key: read for read in reads}
+    repeats: list[Read] = []
+    if len(firsts) < len(reads):
+        firsts = {}
+        for _, _, read in sorted((_stamp(read[2][0]), index, read) for index, read in enumerate(reads)):
+            _, _, (row, _) = read
+            if firsts.setdefault(row.key, read) is not read:
+                repeats.append(read)
+    return firsts, repeats
+
+
+async def _packed_earlier(connection: Connection, rows: list[Row]) -> dict[bytes, StoredRow]:
+    """The packed records that these repeat. One that was published after its repeat is unpacked, to be replaced."""
+    if not any(row.bucket > SUBJECT_BUCKET for row in rows) or not (
+        packed := await packs.like(connection, rows)
+    ):
+        return {}
+    beaten = [
+        packed[row.key] for row in rows if row.key in packed and _stamp(row) < _stored_stamp(packed[row.key])
+    ]
+    unpacked = await packs.unpack(connection, beaten)
+    return {key: row for key, row in packed.items() if key not in unpacked}
+
+
 def payer_named(event: Event) -> str | None:
     payer: str | None = event.data.get("environment_of") if event.type == "account.configured" else None
     return payer
 
 
 async def _relate(connection: Connection, stored: list[Stored]) -> None:
-    pairs = {
-        (event.account, payer) for row, event in stored if row.bucket < 0 and (payer := payer_named(event))
-    }
+    pairs = {(event.account, payer) for _, event in stored if (payer := payer_named(event))}
     if pairs:
         await connection.execute(SQL.relate, *columns(sorted(pairs | {pair[::-1] for pair in pairs})))

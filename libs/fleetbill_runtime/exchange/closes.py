@@ -8,17 +8,21 @@ from typing import Any, Final
 
 from aiokafka import ConsumerRecord
 
+from fleetbill_contracts import topics
 from fleetbill_contracts.messages import CloseFinished, CloseRequested, CloseSealed, Offsets
 from fleetbill_contracts.published import read_published
 from fleetbill_contracts.services import OPTIONAL_SERVICES, billing_services_in_use
-from fleetbill_core.calendar import Month, month_text, parse_month
+from fleetbill_core.calendar import Month, month_of, month_text, parse_month
 from fleetbill_runtime.exchange import outbox
+from fleetbill_runtime.ingest.positions import until_stored
 from fleetbill_runtime.kafka.batches import Outcome, Read
 from fleetbill_runtime.kafka.cluster import Cluster
 from fleetbill_runtime.kafka.sending import Outgoing, outgoing
 from fleetbill_runtime.postgres.queries import Queries
 from fleetbill_runtime.postgres.store import Connection, Store
 from fleetbill_runtime.replica import Loop, Replica
+from fleetbill_runtime.upgrades import upgrade
+from fleetbill_runtime.waiting import until_none
 
 SQL: Final = Queries("fleetbill_runtime", "exchange/closes.sql")
 
@@ -44,6 +48,17 @@ def request_message(request: CloseRequested, source: str, at: int) -> Outgoing:
 async def keep_request(connection: Connection, request: CloseRequested) -> None:
     month = parse_month(request.period)
     await connection.execute(SQL.keep_request, request.close, request.round, month, request.model_dump_json())
+
+
+async def ask_to_restate(replica: Replica, topic: str) -> None:
+    """Has all usage, or all charges, sent again. Call it before skipping lost records: closes wait for the answer."""
+    now = replica.clock()
+    request = await new_request(replica.cluster, month_of(now), issue=False)
+    request.restate = "usage" if topic == topics.USAGE else "charges"
+    async with replica.store.transaction() as connection:
+        await keep_request(connection, request)
+        await outbox.queue(connection, [request_message(request, replica.source, now)])
+    replica.log.warning("asked for everything on a topic to be sent again", topic=topic)
 
 
 async def keep_finish(connection: Connection, finish: CloseFinished) -> None:
@@ -85,12 +100,18 @@ def taking_part(after: tuple[str, ...], part: CloseStep) -> Loop:
     required = [service for service in after if service not in OPTIONAL_SERVICES]
 
     async def do(replica: Replica, request: CloseRequested) -> None:
-        await part(replica, request, await seals_of(replica.store, request.close, request.round))
+        seals = await seals_of(replica.store, request.close, request.round)
+        if after and not request.restate:
+            # Reading that far shows whether messages were lost. If so, the close waits until they have come again.
+            await until_stored(replica.store, furthest(seals), replica.service.readers)
+            await until_none(lambda: replica.store.value(SQL.any_restating))
+        await part(replica, request, seals)
 
     async def loop(replica: Replica) -> None:
         tasks: dict[tuple[str, int], asyncio.Task[None]] = {}
         try:
             while replica.beat("closes"):
+                await upgrade(replica, _restate_if_rejected)
                 for key in [key for key, task in tasks.items() if task.done()]:
                     tasks.pop(key).result()
                 for close, number, body, sealed in await replica.store.fetch(SQL.due, required):
@@ -105,6 +126,13 @@ def taking_part(after: tuple[str, ...], part: CloseStep) -> Loop:
             await asyncio.gather(*tasks.values(), return_exceptions=True)
 
     return loop
+
+
+async def _restate_if_rejected(replica: Replica) -> None:
+    """A replica of an older version may have rejected messages that a newer service sent to it."""
+    for topic in (topics.USAGE, topics.CHARGES):
+        if await replica.store.value(SQL.any_rejected, topic):
+            await ask_to_restate(replica, topic)
 
 
 async def seal(replica: Replica, request: CloseRequested, topic: str, held: dict[str, str]) -> None:

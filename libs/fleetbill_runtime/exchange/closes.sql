@@ -17,7 +17,10 @@ SELECT close, round, body, sealed FROM close_requests r, LATERAL (
     SELECT ARRAY(SELECT service FROM close_seals s WHERE (s.close, s.round, s.part) = (r.close, r.round, 0)) AS sealed
 ) s
 WHERE NOT done AND $1::text[] <@ sealed
-ORDER BY seen_at DESC LIMIT 8;
+ORDER BY body::json ->> 'restate' IS NULL, seen_at DESC LIMIT 8;
+
+-- name: any_restating
+SELECT EXISTS (SELECT FROM close_requests WHERE NOT done AND body::json ->> 'restate' IS NOT NULL);
 
 -- name: is_done
 SELECT done FROM close_requests WHERE close = $1 AND round = $2;
@@ -36,3 +39,6 @@ SELECT body FROM close_requests WHERE close = $1 ORDER BY round DESC LIMIT 1;
 
 -- name: is_finished
 SELECT true FROM close_finishes WHERE close = $1;
+
+-- name: any_rejected
+SELECT EXISTS (SELECT FROM positions WHERE topic = $1 AND rejected > 0);

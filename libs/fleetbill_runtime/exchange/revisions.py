@@ -6,6 +6,7 @@ from typing import Final, TypeAlias
 from aiokafka import ConsumerRecord
 
 from fleetbill_contracts.events import InvalidEventError
+from fleetbill_contracts.messages import ChargesAmended, UsageAmended
 from fleetbill_contracts.published import read_published
 from fleetbill_contracts.services import METER_NAMES
 from fleetbill_contracts.usage import MonthMessage
@@ -27,22 +28,21 @@ class Advance:
 
     previous: int
     version: Version
-    since: Month = NEVER
+    since: Month = NEVER  # the first month that changed
+    restated_since: Month = NEVER  # From this month on, `messages_by_month` has every part.
     messages_by_month: dict[tuple[Month, int], Message] = field(default_factory=dict)  # by month and part
 
     def lay_over(self, revision: list[Message]) -> None:
-        since = revision[0][0].since
-        month = min(
-            BEGINNING if since is None else parse_month(since),
-            *(parse_month(message.period) for message, _ in revision),
-        )
+        parts = {(parse_month(message.period), message.part): (message, body) for message, body in revision}
+        first, _ = revision[0]
+        month = min(BEGINNING if first.since is None else parse_month(first.since), min(parts)[0])
         self.since = min(self.since, month)
-        self.messages_by_month = {
-            key: message for key, message in self.messages_by_month.items() if key[0] < month
-        }
-        self.messages_by_month.update(
-            ((parse_month(message.period), message.part), (message, body)) for message, body in revision
-        )
+        if not isinstance(first, UsageAmended | ChargesAmended):
+            self.restated_since = min(self.restated_since, month)
+            self.messages_by_month = {
+                key: message for key, message in self.messages_by_month.items() if key[0] < month
+            }
+        self.messages_by_month |= parts
 
 
 def read_month_message(topic: str, value: bytes | None) -> MonthMessage:
@@ -123,7 +123,10 @@ class RevisionReader:
 
 async def _keep(connection: Connection, advances: dict[Stream, Advance]) -> None:
     if advances:
-        moves = [(*stream, *advance.version, advance.since) for stream, advance in advances.items()]
+        moves = [
+            (*stream, *advance.version, advance.since, advance.restated_since)
+            for stream, advance in advances.items()
+        ]
         await connection.execute(SQL.move_heads, *columns(moves))
         rows = [
             (*stream, *place, month_message.held, body)

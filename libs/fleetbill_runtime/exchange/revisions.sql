@@ -22,19 +22,23 @@ RETURNING s.*;
 
 -- name: move_heads
 WITH moves AS (
-    SELECT * FROM unnest($1::text[], $2::text[], $3::bigint[], $4::bigint[], $5::integer[])
-        AS m (account, meter, revision, edition, since)
+    SELECT * FROM unnest($1::text[], $2::text[], $3::bigint[], $4::bigint[], $5::integer[], $6::integer[])
+        AS m (account, meter, revision, edition, since, restated_since)
 ), restated AS (
     DELETE FROM sheets WHERE ctid = ANY (ARRAY(
         SELECT s.ctid FROM moves m,
-        LATERAL (SELECT ctid FROM sheets WHERE account = m.account AND meter = m.meter AND month >= m.since OFFSET 0) s
+        LATERAL (SELECT ctid FROM sheets WHERE account = m.account AND meter = m.meter AND month >= m.restated_since OFFSET 0) s
     ))
 )
-INSERT INTO heads AS h SELECT * FROM moves ON CONFLICT (account, meter) DO UPDATE
+INSERT INTO heads AS h SELECT account, meter, revision, edition, since FROM moves ON CONFLICT (account, meter) DO UPDATE
 SET revision = excluded.revision, edition = excluded.edition, changed_since = least(h.changed_since, excluded.changed_since);
 
 -- name: keep
-INSERT INTO sheets SELECT * FROM unnest($1::text[], $2::text[], $3::integer[], $4::integer[], $5::text[], $6::bytea[]);
+INSERT INTO sheets SELECT * FROM unnest($1::text[], $2::text[], $3::integer[], $4::integer[], $5::text[], $6::bytea[])
+ON CONFLICT (account, meter, month, part) DO UPDATE SET held = excluded.held, body = excluded.body;
+
+-- name: of_stream
+SELECT body FROM sheets WHERE account = $1 AND meter = $2 AND month >= $3 ORDER BY month, part;
 
 -- name: of_account
 SELECT body FROM sheets WHERE account = $1 ORDER BY meter, month, part;

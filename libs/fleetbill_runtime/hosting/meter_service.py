@@ -8,12 +8,13 @@ from fleetbill_contracts.messages import CloseRequested, CloseSealed
 from fleetbill_core.calendar import BEGINNING, NEVER, parse_month
 from fleetbill_metering.meter import Meter
 from fleetbill_runtime.config.settings import Settings
+from fleetbill_runtime.event_store.packing import pack_when_due
 from fleetbill_runtime.event_store.rows import SQL as EVENTS
 from fleetbill_runtime.event_store.writer import EventReader
 from fleetbill_runtime.exchange import closes
 from fleetbill_runtime.ingest.positions import until_stored
 from fleetbill_runtime.meters.aggregation import Aggregator
-from fleetbill_runtime.meters.notices import NoticeReader, publish_notices
+from fleetbill_runtime.meters.notices import NoticeReader, keep_released_ids, publish_notices
 from fleetbill_runtime.meters.rounds import Refold
 from fleetbill_runtime.meters.work import CHUNK_SUBJECTS, SQL, SUBJECT_SIZE, faults_once_aggregated, mark_work
 from fleetbill_runtime.postgres.store import Store
@@ -36,12 +37,14 @@ def meter_service(meter: Meter, refold: Refold, *, notices: bool = False, by_fam
     loops: dict[str, Loop] = {"settling": aggregate, "closes": closes.taking_part((), _seal)}
     if notices or meter.spec.raises_notices:
         readers[topics.NOTICES], loops["notices"] = NoticeReader(meter.name), publish_notices
+    if meter.spec.summed:
+        loops["packing"] = pack_when_due
     service = Service(
         meter.name,
         _MIGRATIONS,
         readers,
         loops,
-        _rebuild,
+        partial(_rebuild, meter),
         SQL.unsettled,
         gauges={"held_accounts": _count_held},
     )
@@ -55,6 +58,10 @@ async def _count_held(replica: Replica) -> int:
 async def _seal(replica: Replica, request: CloseRequested, _: list[CloseSealed]) -> None:
     store, month = replica.store, parse_month(request.period)
     await until_stored(store, request.cut, replica.service.readers)
+    if request.restate == topics.USAGE:
+        await store.execute(SQL.resend_all)
+    elif request.issue:  # Readers that know only `usage.recorded` get the usage that is invoiced.
+        await store.execute(SQL.resend_amended, month)
     await store.execute(SQL.retry_faults)
     replica.work_wakeup.wake()
     held = await faults_once_aggregated(store)
@@ -65,10 +72,14 @@ async def _seal(replica: Replica, request: CloseRequested, _: list[CloseSealed])
     await closes.seal(replica, request, topics.USAGE, held)
 
 
-async def _rebuild(store: Store, settings: Settings) -> int:
+async def _rebuild(meter: Meter, store: Store, settings: Settings) -> int:
     """Intake goes on meanwhile. No account's usage is published until all its subjects are folded again."""
+    await store.execute(EVENTS.change_all_config_versions)
     async with store.transaction() as connection:
-        accounts = [row["account"] for row in await connection.fetch(SQL.lock_all)]
+        accounts = [
+            row["account"] for row in await connection.fetch(SQL.lock_all, timeout=_REBUILD_TIMEOUT_S)
+        ]
+        await keep_released_ids(connection, meter.name)
         watermark = await connection.fetchval(EVENTS.mark)
         await connection.execute(SQL.forget_derived, accounts, watermark, timeout=_REBUILD_TIMEOUT_S)
         await connection.execute(SQL.add_for_all, watermark, BEGINNING)

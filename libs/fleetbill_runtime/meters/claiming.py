@@ -1,42 +1,55 @@
 """Begins a round: locks accounts, and takes their work."""
 
+from collections.abc import Collection, Sequence
+from hashlib import blake2b
 from itertools import zip_longest
 from typing import Final
 
-import msgspec
 from asyncpg import Record
 
 from fleetbill_core.calendar import BEGINNING, NEVER, Month
 from fleetbill_metering.meter import Fingerprint, Meter
-from fleetbill_runtime.event_store.loading import families, load_configs
+from fleetbill_runtime.event_store import packs
+from fleetbill_runtime.event_store.loading import distinct, families, load_versioned_configs
 from fleetbill_runtime.event_store.rows import SQL as EVENTS
 from fleetbill_runtime.event_store.rows import SUBJECT_BUCKET, account_hash
 from fleetbill_runtime.meters.folds import Folds
 from fleetbill_runtime.meters.rounds import Account, Round
-from fleetbill_runtime.meters.work import CHUNK_SUBJECTS, SQL, SUBJECT_SIZE, Payload, first_month_changed
+from fleetbill_runtime.meters.work import (
+    CHUNK_SUBJECTS,
+    SQL,
+    SUBJECT_SIZE,
+    Payload,
+    first_month_changed,
+    read_payload,
+)
 from fleetbill_runtime.postgres.json_text import from_json, to_json
 from fleetbill_runtime.postgres.store import Connection, columns
 
 ROUND_SIZE: Final = 200_000
-_read_payload: Final = msgspec.json.Decoder(Payload).decode
 
 
 async def claim(
-    connection: Connection, most: int, only: str | None, *, by_family: bool
+    connection: Connection,
+    most: int,
+    only: Sequence[str] | None,
+    *,
+    by_family: bool,
+    skip: Collection[str] = (),
 ) -> list[list[Account]]:
     """Locks accounts that have work, those that waited longest first. A family is locked whole or skipped."""
-    rows = {row["account"]: row for row in await connection.fetch(SQL.claim, most, only)}
+    if only is None:
+        claimed = await connection.fetch(SQL.claim, most, list(skip))
+    else:
+        claimed = await connection.fetch(SQL.claim_named, [only] if isinstance(only, str) else only)
+    rows = {row["account"]: row for row in claimed}
     if not by_family or not rows:
         return [[Account.of(row)] for row in rows.values()]
     related = await families(connection, rows)
-    groups = {min(related[name]): related[name] for name in rows}
     if relatives := sorted(related.keys() - rows.keys()):
         rows |= {row["account"]: row for row in await connection.fetch(SQL.claim_relatives, relatives)}
-    return [
-        [Account.of(rows[name]) for name in sorted(names)]
-        for names in groups.values()
-        if names <= rows.keys()
-    ]
+    whole = (family for family in distinct(related) if all(name in rows for name in family))
+    return [[Account.of(rows[name]) for name in family] for family in whole]
 
 
 async def begin(connection: Connection, meter: Meter, groups: list[list[Account]], horizon: Month) -> Round:
@@ -63,11 +76,20 @@ async def begin(connection: Connection, meter: Meter, groups: list[list[Account]
             if last is not None:
                 last_taken.append((account.name, last))
     await _take(connection, accounts, last_taken)
-    configs = await load_configs(connection, accounts)
-    for account in accounts.values():
-        await _rebase(connection, account, meter.fingerprint(configs[account.name]))
-    voids = await connection.fetch(EVENTS.with_voids, [account_hash(name) for name in accounts])
     related = [group for group in groups if len(group) > 1 and group[0].name in accounts]
+    for family in related:
+        owed = min((account.owed for account in family if account.owed is not None), default=None)
+        for account in family:
+            account.owed = owed
+    configs, versions = await load_versioned_configs(connection, accounts)
+    for name, account in accounts.items():
+        if account.config_version != versions[name]:
+            account.config_version, config = versions[name], configs[name]
+            account.catalogs = to_json(
+                sorted({config.settings(month).catalog for month in config.turning_months()})
+            )
+            await _rebase(connection, account, meter.fingerprint(config))
+    voids = await connection.fetch(EVENTS.with_voids, [account_hash(name) for name in accounts])
     return Round(
         connection, horizon, accounts, related, configs, {row["account"] for row in voids}, Folds(connection)
     )
@@ -76,12 +98,16 @@ async def begin(connection: Connection, meter: Meter, groups: list[list[Account]
 async def _take(
     connection: Connection, accounts: dict[str, Account], last_taken: list[tuple[str, int]]
 ) -> None:
-    for name, watermark, since, payload in await connection.fetch(SQL.take, *columns(last_taken)):
+    for name, watermark, since, resend, payload in await connection.fetch(SQL.take, *columns(last_taken)):
         account = accounts[name]
         account.owed = watermark if account.owed is None else min(account.owed, watermark)
         account.changes.since = min(account.changes.since, since)
+        if resend:
+            account.resend_since = min(account.resend_since, since)
         if payload is not None:
-            account.changes.add(_read_payload(payload))
+            account.changes.add(read_payload(payload))
+    for name, keys in await connection.fetch(SQL.take_packed_voids, list(accounts)):
+        await packs.unpack(connection, (await packs.search(connection, name, keys)).values())
     for name, subject, bucket, at in await connection.fetch(SQL.take_voids, list(accounts)):
         if bucket >= SUBJECT_BUCKET:
             account = accounts[name]
@@ -99,7 +125,10 @@ def _first_difference(old: Fingerprint, new: Fingerprint) -> Month:
 
 async def _rebase(connection: Connection, account: Account, fingerprint: Fingerprint) -> None:
     """If the config that the stored folds depend on has changed, all the account's subjects are folded again."""
-    old, account.fingerprint = account.fingerprint, to_json(fingerprint)
+    digests = [
+        (month, blake2b(to_json(value).encode(), digest_size=16).hexdigest()) for month, value in fingerprint
+    ]
+    old, account.fingerprint = account.fingerprint, to_json(digests)
     if old is not None and old != account.fingerprint:
         since = max(_first_difference(from_json(old), from_json(account.fingerprint)) - 1, BEGINNING)
         arguments = account.name, account.owed or 0, since, CHUNK_SUBJECTS, SUBJECT_SIZE

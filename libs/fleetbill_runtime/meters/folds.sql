@@ -15,7 +15,7 @@ LATERAL (SELECT * FROM months WHERE account = a.account AND month >= a.month OFF
 
 -- name: save_months
 INSERT INTO months SELECT * FROM unnest(
-    $1::text[], $2::integer[], $3::boolean[], $4::text[], $5::text[], $6::text[], $7::text[]
+    $1::text[], $2::integer[], $3::boolean[], $4::text[], $5::text[], $6::text[], $7::text[], $8::text[]
 ) ON CONFLICT (account, month) DO UPDATE
 SET published = excluded.published, tally = excluded.tally, levels = excluded.levels, carried = excluded.carried,
-    causes = excluded.causes;
+    causes = excluded.causes, sent = excluded.sent;

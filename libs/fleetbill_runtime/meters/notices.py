@@ -24,6 +24,7 @@ from fleetbill_runtime.meters.work import until_aggregated
 from fleetbill_runtime.postgres.queries import Queries
 from fleetbill_runtime.postgres.store import Connection, Store, columns
 from fleetbill_runtime.replica import Replica
+from fleetbill_runtime.upgrades import upgrade
 
 SQL: Final = Queries("fleetbill_runtime", "meters/notices.sql")
 
@@ -76,6 +77,7 @@ async def keep_released_ids(connection: Connection, meter: str) -> None:
 
 async def publish_notices(replica: Replica) -> None:
     while replica.beat("notices"):
+        await upgrade(replica)
         now = replica.clock()
         if await replica.store.value(SQL.any_due, now):
             # Credits that are merely behind in the queue must not switch a device off.

@@ -1,9 +1,8 @@
 """One round of aggregation: the accounts that it has locked, and the work that it has taken."""
 
-import asyncio
 from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import dataclass, field
-from typing import TypeAlias, TypeVar
+from typing import Any, Final, TypeAlias, TypeVar
 
 from asyncpg import Record
 
@@ -17,8 +16,13 @@ from fleetbill_runtime.postgres.store import Connection, columns
 _Item = TypeVar("_Item")
 
 
+_MONTHS: Final = ("stale_since", "held_since", "resend_since", "amended_since")  # NEVER is stored as null.
+
+
 @dataclass(slots=True)
 class Account:
+    """A row of the accounts table, and what the round has found out about it."""
+
     name: str
     fingerprint: str | None
     horizon: Month | None
@@ -28,13 +32,39 @@ class Account:
     changes: Changes = field(default_factory=Changes)
     more_waiting: bool = False
     unfinished: bool = False  # A change is partly done, so no usage may be published yet.
-    rebased: bool = False
+    rebased: bool = False  # Its fingerprint has changed.
     has_relatives: bool = False
+    resumed: bool = False  # An earlier round left it unfinished.
+    postponed: bool = False  # The round ran out of time before its months were walked.
+    config_version: bytes | None = None
+    catalogs: str | None = None
+    epoch: str | None = None
+    held_since: Month = NEVER
+    resend_since: Month = NEVER
+    amended_since: Month = NEVER
 
     @classmethod
     def of(cls, row: Record) -> "Account":
-        stale_since = NEVER if row["stale_since"] is None else row["stale_since"]
-        return cls(row["account"], row["basis"], row["horizon"], row["revision"], stale_since, row["owed"])
+        months: dict[str, Any] = {name: NEVER if row[name] is None else row[name] for name in _MONTHS}
+        return cls(
+            name=row["account"],
+            fingerprint=row["basis"],
+            horizon=row["horizon"],
+            revision=row["revision"],
+            owed=row["owed"],
+            resumed=row["owed"] is not None,
+            config_version=row["config"],
+            catalogs=row["catalogs"],
+            epoch=row["epoch"],
+            **months,
+        )
+
+    def values(self) -> tuple[object, ...]:
+        """In the order of the query `save_accounts`."""
+        months = (getattr(self, name) for name in _MONTHS)
+        of_config = self.fingerprint, self.config_version, self.catalogs
+        progress = self.horizon, self.revision, self.owed, self.epoch
+        return self.name, *of_config, *progress, *(None if month == NEVER else month for month in months)
 
 
 @dataclass(slots=True)
@@ -44,15 +74,12 @@ class Round:
     accounts: dict[str, Account]
     families: list[list[Account]]  # of two accounts or more
     configs: dict[str, AccountConfig]
-    with_voids: set[str]  # the accounts that have voided something on the accounts topic
+    with_voids: set[str]  # the accounts that have voided something
     folds: Folds
 
     async def aside(self, work: Callable[[], _Item]) -> _Item:
-        """For a fold that cannot be sliced: it runs in a thread, and the transaction is kept from timing out."""
-        task = asyncio.ensure_future(asyncio.to_thread(work))
-        while not (await asyncio.wait([task], timeout=5))[0]:
-            await self.connection.execute("SELECT")
-        return task.result()
+        """Calls `work`. A whole round runs beside the event loop, so no step needs more than that."""
+        return work()
 
     async def fold_later(self, account: Account, subjects: Iterable[str], since: Month) -> None:
         """Queues subjects for later rounds, and keeps the account's usage back until they are folded.

@@ -15,6 +15,7 @@ from fleetbill_runtime.event_store.writer import Arrivals, payer_named
 from fleetbill_runtime.postgres.json_text import to_json
 from fleetbill_runtime.postgres.queries import Queries
 from fleetbill_runtime.postgres.store import Connection, Store, columns
+from fleetbill_runtime.rules_version import RULES_VERSION
 from fleetbill_runtime.waiting import until_none
 
 SQL: Final = Queries("fleetbill_runtime", "meters/work.sql")
@@ -22,6 +23,8 @@ SQL: Final = Queries("fleetbill_runtime", "meters/work.sql")
 # Work is sized in summed records; a subject to fold costs as much as this many.
 SUBJECT_SIZE: Final = 20
 CHUNK_SUBJECTS: Final = 5000
+
+ANY_CATALOG: Final = ""  # The work row of the empty account has the names of catalogs as its subjects.
 
 # These change nothing before their own time. Any other event of the accounts topic may change every month.
 _DATED_CONFIG: Final = frozenset({"account.tier_changed", "credits.added"})
@@ -33,6 +36,10 @@ class Payload(msgspec.Struct, omit_defaults=True):
     subjects: dict[str, Month] = {}  # to fold again, each with the first month in which its events changed
     reread: bool = False  # The sums that their folds remember cannot be relied on from that month.
     records: list[NewRecord] = msgspec.field(default_factory=list, name="traffic")
+    rules: int = 1  # the version of the rules that gave the records their values
+
+
+read_payload: Final = msgspec.json.Decoder(Payload).decode
 
 
 @dataclass(slots=True)
@@ -47,7 +54,13 @@ class Changes:
     def add(self, payload: Payload) -> None:
         for subject, month in payload.subjects.items():
             self.subjects[subject] = min(month, self.subjects.get(subject, month))
-        self.records += payload.records
+        if payload.rules == RULES_VERSION:
+            self.records += payload.records
+        elif payload.records:
+            for subject, at, _, _ in payload.records:
+                month = first_month_changed(at)
+                self.subjects[subject] = min(month, self.subjects.get(subject, month))
+                self.reread.add(subject)
         if payload.reread:
             self.reread.update(payload.subjects)
 
@@ -65,7 +78,7 @@ def _config_reach(event: Event) -> Month:
 
 @dataclass(slots=True)
 class _Marked:
-    payload: Payload = field(default_factory=Payload)
+    payload: Payload = field(default_factory=lambda: Payload(rules=RULES_VERSION))
     since: Month = NEVER
 
     def subject(self, subject: str, at: Instant) -> None:
@@ -76,7 +89,8 @@ class _Marked:
 
 async def mark_work(meter: Meter, connection: Connection, arrivals: Arrivals) -> None:
     marked: dict[str, _Marked] = {}
-    voids: list[tuple[str, bytes | None]] = []
+    summed = meter.spec.summed
+    voids: list[tuple[str, bytes | None, bool]] = []
     events = [
         (row.bucket, row.target, event, False) for row, event in arrivals.new if row.bucket <= SUBJECT_BUCKET
     ]
@@ -101,9 +115,11 @@ async def mark_work(meter: Meter, connection: Connection, arrivals: Arrivals) ->
             work.subject(event.subject, event.time)
             work.payload.reread |= displacing
         elif bucket == VOID_BUCKET and event.topic != ACCOUNTS:
-            voids.append((event.account, target))
+            voids.append((event.account, target, summed is not None and event.topic == summed.topic))
         else:
             work.since = min(work.since, _config_reach(event))
+            if not event.account:  # A void does not say which catalog it is for, and so has no name here.
+                work.payload.subjects[event.subject if event.type == CATALOG else ANY_CATALOG] = BEGINNING
             if payer := payer_named(event):
                 marked.setdefault(payer, _Marked())
     for row, event in arrivals.new:

@@ -1,25 +1,27 @@
 """Stored events for people to read, newest first."""
 
 from collections.abc import Iterable
-
-from asyncpg import Record
+from operator import itemgetter
+from typing import Any
 
 from fleetbill_contracts.events import Event
 from fleetbill_contracts.topics import TYPE_PREFIX
 from fleetbill_contracts.views.asking import NotFoundError, Page
 from fleetbill_contracts.views.events import EventSearch, StoredEvent
-from fleetbill_core.calendar import END_OF_TIME, NEVER, Instant, instant_text, parse_month
+from fleetbill_core.calendar import BEGINNING, END_OF_TIME, NEVER, Instant, Month, instant_text, parse_month
 from fleetbill_metering.meter import Ignored
+from fleetbill_runtime.event_store.reading import packed_records
 from fleetbill_runtime.event_store.rows import (
     CONFIG_BUCKET,
     SUBJECT_BUCKET,
+    StoredRow,
     account_hash,
     subject_hash_of,
     to_event,
 )
 from fleetbill_runtime.meters.folds import Unit, read_ignored, stored_folds
 from fleetbill_runtime.views.answering import SQL, Reading
-from fleetbill_runtime.views.paging import Position, cursor_of, position_of
+from fleetbill_runtime.views.paging import Position, cursor_of, holds, position_of
 from fleetbill_runtime.views.past import last_instant_for, stood, subject_buckets
 from fleetbill_runtime.views.subjects import history_of
 
@@ -41,11 +43,13 @@ async def events(at: Reading, question: EventSearch, ignored: Iterable[Ignored] 
     elif question.traffic != "none":
         buckets = await subject_buckets(at, month) if question.traffic == "all" else [SUBJECT_BUCKET, month]
     start = position_of(question) or Position(number=min(last_instant_for(month), END_OF_TIME) + 1)
-    rows = await at.connection.fetch(
+    unpacked = await at.connection.fetch(
         SQL.newest_events,
         *(buckets, subject_hash, at.account, at.subject, question.types, question.search),
         *(start.number, start.name, question.limit + 1),
     )
+    rows: list[StoredRow] = [*unpacked, *await _packed(at, question, month, start)]
+    rows = sorted(rows, key=itemgetter("at", "key"), reverse=True)[: question.limit + 1]
     reasons = {(event.type, event.source, event.id): event.reason for event in ignored}
     page: Page[StoredEvent] = Page(items=[_shown(row, question, reasons) for row in rows[: question.limit]])
     if len(rows) > question.limit:
@@ -53,7 +57,21 @@ async def events(at: Reading, question: EventSearch, ignored: Iterable[Ignored] 
     return page
 
 
-def _shown(row: Record, question: EventSearch, reasons: dict[tuple[str, str, str], str]) -> StoredEvent:
+async def _packed(at: Reading, question: EventSearch, month: Month, start: Position) -> list[dict[str, Any]]:
+    """The subject's packed records that the search asks for, from before the start of the page."""
+    if question.of_account or question.traffic == "none":
+        return []
+    since = {(at.account, at.subject): BEGINNING if question.traffic == "all" else month}
+    return [
+        row
+        for row in await packed_records(at.connection, since, month)
+        if (row["at"], row["key"].hex()) < (start.number, start.name)
+        and (not question.types or row["type"] in question.types)
+        and holds(question.search, f"{row['type']} {row['subject']} {row['data']}")
+    ]
+
+
+def _shown(row: StoredRow, question: EventSearch, reasons: dict[tuple[str, str, str], str]) -> StoredEvent:
     event = to_event(row)
     shown = StoredEvent(
         time=instant_text(event.time),

@@ -1,20 +1,21 @@
 """The events as they were at a close's cut, so that a line can be shown as it was issued."""
 
 from collections.abc import Collection, Iterable
-
-from asyncpg import Record
+from typing import Any
 
 from fleetbill_contracts import topics
 from fleetbill_contracts.events import Event
 from fleetbill_contracts.messages import Offsets
 from fleetbill_contracts.meters import METERS
-from fleetbill_core.calendar import END_OF_TIME, Instant, Month, start_of
+from fleetbill_core.calendar import BEGINNING, END_OF_TIME, Instant, Month, start_of
 from fleetbill_metering.account_config import AccountConfig
 from fleetbill_metering.catalogs import Catalogs
 from fleetbill_runtime.event_store.loading import configs_from, families
+from fleetbill_runtime.event_store.reading import packed_records
 from fleetbill_runtime.event_store.rows import (
     CONFIG_BUCKET,
     SUBJECT_BUCKET,
+    StoredRow,
     account_hash,
     subject_hash_of,
     to_event,
@@ -28,7 +29,7 @@ def last_instant_for(month: Month) -> Instant:
     return start_of(month + 1)
 
 
-def stood(row: Record, cut: Offsets | None) -> bool:
+def stood(row: StoredRow, cut: Offsets | None) -> bool:
     """Whether the event had come by the cut, and no void of it had."""
     if cut is None:
         return not row["voids"]
@@ -64,10 +65,24 @@ async def histories_at(
     by_subject: dict[str, list[Event]] = {subject: [] for subject in subjects}
     hashes = sorted({subject_hash_of(account, subject) for subject in by_subject})
     buckets = await subject_buckets(at, month + 1)
-    for row in await at.connection.fetch(SQL.with_voids, buckets, hashes, last_instant_for(month)):
+    rows: list[StoredRow] = [
+        *await at.connection.fetch(SQL.with_voids, buckets, hashes, last_instant_for(month)),
+        *await _packed(at, account, by_subject, month),
+    ]
+    for row in rows:
         if row["account"] == account and row["subject"] in by_subject and stood(row, cut):
             by_subject[row["subject"]].append(to_event(row))
     return {subject: sorted(events, key=Event.order) for subject, events in by_subject.items()}
+
+
+async def _packed(at: Reading, account: str, subjects: Iterable[str], month: Month) -> list[dict[str, Any]]:
+    """The subjects' packed records that can change that month's invoice."""
+    if METERS[at.replica.name].summed is None:
+        return []
+    rows = await packed_records(
+        at.connection, {(account, subject): BEGINNING for subject in subjects}, month + 1
+    )
+    return [row for row in rows if row["at"] <= last_instant_for(month)]
 
 
 async def touched(
@@ -80,6 +95,7 @@ async def touched(
     summed_topic = meter.summed.topic if meter.summed else ""
     subject_topic = next((topic for topic in meter.topics if topic != summed_topic), "")
     since = account, last_instant_for(month), cut.get(subject_topic, []), cut.get(summed_topic, [])
+    late: set[str] = set()
     if among is None:
         await at.connection.execute(SQL.in_table_order)
         rows = await at.connection.fetch(SQL.all_touched, *since[:3], account_hash(account))
@@ -87,5 +103,6 @@ async def touched(
     else:
         hashes = sorted({subject_hash_of(account, subject) for subject in among})
         rows = await at.connection.fetch(SQL.touched, *since, await subject_buckets(at, month + 1), hashes)
+        late = {row["subject"] for row in await _packed(at, account, among, month) if not stood(row, cut)}
     rows += await at.connection.fetch(SQL.voided_since, *since, account_hash(account) + 1)
-    return {row["subject"] for row in rows}
+    return late.union(row["subject"] for row in rows)
