@@ -8,6 +8,7 @@ from fleetbill_contracts.services import METER_NAMES
 from fleetbill_rating.store.pricing import UsageReader, price_again
 from fleetbill_runtime.exchange import closes
 from fleetbill_runtime.exchange.revisions import SQL
+from fleetbill_runtime.ingest.incomplete import incomplete_revisions
 from fleetbill_runtime.ingest.positions import until_stored
 from fleetbill_runtime.replica import Replica, Service
 from fleetbill_runtime.views.serving import with_views
@@ -17,7 +18,7 @@ async def _seal(replica: Replica, request: CloseRequested, seals: list[CloseSeal
     await until_stored(replica.store, closes.furthest(seals), [topics.USAGE])
     if request.restate == topics.CHARGES:
         await price_again(replica.store, replica.settings)
-    await closes.seal(replica, request, topics.CHARGES, {})
+    await closes.seal(replica, request, topics.CHARGES, await incomplete_revisions(replica, topics.USAGE))
 
 
 SERVICE: Final = with_views(
