@@ -16,6 +16,7 @@ from fleetbill_runtime.views.serving import with_views
 
 async def _seal(replica: Replica, request: CloseRequested, seals: list[CloseSealed]) -> None:
     await until_stored(replica.store, closes.furthest(seals), [topics.USAGE])
+    await closes.until_restated(replica.store, request)
     if request.restate == topics.CHARGES:
         await price_again(replica.store, replica.settings)
     await closes.seal(replica, request, topics.CHARGES, await incomplete_revisions(replica, topics.USAGE))

@@ -14,7 +14,6 @@ from fleetbill_contracts.published import read_published
 from fleetbill_contracts.services import OPTIONAL_SERVICES, billing_services_in_use
 from fleetbill_core.calendar import Month, month_of, month_text, parse_month
 from fleetbill_runtime.exchange import outbox
-from fleetbill_runtime.ingest.positions import until_stored
 from fleetbill_runtime.kafka.batches import Outcome, Read
 from fleetbill_runtime.kafka.cluster import Cluster
 from fleetbill_runtime.kafka.sending import Outgoing, outgoing
@@ -61,6 +60,12 @@ async def ask_to_restate(replica: Replica, topic: str) -> None:
     replica.log.warning("asked for everything on a topic to be sent again", topic=topic)
 
 
+async def until_restated(store: Store, request: CloseRequested) -> None:
+    """Call it once usage or charges are stored as far as they were sealed, which shows whether any were lost."""
+    if not request.restate:
+        await until_none(lambda: store.value(SQL.any_restating))
+
+
 async def keep_finish(connection: Connection, finish: CloseFinished) -> None:
     await connection.execute(SQL.keep_finish, finish.close, parse_month(finish.period), finish.closed)
 
@@ -100,12 +105,7 @@ def taking_part(after: tuple[str, ...], part: CloseStep) -> Loop:
     required = [service for service in after if service not in OPTIONAL_SERVICES]
 
     async def do(replica: Replica, request: CloseRequested) -> None:
-        seals = await seals_of(replica.store, request.close, request.round)
-        if after and not request.restate:
-            # Reading that far shows whether messages were lost. If so, the close waits until they have come again.
-            await until_stored(replica.store, furthest(seals), replica.service.readers)
-            await until_none(lambda: replica.store.value(SQL.any_restating))
-        await part(replica, request, seals)
+        await part(replica, request, await seals_of(replica.store, request.close, request.round))
 
     async def loop(replica: Replica) -> None:
         tasks: dict[tuple[str, int], asyncio.Task[None]] = {}
