@@ -13,6 +13,7 @@ from fleetbill_core.calendar import NEVER, Instant, Month, month_of
 from fleetbill_core.tally import Tally
 from fleetbill_metering.account_config import AccountConfig
 from fleetbill_metering.meter import Folded
+from fleetbill_runtime.event_store.reading import packed_records
 from fleetbill_runtime.event_store.rows import SQL as EVENTS
 from fleetbill_runtime.event_store.rows import SUBJECT_BUCKET, subject_hash_of
 from fleetbill_runtime.meters.folds import StoredFold, Unit, read_entries
@@ -78,11 +79,25 @@ async def stored_records(
             (unit.account, unit.subject, subject_hash_of(unit.account, unit.subject), since[unit])
             for unit in units
         )
+        packed = await _packed(round_, {(unit.account, unit.subject): since[unit] for unit in units})
         for unit, row in zip(
             units, await round_.connection.fetch(SQL.aggregated, *columns(asked), buckets), strict=True
         ):
-            records = sorted(from_json(row["records"] or "[]"), key=_event_order)
+            records = from_json(row["records"] or "[]") + packed[unit.account, unit.subject]
+            records.sort(key=_event_order)
             yield unit, [(at, sequence, summed.value(data)) for at, sequence, _, _, data in records]
+
+
+async def _packed(
+    round_: Round, since: dict[tuple[str, str], Month]
+) -> dict[tuple[str, str], list[list[Any]]]:
+    """By account and subject, the packed records that are not voided, in the shape of the query `aggregated`."""
+    records: dict[tuple[str, str], list[list[Any]]] = {subject: [] for subject in since}
+    for row in await packed_records(round_.connection, since):
+        if not row["voids"]:
+            record = [row["at"], row["sequence"], row["source"], row["key"].hex(), from_json(row["data"])]
+            records[row["account"], row["subject"]].append(record)
+    return records
 
 
 def _event_order(stored: list[Any]) -> tuple[Instant, int, str, str, str]:
