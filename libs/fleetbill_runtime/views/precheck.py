@@ -6,18 +6,20 @@ from fleetbill_contracts.events import Event, parse_event
 from fleetbill_contracts.topics import TYPE_PREFIX, VOID
 from fleetbill_contracts.views.events import FITS, Proposal, Verdict
 from fleetbill_metering.action_checks import reason_for
+from fleetbill_runtime.event_store.reading import find_by_key
+from fleetbill_runtime.event_store.rows import SQL as EVENTS
 from fleetbill_runtime.event_store.rows import key_of
-from fleetbill_runtime.views.answering import SQL, Handler, Reading
+from fleetbill_runtime.views.answering import Handler, Reading
 
 __all__ = ["precheck", "reason_for"]
 
 
 async def _void_misfit(at: Reading, void: Event) -> str | None:
     key = key_of(void.topic, void.account, void.data["source"], void.data["id"])
-    stored = await at.connection.fetchrow(SQL.by_key, key)
+    stored = await find_by_key(at.connection, void.account, key)
     if stored is None or TYPE_PREFIX + stored["type"] != void.data["type"]:
         return "the account has no event with that type, source and id"
-    return "that event is voided already" if stored["voided"] else None
+    return "that event is voided already" if await at.connection.fetch(EVENTS.voids_of, [key]) else None
 
 
 def precheck(judge: Callable[[Reading, Event], Awaitable[Verdict]]) -> Handler[Proposal, Verdict]:
