@@ -20,6 +20,7 @@ async def close(replica: Replica, request: CloseRequested, seals: list[CloseSeal
     """Safe to repeat, and to run twice at once: an account's closed month moves with its invoices."""
     ends = request.cut | closes.furthest(seals) | await replica.cluster.ends([topics.CLOSES, topics.INVOICES])
     await until_stored(replica.store, ends, replica.service.readers)
+    await closes.until_restated(replica.store, request)
     # Only now are the meters' seals sure to be stored, whichever partitions they are on.
     seals = await closes.seals_of(replica.store, request.close, request.round)
     faults = await incomplete_revisions(replica, topics.CHARGES)
