@@ -1,7 +1,5 @@
 """Alerts: notices that a pool has used a share of its month's data."""
 
-from typing import Any, cast
-
 from fleetbill_contracts.meters.sims import RatePlan
 from fleetbill_core.calendar import Month, start_of
 from fleetbill_metering.meter import Cause
@@ -20,7 +18,7 @@ def alerts(subject: str, month: Month, plan: RatePlan, used_kb: int, available_k
         Cause(
             subject,
             start_of(month),
-            cast("Any", "data_threshold"),
+            "data_threshold",
             plan.name,
             period=month,
             percent=percent,

@@ -7,15 +7,14 @@ from typing import Final
 
 from fleetbill_contracts.events import Event
 from fleetbill_contracts.topics import RANK, TRAFFIC
-from fleetbill_core.calendar import DAY, END_OF_TIME, NEVER, Instant, Month, month_of, start_of
+from fleetbill_core.calendar import DAY, END_OF_TIME, NEVER, Instant, month_of, start_of
 from fleetbill_metering.account_config import AccountConfig
 from fleetbill_metering.meter import Cause, Folded
 from fleetbill_sims.domain.fees import fee_for_change, within_identifier_hold
 from fleetbill_sims.domain.history import LIVE, Fee, Run, SimHistory, State, StateInterval, Term, Traffic
 from fleetbill_sims.domain.rate_plans import KB, rate_plan
 from fleetbill_sims.domain.terms import new_term
-from fleetbill_sims.domain.traffic import add_traffic
-from fleetbill_sims.domain.zones import find_zones
+from fleetbill_sims.domain.traffic import add_to_interval
 
 TRANSITIONS: Final = {
     (State.INITIAL, "sim.provisioned"): State.PROVISIONED,
@@ -219,10 +218,10 @@ class Sim:
                 self.sim_history.crossings.append((first.time, first.sequence))
                 self._pass_limit(first.time, "max_kb")
                 self._set_next_due()
-            month = month_of(first.time)
-            end = bisect_left(traffic, min(self._due, start_of(month + 1)), start + 1, key=_time)
+            until = min(self._due, start_of(month_of(first.time) + 1))
+            end = bisect_left(traffic, until, start + 1, key=_time)
             end = self._count_towards_limit(traffic, start, end)
-            self._add_run(traffic[start:end], month)
+            add_to_interval(self._interval, traffic[start:end], self._config)
             start = end
 
     def _count_towards_limit(self, traffic: Sequence[Traffic | Run], start: int, end: int) -> int:
@@ -233,10 +232,3 @@ class Sim:
                     return index
                 self._limited_bytes += traffic[index].bytes
         return end
-
-    def _add_run(self, traffic: Sequence[Traffic | Run], month: Month) -> None:
-        runs, first = self._interval.traffic, traffic[0]
-        if not runs or month_of(runs[-1].time) != month:
-            runs.append(Run(first.time, first.sequence))
-        plan = rate_plan(self._config, self._interval.plan, month)
-        add_traffic(runs[-1], traffic, plan, find_zones(self._config, month))

@@ -1,15 +1,16 @@
 """Adds traffic up into runs. Every record passes through here, so the loops are kept lean."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from fleetbill_contracts.events import Event
 from fleetbill_contracts.meters.sims import RatePlan, traffic_value
-from fleetbill_core.calendar import Instant
+from fleetbill_core.calendar import Instant, month_of
 from fleetbill_core.money import round_up
-from fleetbill_sims.domain.history import Run, Traffic
-from fleetbill_sims.domain.rate_plans import KB
-from fleetbill_sims.domain.zones import ZoneList
+from fleetbill_metering.account_config import AccountConfig
+from fleetbill_sims.domain.history import Run, StateInterval, Traffic
+from fleetbill_sims.domain.rate_plans import KB, rate_plan
+from fleetbill_sims.domain.zones import ZoneList, find_zones
 
 
 def read_traffic(records: Iterable[tuple[Instant, str, Any]]) -> list[Traffic]:
@@ -23,6 +24,15 @@ def read_traffic(records: Iterable[tuple[Instant, str, Any]]) -> list[Traffic]:
 
 def traffic_of(events: Iterable[Event]) -> list[Traffic]:
     return read_traffic((event.time, event.sequence, traffic_value(event.data)) for event in events)
+
+
+def add_to_interval(interval: StateInterval, traffic: Sequence[Traffic | Run], config: AccountConfig) -> None:
+    """For traffic of one month, which comes after all that the interval has."""
+    runs, first = interval.traffic, traffic[0]
+    month = month_of(first.time)
+    if not runs or month_of(runs[-1].time) != month:
+        runs.append(Run(first.time, first.sequence))
+    add_traffic(runs[-1], traffic, rate_plan(config, interval.plan, month), find_zones(config, month))
 
 
 def add_traffic(run: Run, traffic: Iterable[Traffic | Run], plan: RatePlan, zones: ZoneList) -> None:

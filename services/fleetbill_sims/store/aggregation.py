@@ -1,7 +1,9 @@
 """Aggregates the SIMs that changed, each in the cheapest correct way: a sum, a fold of its runs, or a reread."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from operator import attrgetter
+from typing import Final
 
 from fleetbill_contracts.events import Event
 from fleetbill_contracts.topics import SUMMED, TRAFFIC
@@ -15,13 +17,18 @@ from fleetbill_sims.domain.runs import Memory, add_in_span, read_memory, remembe
 from fleetbill_sims.domain.states import traffic_order
 from fleetbill_sims.domain.traffic import read_traffic
 
+_time: Final = attrgetter("time")
+_sequence: Final = attrgetter("sequence")
+
 
 @dataclass(slots=True)
 class _Sim:
+    """One that needs a new fold."""
+
     change: SubjectChange
     new: list[Traffic]
+    memory: Memory
     events: Sequence[Event] = ()
-    memory: Memory = field(default_factory=Memory)
 
     @property
     def name(self) -> tuple[str, str]:
@@ -30,26 +37,21 @@ class _Sim:
 
 async def refold(round_: Round) -> None:
     async for changes in changed_subjects(round_):
-        sims = [_Sim(change, read_traffic(change.records)) for change in changes]
-        stored = await round_.folds.load(change.unit for change in changes)
-        for sim in sims:
-            if (old := stored.get(sim.change.unit)) and old.memory:
-                sim.memory = read_memory(old.memory)
-        rest = [sim for sim in sims if not _sum(round_, sim)]
-        events = await histories(round_.connection, (sim.name for sim in rest))
-        for sim in rest:
+        stored, to_fold = await round_.folds.load(change.unit for change in changes), []
+        for change in changes:
+            unit, new, old = change.unit, read_traffic(change.records), stored.get(change.unit)
+            memory = read_memory(old.memory) if old and old.memory else Memory()
+            more = None
+            if change.only_new_records:
+                more = add_in_span(unit.subject, memory, new, round_.configs[unit.account])
+            if more is None:
+                to_fold.append(_Sim(change, new, memory))
+            else:
+                round_.folds.add(unit, more, memory)
+        events = await histories(round_.connection, (sim.name for sim in to_fold))
+        for sim in to_fold:
             sim.events = events[sim.name]
-        await _reread(round_, [sim for sim in rest if not _add_to_runs(round_, sim)])
-
-
-def _sum(round_: Round, sim: _Sim) -> bool:
-    if not sim.change.only_new_records:
-        return False
-    unit = sim.change.unit
-    more = add_in_span(unit.subject, sim.memory, sim.new, round_.configs[unit.account])
-    if more is not None:
-        round_.folds.add(unit, more, sim.memory)
-    return more is not None
+        await _reread(round_, [sim for sim in to_fold if not _add_to_runs(round_, sim)])
 
 
 def _add_to_runs(round_: Round, sim: _Sim) -> bool:
@@ -60,7 +62,10 @@ def _add_to_runs(round_: Round, sim: _Sim) -> bool:
     if crossings and any(record.time <= crossings[-1][0] for record in sim.new):
         return False
     traffic: list[Traffic | Run] = [*runs, *sim.new]
-    return _fold(round_, sim, sorted(traffic, key=traffic_order), crossings)
+    traffic.sort(
+        key=traffic_order if any(map(_sequence, traffic)) else _time
+    )  # The same order, found sooner.
+    return _fold(round_, sim, traffic, crossings)
 
 
 def _fold(round_: Round, sim: _Sim, traffic: list[Traffic | Run], crossings: object = None) -> bool:
