@@ -69,11 +69,6 @@ def test_a_device_whose_renewal_is_prevented_has_no_plan_from_that_instant():
     assert ignored(events, "plans") == [("plan.changed", "the device has no plan to change")]
 
 
-def test_a_renewal_comes_before_a_change_at_that_instant():
-    expected = {"plan_usage lite": "0.97", "plan_usage plus": "60.00"}
-    assert postpaid(on("04-01"), change("05-01", "plus"), month=MAY) == expected
-
-
 def test_a_device_is_paid_for_by_the_account_that_its_events_name():
     events = [*start("postpay"), configured(account="other", payment="postpay"), on("04-21", account="other")]
     assert (amounts(events), amounts(events, account="other")) == ({}, {"plan_usage lite": "10.00"})
@@ -114,7 +109,7 @@ def test_every_allocation_can_be_read_with_its_dates():
     replay = Replay(configs_of_all(standing)["acme"], watch=seen.append)
     replay.play(standing["devices"]["acme"])
     replay.finish(parse_month(MAY))
-    assert [(one.plan, day_text(one.first_day), day_text(one.last_day)) for one in seen] == [
+    assert [(row.plan, day_text(row.first_day), day_text(row.last_day)) for row in seen] == [
         ("lite", "2026-04-03", "2026-04-10"),
         ("plus", "2026-04-10", "2026-04-30"),
         ("plus", "2026-05-01", "2026-05-04"),

@@ -77,7 +77,7 @@ def test_a_renewal_has_the_price_of_the_month_that_it_is_for():
 def test_purchases_are_reported_per_device_and_renewals_per_plan():
     events = [*start("prepay_auto"), on("04-02"), on("04-03", "d2")]
     causes = closed(events).metered["acme", "plans"].causes
-    assert [(one.subject, one.kind, one.quantity) for one in causes] == [
+    assert [(cause.subject, cause.kind, cause.quantity) for cause in causes] == [
         ("d1", "credit_purchased", 1),
         ("d2", "credit_purchased", 1),
         ("lite", "credit_purchased", 2),
@@ -181,3 +181,39 @@ def test_before_billing_starts_plans_draw_no_credit_and_are_not_refused_and_cred
 def test_the_first_months_renewals_go_on_its_own_invoice_in_one_line_with_its_purchases():
     events = [*start("prepay_auto", time="2026-04-15"), on("03-10"), on("04-01T09:00", "d2")]
     assert amounts(events) == {"plan_purchase lite": "60.00", "plan_purchase lite for 2026-05": "60.00"}
+
+
+@pytest.mark.parametrize(("lot", "refund"), [({}, None), ({"amount": "60"}, "-5.00")])
+def test_a_grant_is_refunded_nothing_unless_it_has_an_amount(lot, refund):
+    events = [*start("prepay"), credits("04-01", 4, reason="grant", **lot), on("04-11")]
+    assert amounts(events).get("plan_unused lite") == refund
+
+
+def test_a_free_first_band_is_not_the_list_price():
+    events = [*start("prepay_auto", price=bands("graduated", ("5", "0"), (None, "30"))), on("04-11")]
+    assert amounts(events) == {
+        "plan_purchase lite": "30.00",
+        "plan_purchase lite for 2026-05": "30.00",
+        "plan_unused lite": "-10.00",
+    }
+
+
+def test_after_the_last_month_nothing_is_bought_and_a_retired_plan_holds_nothing():
+    leaving = configured("2026-04-20", last_month="2026-04"), catalog(MAY, plans={"skus": []})
+    events = [*start("prepay_auto"), on("04-01"), *leaving, on("05-03", "d2")]
+    assert amounts(events) == {"plan_purchase lite": "30.00"}
+    assert amounts(events, JUNE) == {}
+    assert notices(events, JUNE) == [("d1", "2026-04-01T00:00:00Z", "credit_purchased")]
+
+
+def test_after_the_last_month_no_credit_is_drawn_and_no_device_is_refused():
+    leaving = configured("2026-04-20", last_month="2026-04")
+    events = [
+        *start("prepay"),
+        credits("04-01", 2, amount="2"),
+        on("04-01"),
+        leaving,
+        on("05-03", "d2", "plus"),
+    ]
+    assert invoice(events).plan_credits == {"lite": 1}
+    assert notices(events, JUNE) == []

@@ -2,6 +2,7 @@
 
 import pytest
 
+from fleetbill_contracts.events import parse_event
 from tests.support.events import bands, configured
 from tests.support.reading import APRIL, JUNE, MARCH, MAY, amounts, ignored, invoice
 from tests.support.user_events import bought, licences, login, start, user, user_types
@@ -9,8 +10,8 @@ from tests.support.user_events import bought, licences, login, start, user, user
 ONE_USER = {"user standard": "10.00"}
 
 
-def billed(*events, month=APRIL, only="", **terms):
-    return amounts([*start(**terms), *events], month, only=only)
+def billed(*events, month=APRIL, only="", **config):
+    return amounts([*start(**config), *events], month, only=only)
 
 
 def test_an_order_covers_nothing_until_it_is_paid():
@@ -79,7 +80,7 @@ def test_a_renewal_has_the_count_of_the_last_change_at_or_before_its_instant():
 
 
 @pytest.mark.parametrize(
-    ("terms", "monthly", "annual"),
+    ("config", "monthly", "annual"),
     [
         ({}, "25.00", "300.00"),
         (
@@ -92,10 +93,10 @@ def test_a_renewal_has_the_count_of_the_last_change_at_or_before_its_instant():
     ],
 )
 def test_licence_prices_that_the_catalog_leaves_out_follow_from_the_accounts_list_price(
-    terms, monthly, annual
+    config, monthly, annual
 ):
-    assert list(billed(*bought("04-10", type="premium"), **terms).values()) == [monthly]
-    assert list(billed(*bought("2025-05-10", type="premium", term="annual"), **terms).values()) == [annual]
+    assert list(billed(*bought("04-10", type="premium"), **config).values()) == [monthly]
+    assert list(billed(*bought("2025-05-10", type="premium", term="annual"), **config).values()) == [annual]
 
 
 def test_a_renewal_has_the_price_of_the_new_terms_first_month():
@@ -163,3 +164,40 @@ def test_an_environments_renewals_are_billed_in_advance_even_for_its_own_first_m
     assert amounts(events) == {}
     assert amounts(events, MAY) == {"licence_monthly standard for 2026-06": "10.00"}
     assert amounts(events, JUNE) == {"licence_monthly standard for 2026-07": "10.00"}
+
+
+def test_a_first_term_whose_payment_says_invoice_is_billed_on_that_months_own_invoice():
+    assert billed(*bought("04-10", 3, invoice=True), login("04-11")) == {
+        "licence_monthly standard": "30.00",
+        "licence_monthly standard for 2026-05": "30.00",
+    }
+    annual = [*start(), *bought("04-01", 2, term="annual", invoice=True), licences("ended", "04-02")]
+    (line,) = invoice(annual).lines
+    assert (line.amount, line.first_day, line.last_day) == ("240.00", "2026-04-01", "2027-03-31")
+    assert amounts(annual, MARCH) == amounts(annual, MAY) == {}
+
+
+@pytest.mark.parametrize("value", [False, "true", 1, "INV-7", {"number": 7}, None])
+def test_any_invoice_but_true_is_dropped_like_an_unknown_field(value):
+    assert parse_event(licences("paid", "04-10", invoice=value)).data == {}
+
+
+def test_a_first_term_from_before_billing_starts_is_not_invoiced():
+    assert billed(*bought("02-10", term="annual", invoice=True), month=MARCH) == {}
+
+
+def test_an_environments_first_term_is_invoiced_in_the_paying_account():
+    environment = configured("2026-03-01", account="test", environment_of="acme")
+    order = bought("04-10", term="annual", account="test", invoice=True)
+    assert billed(environment, *order) == {"licence_annual standard": "120.00"}
+
+
+def test_no_licence_renews_after_the_last_month():
+    assert billed(*bought("03-10"), configured("2026-04-20", last_month=APRIL)) == {}
+
+
+def test_after_its_last_month_an_environments_users_and_licences_no_longer_count():
+    environment = configured("2026-03-01", account="test", environment_of="acme", last_month=APRIL)
+    events = environment, *bought("03-10", 5, account="test"), login("03-11"), login("03-11", account="test")
+    assert billed(*events) == {}
+    assert billed(*events, month=MAY) == ONE_USER

@@ -1,13 +1,16 @@
 """Users, people and the minimum."""
 
+from fractions import Fraction
+
 import pytest
 
-from fleetbill_contracts.events import parse_event
+from fleetbill_contracts.events import InvalidEventError, parse_event
 from fleetbill_metering.meter import Folded
-from fleetbill_users.domain.rules import audit_trail
+from fleetbill_users.domain.statuses import audit_trail
 from tests.support.events import bands, catalog, configured
 from tests.support.reading import APRIL, MAY, amounts, ignored, quantities
-from tests.support.user_events import bought, login, start, user
+from tests.support.ties import ties
+from tests.support.user_events import bought, login, start, user, user_types
 
 STANDARD, PREMIUM = {"user standard": "10.00"}, {"user premium": "25.00"}
 
@@ -126,7 +129,7 @@ def test_with_no_email_a_person_is_the_account_and_user_id():
     assert billed(login("04-01"), login("04-01", "u2"), *environment) == {"user standard": "30.00"}
 
 
-def test_a_person_is_billed_at_the_dearest_type_held_while_active():
+def test_a_person_is_billed_at_the_most_expensive_type_held_while_active():
     steps = (
         login("03-01"),
         user("updated", "04-10", type="premium"),
@@ -187,10 +190,10 @@ def test_an_account_that_stops_being_an_environment_pays_for_itself_from_the_nex
     assert (amounts(events, MAY), amounts(events, MAY, account="test")) == ({}, STANDARD)
 
 
-def test_what_is_missing_to_the_minimum_is_billed_at_the_first_types_list_price():
+def test_what_is_missing_to_the_minimum_is_billed_at_the_default_types_price():
     prices = {"users": {"standard": bands("graduated", ("1", "8", "100"), (None, "1"))}}
     assert billed(login("04-01", type="premium"), minimum=4, prices=prices) == PREMIUM | {
-        "user_minimum standard": "24.00"
+        "user_minimum standard": "110.00"
     }
 
 
@@ -220,3 +223,33 @@ def test_every_change_of_status_and_type_is_in_the_audit_trail():
         ("user.logged_in", "Active", "standard"),
         ("user.updated", "Active", "premium"),
     ]
+
+
+def test_the_default_type_is_for_users_with_no_type_and_for_the_minimum():
+    assert billed(login("04-01"), default_type="premium", minimum=3) == PREMIUM | {
+        "user_minimum premium": "50.00"
+    }
+
+
+def test_a_default_type_must_be_listed():
+    with pytest.raises(InvalidEventError, match=r"default_type 'premum' is not one of the types.*premium"):
+        parse_event(user_types(default_type="premum"))
+
+
+@pytest.mark.parametrize("mode", ["volume", "graduated"])
+@pytest.mark.parametrize("people", [1, 3, 4])
+def test_people_and_the_minimum_together_cost_what_as_many_real_people_would(mode, people):
+    prices = {"users": {"standard": bands(mode, ("3", "10", "2"), (None, "4", "5"))}}
+
+    def total(count):
+        lines = billed(*(login("04-01", f"u{number}") for number in range(count)), minimum=5, prices=prices)
+        return sum(map(Fraction, lines.values()))
+
+    assert total(people) == total(5) == {"volume": 25, "graduated": 45}[mode]
+
+
+def test_a_start_and_a_deactivation_at_one_instant_get_a_warning_unless_sequences_order_them():
+    events = [*start(), login("04-01"), user("deactivated", "04-10", sequence="1")]
+    assert ties([*events, user("reactivated", "04-10", sequence="2")], "users") == []
+    [warning] = ties([*events, user("invited", "04-10", sequence="1")], "users")
+    assert "'u1'" in warning and "2026-04-10T00:00:00Z" in warning

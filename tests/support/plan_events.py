@@ -16,12 +16,12 @@ def on(time, device="d1", plan="lite", **more):
     return event("plan.activated", f"2026-{time}", device, plan=plan, **more)
 
 
-def change(time, plan, device="d1"):
-    return event("plan.changed", f"2026-{time}", device, plan=plan)
+def change(time, plan, device="d1", **more):
+    return event("plan.changed", f"2026-{time}", device, plan=plan, **more)
 
 
-def off(time, device="d1", kind="plan.deactivated"):
-    return event(kind, f"2026-{time}", device)
+def off(time, device="d1", kind="plan.deactivated", **more):
+    return event(kind, f"2026-{time}", device, **more)
 
 
 def credits(time, quantity, plan="lite", **more):

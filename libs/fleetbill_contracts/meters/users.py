@@ -1,11 +1,11 @@
 """The contract of the users meter."""
 
 from collections.abc import Callable, Iterator
-from typing import Annotated, Final, Literal, NotRequired
+from typing import Annotated, Any, Final, Literal, NotRequired, Self
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, model_validator
 
-from fleetbill_contracts.fields import Name, Positive, StrictModel, Text, Whole
+from fleetbill_contracts.fields import Name, Positive, StrictModel, Text, Whole, suggestion
 from fleetbill_contracts.prices import Named, Price, distinct_names
 from fleetbill_contracts.shapes import OfAccount, WithSubject
 from fleetbill_contracts.specs import (
@@ -30,6 +30,21 @@ class UserType(Named):
 class Users(StrictModel):
     minimum: Whole = 0
     types: Annotated[list[UserType], Field(min_length=1), AfterValidator(distinct_names)]
+    default_type: Name | None = None
+
+    @model_validator(mode="after")
+    def _lists_its_default(self) -> Self:
+        names = [user_type.name for user_type in self.types]
+        if self.default not in names:
+            raise ValueError(
+                f"default_type {self.default!r} is not one of the types{suggestion(self.default, names)}"
+            )
+        return self
+
+    @property
+    def default(self) -> str:
+        """The type of a user who was given none, and of those who are missing to the minimum."""
+        return self.default_type or self.types[0].name
 
 
 class LicenceCount(OfAccount):
@@ -41,6 +56,22 @@ class LicenceOrder(LicenceCount):
     term: Literal["monthly", "annual"]
 
 
+class LicencePaid(OfAccount):
+    invoice: NotRequired[
+        Annotated[
+            Any, Field(description="If true, the first term is invoiced. Any other value counts as false.")
+        ]
+    ]
+
+
+def _without_false_invoice(data: LicencePaid) -> LicencePaid:
+    """Upstream systems may already send another `invoice`, such as a number. It is dropped like any unknown field."""
+    return data if data.get("invoice") is True else LicencePaid(account=data["account"])
+
+
+LicencePayment = Annotated[LicencePaid, AfterValidator(_without_false_invoice)]
+
+
 class UserDetails(OfAccount):
     email: NotRequired[Text]
     type: NotRequired[Name]
@@ -50,7 +81,9 @@ def _offers(section: Users, price_text: Callable[[Price], str]) -> Iterator[Offe
     for user_type in section.types:
         licences = {"monthly": user_type.licence_monthly, "annual": user_type.licence_annual}
         details = [f"{term} licence {price_text(price)}" for term, price in licences.items() if price]
-        if section.minimum and user_type is section.types[0]:
+        if user_type.name == section.default_type:
+            details.append("the default type")
+        if section.minimum and user_type.name == section.default:
             details.append(f"fills the minimum of {section.minimum:,} users")
         yield Offer(user_type.name, f"{price_text(user_type.price)} a month", ", ".join(details))
 
@@ -65,7 +98,7 @@ SPEC: Final = MeterSpec(
     own_topics={TOPIC: "What happens to users."},
     events=(
         EventType("licences.ordered", ACCOUNTS, WithSubject[LicenceOrder]),
-        EventType("licences.paid", ACCOUNTS, WithSubject[OfAccount]),
+        EventType("licences.paid", ACCOUNTS, WithSubject[LicencePayment]),
         EventType("licences.changed", ACCOUNTS, WithSubject[LicenceCount]),
         EventType("licences.ended", ACCOUNTS, WithSubject[OfAccount]),
         EventType("user.invited", TOPIC, WithSubject[UserDetails]),
@@ -96,14 +129,14 @@ SPEC: Final = MeterSpec(
         LineItem(
             "licence_monthly",
             "Monthly licences, {sku}",
-            "Licences renew on the 1st, and are billed in advance.",
+            "Licences renew on the 1st, and are billed in advance. A first term is billed only if it was not paid at checkout.",
             unit="licences",
             account_events=_LICENCE_EVENTS,
         ),
         LineItem(
             "licence_annual",
             "Annual licences, {sku}",
-            "Licences renew for 12 months, and are billed in advance.",
+            "Licences renew for 12 months, and are billed in advance. A first term is billed only if it was not paid at checkout.",
             unit="licences",
             account_events=_LICENCE_EVENTS,
         ),

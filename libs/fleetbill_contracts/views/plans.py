@@ -13,7 +13,7 @@ class CreditPool(Published):
     credits: int = Field(description="In the pool now.")
     renews_on: str
     renewing: int = Field(description="Devices that need a credit on that day.")
-    short: int = Field(description="Of those, how many would be switched off for want of one.")
+    short: int = Field(description="Of those, how many would be switched off for lack of a credit.")
 
 
 class Movement(Published):
@@ -39,7 +39,7 @@ class AllocationRow(Published):
     last_day: str
     days: int
     share: str = Field(description="Of the month: what it used of its credit, or is billed for.")
-    paid: str = Field(description="credit, purchase, postpay, before billing, or unknown.")
+    paid: str = Field(description="credit, purchase, postpay, before billing, after billing, or unknown.")
     renewal: bool
     changed_to: str | None
     running: bool

@@ -1,12 +1,14 @@
 """Users, licences and the audit trail."""
 
-from typing import Final, Literal
+from typing import Final, Literal, TypeAlias
 
 from pydantic import Field
 
 from fleetbill_contracts.fields import Period
 from fleetbill_contracts.usage import Published
 from fleetbill_contracts.views.asking import MonthPaging, Page, Paging, Question, View
+
+OrderStatus: TypeAlias = Literal["awaiting payment", "running", "ending", "ended"]
 
 
 class UserSearch(Paging):
@@ -52,7 +54,7 @@ class LicenceOrder(Published):
     order: str
     type: str
     term: str
-    status: Literal["awaiting payment", "running", "ending", "ended"]
+    status: OrderStatus
     count: int
     next_count: int | None = Field(description="From the next renewal; null if there is none.")
     paid_at: str | None

@@ -8,25 +8,26 @@ from fleetbill_contracts.events import Event
 from fleetbill_core.calendar import BEGINNING, Month
 from fleetbill_metering.account_config import AccountConfig
 from fleetbill_metering.meter import Fingerprint, Folded, Meter, by_subject
-from fleetbill_plans.domain.rules import CHOICES, ENDINGS, Replay, fold, shares_a_pool
+from fleetbill_plans.domain.instants import CHOICES, ENDINGS
+from fleetbill_plans.domain.rules import Replay, fold, shares_a_pool
 from fleetbill_plans.domain.usage import usage
 
 
 def _fingerprint(config: AccountConfig) -> Fingerprint:
-    # With a pool, the whole account is replayed on any change, and its devices have no folds of their own.
-    return [(BEGINNING, "pool" if shares_a_pool(config) else [config.first, config.payments])]
+    return [(BEGINNING, [shares_a_pool(config), config.first, config.last, config.payments])]
 
 
 def _fold_account(
     events: Mapping[str, Sequence[Event]], config: AccountConfig, horizon: Month
 ) -> Iterator[Folded]:
-    own = events.get(config.account, ())
+    device_events = events.get(config.account, ())
     if shares_a_pool(config):
         replay = Replay(config)
-        replay.play(sorted(own, key=Event.order))
+        replay.play(sorted(device_events, key=Event.order))
         yield replay.finish(horizon)
+        yield Folded(replay.renewals_with_credit)
     else:
-        yield from (fold(history, config) for history in by_subject(own).values())
+        yield from (fold(history, config) for history in by_subject(device_events).values())
 
 
 METER: Final = Meter(

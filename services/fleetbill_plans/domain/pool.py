@@ -1,19 +1,49 @@
-"""An account's credits, used oldest first."""
+"""An account's credits: what each cost, and which allocation gets which."""
 
+from bisect import bisect_right
 from collections import deque
-from dataclasses import dataclass
+from collections.abc import Iterable
 from fractions import Fraction
-from typing import Any, NamedTuple, Protocol, TypeAlias
+from operator import attrgetter
+from typing import NamedTuple, Protocol
 
 from fleetbill_contracts.events import Event
+from fleetbill_core.calendar import NEVER, Month
 from fleetbill_core.money import exact
-
-# An allocation's place in the one order in which allocations ask for credits. Plain JSON, so it can be kept.
-Turn: TypeAlias = list[Any]
+from fleetbill_plans.domain.turns import Turn, event_turn, turn_after
 
 
 class Credit(NamedTuple):
-    cost: str | None  # a fraction; None if the credits came with no amount
+    cost: str | None  # a fraction; None if it is not known
+
+
+class Addition(NamedTuple):
+    """The credits of one `credits.added`."""
+
+    plan: str
+    cost: str | None
+    quantity: int
+    turn: Turn
+
+
+class Lot(NamedTuple):
+    """Credits of one cost. They go to the allocations with a turn from `first` up to, but not including, `end`."""
+
+    plan: str
+    cost: str | None
+    first: Turn
+    end: Turn
+
+
+def credit_cost(event: Event) -> str | None:
+    """A credit costs `amount` over `quantity`. With no `amount`, a grant costs nothing."""
+    if "amount" in event.data:
+        return str(Fraction(exact(event.data["amount"]), event.data["quantity"]))
+    return "0" if event.data.get("reason") == "grant" else None
+
+
+def addition_of(event: Event) -> Addition:
+    return Addition(event.data["plan"], credit_cost(event), event.data["quantity"], event_turn(event))
 
 
 class Credits(Protocol):
@@ -25,58 +55,76 @@ class Credits(Protocol):
     def empty(self) -> bool: ...
 
 
-@dataclass(slots=True)
-class Lot:
-    """The credits of one `credits.added`, and the turns at which its first and last were taken."""
-
-    plan: str
-    cost: str | None
-    left: int
-    first: Turn | None = None
-    last: Turn | None = None
-
-
 class Pool:
-    def __init__(self) -> None:
+    """Hands credits out to all of an account's allocations, which must ask in the order of their turns."""
+
+    def __init__(self, credits_added: Iterable[Event] = ()) -> None:
         self.lots: list[Lot] = []
-        self._open: dict[str, deque[Lot]] = {}
+        self._left: dict[str, deque[Addition]] = {}
+        self._taken: dict[str, int] = {}  # by plan, from the oldest addition that has credits left
+        self._open_lot: dict[str, int] = {}  # by plan, the index of that addition's lot
+        for event in credits_added:
+            self.add(event)
 
     def add(self, event: Event) -> None:
-        plan, quantity, amount = event.data["plan"], event.data["quantity"], event.data.get("amount")
-        lot = Lot(plan, None if amount is None else str(Fraction(exact(amount), quantity)), quantity)
-        self.lots.append(lot)
-        self._open.setdefault(plan, deque()).append(lot)
+        addition = addition_of(event)
+        self._left.setdefault(addition.plan, deque()).append(addition)
 
     def take(self, plan: str, turn: Turn) -> Credit | None:
-        lots = self._open.get(plan)
-        if lots is None:
+        """Each plan has its own pool. Credits are used oldest first, and not before they were added."""
+        additions = self._left.get(plan)
+        if additions is None or turn < (oldest := additions[0]).turn:
             return None
-        lot = lots[0]
-        lot.left, lot.first, lot.last = lot.left - 1, lot.first or turn, turn
-        if not lot.left:
-            lots.popleft()
-            if not lots:
-                del self._open[plan]
-        return Credit(lot.cost)
+        self._extend_lot(oldest, turn)
+        self._taken[plan] = self._taken.get(plan, 0) + 1
+        if self._taken[plan] == oldest.quantity:
+            del self._taken[plan], self._open_lot[plan]
+            additions.popleft()
+            if not additions:
+                del self._left[plan]
+        return Credit(oldest.cost)
+
+    def _extend_lot(self, addition: Addition, turn: Turn) -> None:
+        plan, end = addition.plan, Turn(turn.queue, turn.key + b"\0")
+        if plan in self._open_lot:
+            index = self._open_lot[plan]
+            self.lots[index] = Lot(plan, addition.cost, self.lots[index].first, end)
+        else:
+            self._open_lot[plan] = len(self.lots)
+            self.lots.append(Lot(plan, addition.cost, turn, end))
 
     @property
     def empty(self) -> bool:
-        return not self._open
+        return not self._left
 
 
 class PoolRecord:
-    """Answers as a pool once did, so that one device can be replayed without the others."""
+    """Answers from a pool's lots, so that one device can be folded without the others.
+
+    Nothing is decided beyond the horizon. There it always gives a credit, so that no device is switched off early.
+    """
 
     empty = False
 
-    def __init__(self, lots: list[Lot]) -> None:
-        self._lots = lots
+    def __init__(self, lots: Iterable[Lot], horizon: Month = NEVER) -> None:
+        self.undecided_from = turn_after(horizon)
+        self._lots: dict[str, list[Lot]] = {}
+        for lot in lots:
+            self._lots.setdefault(lot.plan, []).append(lot)
 
     def add(self, event: Event) -> None:
         """The lots are known already."""
 
     def take(self, plan: str, turn: Turn) -> Credit | None:
-        for lot in self._lots:
-            if lot.plan == plan and lot.first and lot.last and lot.first <= turn <= lot.last:
-                return Credit(lot.cost)
+        if turn >= self.undecided_from:
+            return Credit(None)
+        lots = self._lots.get(plan, [])
+        begun = bisect_right(lots, turn, key=attrgetter("first"))
+        if begun and turn < lots[begun - 1].end:
+            return Credit(lots[begun - 1].cost)
         return None
+
+    def edges(self, plan: str) -> set[Turn]:
+        """The turns at which the answer for a plan can change."""
+        lots = self._lots.get(plan, [])
+        return {self.undecided_from, *(lot.first for lot in lots), *(lot.end for lot in lots)}

@@ -1,40 +1,23 @@
-"""Allocations: which device has which plan on which days, and how each is paid for."""
+"""When allocations begin and end: which device has which plan on which days."""
 
-from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
 from itertools import groupby
-from typing import Final, Literal
+from operator import attrgetter
 
 from fleetbill_contracts.events import Event
-from fleetbill_contracts.messages import NoticeKind
-from fleetbill_core.calendar import DAY, NEVER, Day, Instant, Month, last_day, month_of, start_of
+from fleetbill_core.calendar import DAY, NEVER, Instant, Month, last_day, month_of, month_of_day, start_of
+from fleetbill_core.tally import Tally
 from fleetbill_metering.account_config import AccountConfig
-from fleetbill_metering.meter import Cause, Folded
-from fleetbill_plans.domain.pool import Credits, Pool, Turn
-
-ENDINGS: Final = frozenset({"plan.deactivated", "device.deletion_queued", "device.removed"})
-CHOICES: Final = frozenset({"plan.activated", "plan.changed"})
-
-Paid = Literal["credit", "purchase", "postpay", "unknown", "before billing"]
-WITHOUT_CREDIT: Final[dict[str | None, Paid | None]] = {
-    "prepay_auto": "purchase",
-    "prepay": None,
-    "postpay": "postpay",
-    None: "unknown",
-}
-
-
-@dataclass(slots=True)
-class Allocation:
-    plan: str
-    since: Instant  # when the device last came on a plan after a break
-    first_day: Day
-    last_day: Day
-    paid: Paid
-    cost: str | None
-    renewal: bool
-    changed_to: str | None = None
+from fleetbill_metering.meter import Folded, by_subject
+from fleetbill_metering.ties import tally_ties
+from fleetbill_plans.domain import instants, keys
+from fleetbill_plans.domain.allocations import Allocation as Allocation
+from fleetbill_plans.domain.allocations import pay
+from fleetbill_plans.domain.instants import CHOICES as CHOICES
+from fleetbill_plans.domain.instants import ENDINGS as ENDINGS
+from fleetbill_plans.domain.notices import DeviceNotices
+from fleetbill_plans.domain.pool import Credits, Pool
+from fleetbill_plans.domain.turns import Turn, event_turn, renewal_turn
 
 
 def shares_a_pool(config: AccountConfig) -> bool:
@@ -42,8 +25,13 @@ def shares_a_pool(config: AccountConfig) -> bool:
     return next(config.of_type("credits.added"), None) is not None
 
 
+def count_renewals_with_credit(tally: Tally, plan: str, month: Month, devices: int) -> None:
+    tally.count(month - 1, keys.RENEWING_WITH_CREDIT(plan), devices)
+    tally.count(month, keys.RENEWED_WITH_CREDIT(plan), devices)
+
+
 class Replay:
-    """Plays devices' events in order. One device alone, or, where they share credits, all of an account's."""
+    """Plays plan events in order: all of an account's against its pool, or one device's against a `PoolRecord`."""
 
     def __init__(
         self,
@@ -52,140 +40,178 @@ class Replay:
         watch: Callable[[Allocation], None] | None = None,
     ) -> None:
         self.folded = Folded()
-        self.pool = pool or Pool()
+        # Kept apart, because the services count these for a whole pool and not device by device.
+        self.renewals_with_credit = Tally()
+        self.pool = pool or Pool(config.of_type("credits.added"))
         self.running: dict[str, Allocation] = {}
+        self.month: Month = NEVER  # the month that has been reached
         self._config, self._watch = config, watch
-        self._credits = list(config.of_type("credits.added"))[::-1]
-        self._month: Month | None = None
-        self._causes: Counter[Cause] = Counter()
-        self._prevented: set[str] = set()
+        self._notices = DeviceNotices()
+        self._last_tie: dict[str, Month] = {}
 
     def play(self, events: Iterable[Event]) -> None:
-        """Events in order of time. Those of one instant must come in one call."""
-        for at, group in groupby(events, key=lambda event: event.time):
-            self._instant(at, list(group))
+        """The events are in order of time. Those of one instant must come in one call."""
+        for at, simultaneous in groupby(events, key=attrgetter("time")):
+            self._play_instant(at, list(simultaneous))
 
     def finish(self, horizon: Month) -> Folded:
-        """Plays on through the renewals after the horizon, or until every month would be like the last."""
-        while self._credits:
-            self._instant(self._credits[-1].time, [])
-        while self.running and self._month is not None and self._month <= horizon and not self._steady():
-            self._renew(self._month + 1, set())
+        """Plays on through the renewals that follow the horizon, or until every month would be like the last."""
+        while self.month <= horizon and not self.settled_for_good:
+            self._renew(self.month + 1)
         for allocation in self.running.values():
-            self._record(allocation)
-        if self._month is not None and self._steady():
-            for plan, devices in Counter(one.plan for one in self.running.values()).items():
-                self.folded.tally.level(self._month, ("renewing", plan), devices)
-                self.folded.tally.level(self._month + 1, ("renewed", plan), devices)
-        self.folded.causes = [cause._replace(quantity=times) for cause, times in self._causes.items()]
+            self._month_over(allocation)
+            self._count_renewals(allocation.plan, self.month + 1, NEVER)
+        self.folded.causes = self._notices.causes()
         return self.folded
 
     @property
     def settled_for_good(self) -> bool:
-        """After `finish`: whether the result also holds beyond the horizon."""
-        return not self.running or self._steady()
-
-    def _steady(self) -> bool:
-        if self._month is None or not self.pool.empty:
+        """Whether no later renewal can take a credit or be refused."""
+        if not self.running:
+            return True
+        if not self.pool.empty:
             return False
-        since = start_of(self._month + 1)
-        later = (payment for at, payment in self._config.payments if at > since)
-        return "prepay" not in (self._config.payment(since), *later)
+        renewal = start_of(self.month + 1)
+        later = (payment for at, payment in self._config.payments if at > renewal)
+        return self.month >= self._config.last or "prepay" not in (self._config.payment(renewal), *later)
 
-    def _instant(self, at: Instant, events: list[Event]) -> None:
-        while self._credits and self._credits[-1].time < at:
-            self._instant_alone(self._credits[-1].time, [])
-        self._instant_alone(at, events)
-
-    def _instant_alone(self, at: Instant, events: list[Event]) -> None:
-        while self._credits and self._credits[-1].time == at:
-            events.append(self._credits.pop())
+    def _play_instant(self, at: Instant, events: list[Event]) -> None:
         month = month_of(at)
-        while self.running and self._month is not None and self._month < month:
-            on_the_dot = start_of(self._month + 1) == at
-            self._renew(self._month + 1, {e.subject for e in events if on_the_dot and e.type in ENDINGS})
-        self._month = month
-        for event in sorted(events, key=Event.order) if len(events) > 1 else events:
-            if event.type in CHOICES:
-                self._choose(event)
-            elif event.type in ENDINGS:
-                self._end(event)
-            elif event.type == "credits.added":
-                self.pool.add(event)
-        self._prevented.clear()
+        while self.running and start_of(self.month + 1) < at:
+            self._renew(self.month + 1)
+        swaps: dict[str, Event] = {}
+        if len(events) > 1:
+            events.sort(key=Event.order)
+            swaps = instants.swaps(events, self._plans_of(events))
+        met_by_renewal = self._renew(month, events) if self.running and self.month < month else set()
+        self.month = month
+        refused = set()
+        for event in instants.with_swaps(events, swaps) if swaps else events:
+            if event.type in ENDINGS:
+                self._end(event, renewal_prevented=event.subject in met_by_renewal)
+            elif event.type in CHOICES and not self._choose(event, event.subject in met_by_renewal):
+                refused.add(event.subject)
+        if len(events) > 1:
+            # A swap has a rule of its own, and an ending at the time of a refusal is its confirmation.
+            self._note_ties(
+                event for event in events if event.subject not in swaps and event.subject not in refused
+            )
 
-    def _renew(self, month: Month, ending: set[str]) -> None:
-        at, self._month = start_of(month), month
-        before, self.running = self.running, {}
-        for device in sorted(before, key=lambda device: (before[device].since, device)):
-            old = before.pop(device)
-            self._record(old)
+    def _note_ties(self, events: Iterable[Event]) -> None:
+        """At most one a month for each device."""
+        for device, simultaneous in by_subject(events).items():
+            ties = Tally()
+            tally_ties(ties, simultaneous, CHOICES, ENDINGS)
+            if ties and self._last_tie.get(device) != self.month:
+                self._last_tie[device] = self.month
+                self.folded.tally.merge(ties.items())
+
+    def _plans_of(self, events: Iterable[Event]) -> dict[str, str]:
+        return {
+            event.subject: self.running[event.subject].plan
+            for event in events
+            if event.subject in self.running
+        }
+
+    def _renew(self, month: Month, events: Sequence[Event] = ()) -> set[str]:
+        """Renews every device on the 1st. Returns those whose renewal an event of that instant prevented or changed."""
+        at, self.month = start_of(month), month
+        ending, choices = instants.prevented_renewals(events), instants.choices_at_renewal(events)
+        before, self.running, changed = self.running, {}, set()
+        for turn, device in sorted(
+            (renewal_turn(month, old.since, device), device) for device, old in before.items()
+        ):
+            old = before[device]
+            self._month_over(old)
             if device in ending:
-                self._prevented.add(device)
-            elif new := self._allocate(old.plan, old.since, at, [at, 0, old.since, device], renewal=True):
-                self.running[device] = new
-            else:
-                self._notify(device, at, "device_deactivated", old.plan)
+                changed.add(device)
+                continue
+            chosen = choices[device].data["plan"] if device in choices else old.plan
+            if chosen != old.plan and self._allocate(device, chosen, old.since, at, turn, renewal=True):
+                changed.add(device)
+                self._notices.allocated(device, at)
+            elif not self._allocate(device, old.plan, old.since, at, turn, renewal=True):
+                self._refuse(device, old.plan, at)
+        return changed
 
-    def _choose(self, event: Event) -> None:
+    def _choose(self, event: Event, met_by_renewal: bool) -> bool:
+        """A `plan.activated` or `plan.changed`. Returns False if it is refused for lack of a credit."""
         device, plan, at = event.subject, event.data["plan"], event.time
         old = self.running.get(device)
         if old is None and event.type == "plan.changed":
             self.folded.ignore(event, "the device has no plan to change")
         elif old is not None and old.plan == plan:
-            self.folded.ignore(event, "the device has that plan already")
-        elif new := self._allocate(
-            plan, old.since if old else at, at, [at, 1, *event.order()], renewal=False
-        ):
+            if not met_by_renewal:
+                self.folded.ignore(event, "the device has that plan already")
+        elif self._allocate(device, plan, old.since if old else at, at, event_turn(event), renewal=False):
+            self._notices.allocated(device, at)
             if old is not None:
                 old.last_day, old.changed_to = at // DAY, plan
                 self._record(old)
-            if new.paid == "purchase":
-                self._notify(device, at, "credit_purchased", plan)
-            self.running[device] = new
         else:
-            self._notify(device, at, "plan_change_refused" if old else "device_deactivated", plan)
+            self._refuse(device, plan, at)
+            return False
+        return True
 
-    def _end(self, event: Event) -> None:
+    def _end(self, event: Event, *, renewal_prevented: bool) -> None:
         if allocation := self.running.pop(event.subject, None):
             allocation.last_day = event.time // DAY
             self._record(allocation)
-        elif event.type == "plan.deactivated" and event.subject not in self._prevented:
+        elif event.type == "plan.deactivated" and not renewal_prevented:
             self.folded.ignore(event, "the device has no plan")
 
     def _allocate(
-        self, plan: str, since: Instant, at: Instant, turn: Turn, *, renewal: bool
-    ) -> Allocation | None:
-        month, cost = month_of(at), None
-        paid: Paid | None
-        if month < self._config.first:
-            paid = "before billing"
-        elif credit := self.pool.take(plan, turn):
-            paid, cost = "credit", credit.cost
-        else:
-            paid = WITHOUT_CREDIT[self._config.payment(at)]
+        self, device: str, plan: str, since: Instant, at: Instant, turn: Turn, *, renewal: bool
+    ) -> bool:
+        paid, cost = pay(self._config, self.pool, plan, at, turn)
         if paid is None:
-            self.folded.tally.count(month, ("refused", plan))
-            return None
-        if paid != "before billing":
-            # A renewal is settled on the invoice of the month that ends.
-            self.folded.tally.count(month - renewal, ("renewal" if renewal else "start", plan, paid))
-            if paid == "credit" and self._config.payment(at) is None:
-                self.folded.tally.count(month, ("start", plan, "unknown"))
-        return Allocation(plan, since, at // DAY, last_day(month), paid, cost, renewal)
+            return False
+        self.running[device] = Allocation(plan, since, at // DAY, last_day(self.month), paid, cost, renewal)
+        if renewal:
+            self._count_renewals(plan, self.month, self.month + 1)
+            if paid == "credit":
+                count_renewals_with_credit(self.renewals_with_credit, plan, self.month, 1)
+        elif self._config.billed(self.month):
+            # An account with no `payment` is held even while its credits last.
+            self.folded.tally.count(
+                self.month, keys.START(plan, paid if self._config.payment(at) else "unknown")
+            )
+            if paid == "purchase":
+                self._notices.purchased(device, at, plan)
+        return True
 
-    def _record(self, one: Allocation) -> None:
-        key = ("allocation", one.plan, one.paid, one.cost, one.first_day, one.last_day, one.changed_to)
-        self.folded.tally.count(month_of(one.first_day * DAY), key)
+    def _refuse(self, device: str, plan: str, at: Instant) -> None:
+        self.folded.tally.count(self.month, keys.REFUSED(plan))
+        self._notices.refused(device, at, plan, keeps_a_plan=device in self.running)
+
+    def _count_renewals(self, plan: str, first: Month, end: Month) -> None:
+        self.folded.tally.months(keys.RENEWED(plan), first, end)
+        self.folded.tally.months(keys.RENEWING(plan), first - 1, end if end == NEVER else end - 1)
+
+    def _month_over(self, allocation: Allocation) -> None:
+        """A renewal that lasts its whole month is in the tally already."""
+        if not allocation.renewal:
+            self._record(allocation)
+        elif self._watch:
+            self._watch(allocation)
+
+    def _record(self, allocation: Allocation) -> None:
+        key = keys.ALLOCATION(
+            allocation.plan,
+            allocation.paid,
+            allocation.cost,
+            allocation.first_day,
+            allocation.last_day,
+            allocation.changed_to,
+            allocation.renewal,
+        )
+        self.folded.tally.count(month_of_day(allocation.first_day), key)
         if self._watch:
-            self._watch(one)
-
-    def _notify(self, device: str, at: Instant, kind: NoticeKind, plan: str) -> None:
-        self._causes[Cause(device, at, kind, plan)] += 1
+            self._watch(allocation)
 
 
 def fold(events: Sequence[Event], config: AccountConfig) -> Folded:
-    """One device's events, in an account with no credits. It is soon off or steady, so needs no horizon."""
+    """One device's events, in an account with no credits. It soon ends or repeats, so it needs no horizon."""
     replay = Replay(config)
     replay.play(events)
     return replay.finish(NEVER)

@@ -1,11 +1,11 @@
-"""Reads all of an account's plan events, for a replay of its pool."""
+"""Reads all of an account's plan events, to show its pool as it was at an earlier close."""
 
 from collections.abc import AsyncIterator
 from typing import Final
 
 from asyncpg import Record
 
-from fleetbill_plans.domain.rules import CHOICES, ENDINGS
+from fleetbill_plans.domain.instants import CHOICES, ENDINGS
 from fleetbill_runtime.event_store.rows import account_hash
 from fleetbill_runtime.postgres.store import Connection
 

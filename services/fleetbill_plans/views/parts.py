@@ -18,19 +18,25 @@ from fleetbill_runtime.views.subjects import in_tally
 
 
 async def _replay(at: Reading, side: Standpoint, names: list[str]) -> dict[str, Tally]:
-    lots, found = await lots_at(at, side), await histories_at(at, at.account, names, side.month, side.cut)
-    return {name: replay(history, side.config, lots, side.month)[1].tally for name, history in found.items()}
+    lots = await lots_at(at, side)
+    histories = await histories_at(at, at.account, names, side.month, side.cut)
+    tallies = {}
+    for name, history in histories.items():
+        _, folded = replay(history, side.config, lots, side.month)
+        tallies[name] = folded.tally
+    return tallies
 
 
 def _share(side: Standpoint, tally: Tally) -> Share | None:
     counts = side.counts(METER, tally)
     if not counts:
         return None
-    if counts[0].floor:
-        return _topped_up(side, counts[0].floor)
-    if counts[0].refunds:
-        return _refunded(side, counts[0].refunds)
-    quantity, facts = sum((exact(count.quantity) for count in counts), Fraction()), counts[0].facts
+    line = counts[0]
+    if line.floor:
+        return _topped_up(side, line.floor)
+    if line.refunds:
+        return _refunded(side, line.refunds)
+    quantity, facts = sum((exact(count.quantity) for count in counts), Fraction()), line.facts
     if not facts:
         return Share(quantity, "No credit was left in the pool")
     several = f", in {facts['allocations']} allocations" if facts["allocations"] != "1" else ""
@@ -47,7 +53,7 @@ def _topped_up(side: Standpoint, floor: Floor) -> Share | None:
 
 
 def _refunded(side: Standpoint, refunds: list[Refund]) -> Share:
-    """The line has a step for each cost below list price; its first, the dearest, is for all the others."""
+    """The line has a step for each cost below list price; its first, the most expensive, is for all the others."""
     units = [exact(step.unit_price) for step in side.line.bands]
     quantity = amount = Fraction()
     for refund in refunds:

@@ -1,4 +1,4 @@
-"""Replays single devices for people to read, against what the account's pool once answered."""
+"""Replays single devices for people to read, against the record of the account's pool."""
 
 import asyncio
 from collections import OrderedDict
@@ -9,13 +9,14 @@ from fleetbill_contracts.events import Event
 from fleetbill_core.calendar import Month
 from fleetbill_metering.account_config import AccountConfig
 from fleetbill_metering.meter import Folded
+from fleetbill_plans.domain.allocations import Allocation
 from fleetbill_plans.domain.meter import METER
 from fleetbill_plans.domain.pool import Lot, Pool, PoolRecord
-from fleetbill_plans.domain.rules import Allocation, Replay, shares_a_pool
-from fleetbill_plans.store.aggregation import POOL
+from fleetbill_plans.domain.rules import Replay, shares_a_pool
+from fleetbill_plans.store.aggregation import POOL, read_pool
 from fleetbill_plans.store.plan_events import in_whole_instants
 from fleetbill_runtime.event_store.rows import to_event
-from fleetbill_runtime.postgres.json_text import from_json, to_json
+from fleetbill_runtime.postgres.json_text import to_json
 from fleetbill_runtime.postgres.queries import Queries
 from fleetbill_runtime.views.answering import Reading
 from fleetbill_runtime.views.past import last_instant_for, stood, touched
@@ -23,23 +24,25 @@ from fleetbill_runtime.views.shares import Standpoint
 
 SQL: Final = Queries("fleetbill_plans", "views/views.sql")
 _KEPT: Final = 64
-# What a pool answered by a cut never changes, and finding it out can take a whole replay.
+# A pool's lots at a cut never change, and finding them can take a replay of the whole account.
 _at_cuts: Final[OrderedDict[str, list[Lot]]] = OrderedDict()
 
 
 def replay(
     history: Iterable[Event], config: AccountConfig, lots: list[Lot], through: Month
 ) -> tuple[list[Allocation], Folded]:
-    """Every month is spelled out, through the renewal after that one."""
+    """One device's allocations and fold, through the renewal that follows that month."""
     allocations: list[Allocation] = []
-    one = Replay(config, PoolRecord(lots), allocations.append)
-    one.play(history)
-    return allocations, one.finish(through)
+    device = Replay(config, PoolRecord(lots), allocations.append)
+    device.play(history)
+    folded = device.finish(through)
+    folded.tally.merge(device.renewals_with_credit.items())
+    return allocations, folded
 
 
 async def lots_now(at: Reading) -> list[Lot]:
     memory = await at.connection.fetchval(SQL.memory, at.account, POOL)
-    return [Lot(*lot) for lot in from_json(memory)["lots"]] if memory else []
+    return read_pool(memory).lots if memory else []
 
 
 async def lots_at(at: Reading, side: Standpoint) -> list[Lot]:
@@ -58,18 +61,19 @@ async def lots_at(at: Reading, side: Standpoint) -> list[Lot]:
 
 
 def _drawn_by(config: AccountConfig, month: Month) -> object:
-    """All in the terms that decides who drew which credit through that month."""
+    """Everything in the config that decides who took which credit through that month."""
     kinds = {"account.configured", *METER.account_types}
-    return config.payments[:1], [
-        one for one in config.events if one.type in kinds and one.time <= last_instant_for(month)
+    events = [
+        event for event in config.events if event.type in kinds and event.time <= last_instant_for(month)
     ]
+    return config.last, config.payments[:1], events
 
 
 async def _replay_account(at: Reading, side: Standpoint) -> list[Lot]:
-    pool = Pool()
+    pool = Pool(side.config.of_type("credits.added"))
     whole = Replay(side.config, pool)
     through = last_instant_for(side.month)
-    # In a thread, since a month's renewals can take long enough for Kafka to give this replica up.
+    # In a thread, since a month's renewals can take so long that Kafka would drop this replica from its group.
     async for rows in in_whole_instants(at.connection, SQL.in_time_order, at.account, through):
         await asyncio.to_thread(whole.play, [to_event(row) for row in rows if stood(row, side.cut)])
     await asyncio.to_thread(whole.finish, side.month)

@@ -1,34 +1,31 @@
-"""A user's status and type, and the months in which they make a person billable."""
+"""The months in which a user is billable, and the person that the user is billed as."""
 
 from bisect import bisect_right
-from collections.abc import Iterable, Sequence
-from itertools import groupby, pairwise
-from typing import Final, NamedTuple
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import pairwise
+from typing import Final, NamedTuple, TypeAlias
 
 from fleetbill_contracts.events import Event
-from fleetbill_core.calendar import END_OF_TIME, NEVER, Instant, Month, month_of, start_of
+from fleetbill_core.calendar import DAY, NEVER, SECOND, Instant, Month, month_of, start_of
 from fleetbill_metering.account_config import AccountConfig
 from fleetbill_metering.meter import Folded
+from fleetbill_metering.ties import tally_ties
+from fleetbill_users.domain.keys import NOT_BILLED_HERE, HeldType, People, people_key
 from fleetbill_users.domain.licences import payment_instants
+from fleetbill_users.domain.statuses import ACTIVE as ACTIVE
+from fleetbill_users.domain.statuses import DEACTIVATED as DEACTIVATED
+from fleetbill_users.domain.statuses import DEFAULT_TYPE as DEFAULT_TYPE
+from fleetbill_users.domain.statuses import INVITED as INVITED
+from fleetbill_users.domain.statuses import NEW as NEW
+from fleetbill_users.domain.statuses import TRANSITIONS as TRANSITIONS
+from fleetbill_users.domain.statuses import ActiveSpan, active_spans
+from fleetbill_users.domain.statuses import Change as Change
+from fleetbill_users.domain.statuses import audit_trail as audit_trail
 
-NEW, INVITED, ACTIVE, DEACTIVATED = "new", "Invited", "Active", "Deactivated"
-DEFAULT_TYPE: Final = ""  # Stands for the first type in the month's catalog.
-
-TRANSITIONS: Final = {
-    (NEW, "user.invited"): INVITED,
-    (DEACTIVATED, "user.invited"): INVITED,
-    (NEW, "user.logged_in"): ACTIVE,
-    (INVITED, "user.logged_in"): ACTIVE,
-}
-
-
-class Change(NamedTuple):
-    """An entry of the audit trail: how a user stands from this event on."""
-
-    event: Event
-    status: str
-    type: str
-    email: str
+_STARTS: Final = frozenset({"user.invited", "user.logged_in", "user.reactivated"})
+_ENDINGS: Final = frozenset({"user.deactivated"})
+_ROUNDING_UNITS: Final = (DAY, 3600 * SECOND, 60 * SECOND, SECOND)
 
 
 class Presence(NamedTuple):
@@ -36,61 +33,51 @@ class Presence(NamedTuple):
 
     first: Month
     end: Month
-    # Each type, with the last licence payment of the month that came before the user was Active at it, or 0.
-    types: list[tuple[str, Instant]]
+    types: list[HeldType]
 
 
-# By paying account and person.
-Shares = dict[tuple[str, str], list[Presence]]
+Shares: TypeAlias = dict[tuple[str, str], list[Presence]]  # by paying account and person
 
 
 class Context:
-    """What folding needs from an account's terms, worked out once for all its users."""
+    """What folding needs from an account's config, worked out once for all its users."""
 
     def __init__(self, config: AccountConfig) -> None:
         self.config = config
         self.turning = config.turning_months()
-        self.payments = payment_instants(config)
+
+    @cached_property
+    def payments(self) -> list[Instant]:
+        return payment_instants(self.config)
 
     def last_payment(self, month: Month, at: Instant) -> Instant:
+        """The last licence payment within that month up to that instant, or 0."""
         known = bisect_right(self.payments, at)
         return self.payments[known - 1] if known and self.payments[known - 1] > start_of(month) else 0
 
+    def rounded(self, at: Instant) -> Instant:
+        """Rounds a time down as far as it can go without passing a licence payment.
 
-def audit_trail(events: Iterable[Event], folded: Folded) -> list[Change]:
-    status, kind, email, ever_active = NEW, DEFAULT_TYPE, "", False
-    trail: list[Change] = []
-    for event in events:
-        before = status, kind, email
-        if event.type == "user.deactivated":
-            status = DEACTIVATED
-        elif event.type == "user.reactivated" and status == DEACTIVATED:
-            status = ACTIVE if ever_active else INVITED
-        elif event.type == "user.reactivated" or (event.type, status) == ("user.logged_in", DEACTIVATED):
-            folded.ignore(event, f"the user is {status}")
-        else:
-            status = TRANSITIONS.get((status, event.type), status)
-            kind, email = event.data.get("type", kind), event.data.get("email", email).strip().casefold()
-        ever_active = ever_active or status == ACTIVE
-        if (status, kind, email) != before:
-            trail.append(Change(event, status, kind, email))
-    return trail
+        Licences only need to know which payments came before a person. So many people share a key in the tally,
+        and however many payments follow, each person's key changes only a few times.
+        """
+        payment = self.last_payment(month_of(at), at)
+        return next((at - at % unit for unit in _ROUNDING_UNITS if at - at % unit >= payment), payment)
 
 
-def _active_spans(trail: list[Change]) -> list[tuple[Instant, Instant, str]]:
-    """Each time Active at one type: its start, its last instant, and the type."""
-    steps = trail[:1] + [
-        now for old, now in pairwise(trail) if (old.status, old.type) != (now.status, now.type)
-    ]
-    ends = [*(step.event.time for step in steps[1:]), END_OF_TIME]
-    spans: list[tuple[Instant, Instant, str]] = []
-    for status, group in groupby(zip(steps, ends, strict=False), key=lambda pair: pair[0].status):
-        if status == ACTIVE:
-            stay = [(step.event.time, end, step.type) for step, end in group]
-            # A type set at the midnight at which Active is left does not make Active count for the new month.
-            last_month = month_of(max(stay[0][0], stay[-1][1] - 1))
-            spans += [(at, max(at, end - 1), kind) for at, end, kind in stay if month_of(at) <= last_month]
-    return spans
+def person_of(account: str, user: str, email: str) -> str:
+    """A person is an email address. A user with none is a person of their own."""
+    return f"email {email}" if email else f"user {account!r} {user}"
+
+
+def types_held(spans: Sequence[ActiveSpan], month: Month) -> list[HeldType]:
+    """The types that a user held while Active in a month. The user is billable if there are any."""
+    start, end = start_of(month), start_of(month + 1)
+    since: dict[str, Instant] = {}
+    for span in spans:
+        if span.first < end and span.last >= start:
+            since.setdefault(span.type, span.first if span.first > start else 0)
+    return sorted(map(HeldType._make, since.items()))
 
 
 def fold(events: Sequence[Event], context: Context) -> tuple[Folded, Shares]:
@@ -100,29 +87,24 @@ def fold(events: Sequence[Event], context: Context) -> tuple[Folded, Shares]:
     if not events:
         return folded, shares
     folded.see(events[0].time)
+    tally_ties(folded.tally, events, _STARTS, _ENDINGS)
     trail = audit_trail(events, folded)
     folded.status = trail[-1].status if trail else NEW
-    spans = _active_spans(trail)
+    if not (spans := active_spans(trail)):
+        return folded, shares
     changed = [month_of(change.event.time) for change in trail]
-    edges = {*changed, *(month + 1 for month in changed), *context.turning, NEVER} if spans else set()
+    edges = {*changed, *(month + 1 for month in changed), *context.turning, NEVER}
     for month, end in pairwise(sorted(edges)):
-        if month < changed[0]:
-            continue
-        start, stop = start_of(month), start_of(month + 1)
-        types: dict[str, Instant] = {}
-        for first, last, kind in spans:
-            if first < stop and last >= start and kind not in types:
-                types[kind] = context.last_payment(month, first)
-        if not types:
+        if month < changed[0] or not (types := types_held(spans, month)):
             continue
         payer = config.payer(month)
         if payer != config.account:
-            for kind in types:
-                folded.tally.months(("not_billed_here", kind), month, end)
+            for held in types:
+                folded.tally.months(NOT_BILLED_HERE(held.type), month, end)
         if payer in config.family:
-            email = trail[bisect_right(changed, month) - 1].email
-            person = f"email {email}" if email else f"user {config.account!r} {events[0].subject}"
-            _extend(shares.setdefault((payer, person), []), Presence(month, end, sorted(types.items())))
+            email_at_month_end = trail[bisect_right(changed, month) - 1].email
+            person = person_of(config.account, events[0].subject, email_at_month_end)
+            _extend(shares.setdefault((payer, person), []), Presence(month, end, types))
     return folded, shares
 
 
@@ -132,17 +114,23 @@ def _extend(presences: list[Presence], new: Presence) -> None:
     presences.append(new)
 
 
-def fold_person(presences: Sequence[Presence]) -> Folded:
-    """A person is counted once a month, under all the types that any of their users held."""
+def fold_person(presences: Sequence[Presence], payer: Context | None = None) -> Folded:
+    """A person is counted once a month, under all the types that any of their users held.
+
+    With the paying account's context, times are rounded.
+    """
     folded = Folded()
-    for first, end in pairwise(sorted({edge for one in presences for edge in (one.first, one.end)})):
-        types: dict[str, Instant] = {}
+    edges = {edge for presence in presences for edge in (presence.first, presence.end)}
+    for first, end in pairwise(sorted(edges)):
+        since: dict[str, Instant] = {}
         for presence in presences:
             if presence.first <= first < presence.end:
-                for kind, payment in presence.types:
-                    types[kind] = min(payment, types.get(kind, payment))
-        if types:
-            folded.tally.months(
-                ("people", *(part for pair in sorted(types.items()) for part in pair)), first, end
+                for held in presence.types:
+                    since[held.type] = min(held.since, since.get(held.type, held.since))
+        if since:
+            types = (
+                HeldType(name, payer.rounded(at) if payer and at else at)
+                for name, at in sorted(since.items())
             )
+            folded.tally.months(people_key(People(tuple(types))), first, end)
     return folded

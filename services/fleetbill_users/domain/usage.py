@@ -1,82 +1,91 @@
 """A month's people, licences and minimum, by user type."""
 
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from collections import Counter
+from collections.abc import Mapping
 
-from fleetbill_contracts.meters.users import Users, UserType
-from fleetbill_contracts.prices import Band, Bands, Price, first_unit, list_price
-from fleetbill_core.calendar import Instant, Month, day_text, last_day, start_of
+from fleetbill_contracts.meters.users import Users
+from fleetbill_contracts.prices import Band, Bands, Price, first_unit
+from fleetbill_contracts.usage import SharedBands
+from fleetbill_core.calendar import Month, day_text, last_day
 from fleetbill_core.money import exact, price_text
 from fleetbill_core.tally import Key, MonthTally
 from fleetbill_metering.account_config import AccountConfig
 from fleetbill_metering.meter import MonthUsage
-from fleetbill_users.domain.licences import LicenceTerm, Order, orders_of
+from fleetbill_metering.ties import warn_of_ties
+from fleetbill_users.domain.keys import NOT_BILLED_HERE
+from fleetbill_users.domain.licences import orders_counted, orders_of
+from fleetbill_users.domain.seats import Seats as Seats
+from fleetbill_users.domain.seats import billed_type as billed_type
+from fleetbill_users.domain.seats import seats_of as seats_of
+from fleetbill_users.domain.seats import user_price, user_type
+from fleetbill_users.domain.statuses import DEFAULT_TYPE
 
 
-@dataclass(slots=True)
-class Seats:
-    """One type's people and licences in a month, each by the licence payment that they follow."""
-
-    people: Counter[Instant] = field(default_factory=Counter)
-    licences: Counter[Instant] = field(default_factory=Counter)
-
-    @property
-    def covered(self) -> int:
-        """In the order in which they became Active, people take a free licence that was paid by then."""
-        covered = 0
-        for payment in sorted(self.people):
-            paid = sum(count for at, count in self.licences.items() if at <= payment)
-            covered = min(covered + self.people[payment], paid)
-        return covered
-
-    @property
-    def uncovered(self) -> int:
-        return self.people.total() - self.covered
+def usage(tally: MonthTally, config: AccountConfig, carried: Mapping[Key, int]) -> MonthUsage:
+    month, month_usage = tally.month, MonthUsage()
+    _check_unbilled(tally, config)
+    if config.payer(month) == config.account:
+        section = config.catalog_version(month).catalog.users
+        if section and (seats := seats_of(tally, config)):
+            bill_people(month_usage, config, month, seats, section)
+            bill_minimum(month_usage, config, month, seats, section)
+    for period in (month, month + 1):
+        if config.payer(period) == config.account:
+            bill_licences(month_usage, config, period, month)
+    warn_of_ties(month_usage, tally, "user")
+    return month_usage
 
 
-def _type(config: AccountConfig, name: str, month: Month) -> UserType:
-    types = config.catalog_version(month).user_types
-    return config.listed(types, "user type", name or next(iter(types)), month)
-
-
-def _price(config: AccountConfig, name: str, month: Month) -> Price:
-    return config.price("users", name, month, _type(config, name, month).price)
-
-
-def billed_type(
-    config: AccountConfig, month: Month, held: Iterable[tuple[str, Instant]]
-) -> tuple[str, Instant]:
-    """The type with the highest list price for the account; among equals, the one listed later."""
-    listed = list(config.catalog_version(month).user_types)
-    named = [(_type(config, name, month).name, payment) for name, payment in held]
-    return max(
-        named, key=lambda one: (list_price(_price(config, one[0], month)), listed.index(one[0]), -one[1])
-    )
-
-
-def _licence_terms(config: AccountConfig, month: Month) -> Iterator[tuple[Order, LicenceTerm]]:
-    """Of all the accounts that this one pays for in that month."""
-    for member in config.family.values():
-        if member.payer(month) == config.account:
-            for order in orders_of(member)[0]:
-                if term := order.term_in(month):
-                    yield order, term
-
-
-def seats_of(tally: MonthTally, config: AccountConfig) -> dict[str, Seats]:
+def _check_unbilled(tally: MonthTally, config: AccountConfig) -> None:
+    """Types must be listed before billing starts too. An environment's must be listed in the account that pays."""
     month = tally.month
-    seats: defaultdict[str, Seats] = defaultdict(Seats)
-    for key, people in sorted(tally.standing("people")):
-        name, payment = billed_type(config, month, zip(key[::2], key[1::2], strict=True))
-        seats[name].people[payment] += people
-    for order, term in _licence_terms(config, month):
-        paid = order.paid or 0
-        covers_all_month = month == config.first or paid <= start_of(month)
-        seats[_type(config, order.type, month).name].licences[0 if covers_all_month else paid] += (
-            term.licences
-        )
-    return seats
+    payer = config.family.get(config.payer(month) or "", config)
+    version = payer.find_catalog_version(month)
+    if version and version.user_types:
+        names = {key.type for key, _ in NOT_BILLED_HERE.among(tally.levels)}
+        names |= {order.type for order in orders_of(config).orders if order.term_in(month)}
+        for name in sorted(names - {DEFAULT_TYPE}):
+            payer.listed(version.user_types, "user type", name, month)
+
+
+def _minimum(config: AccountConfig, month: Month, section: Users) -> int:
+    own_minimum = config.settings(month).user_minimum
+    return section.minimum if own_minimum is None else own_minimum
+
+
+def _counted(seats: Mapping[str, Seats]) -> int:
+    """For the minimum, licences and people without one are summed over the types."""
+    return sum(of_type.licences.total() + of_type.uncovered for of_type in seats.values())
+
+
+def bill_people(
+    month_usage: MonthUsage, config: AccountConfig, month: Month, seats: Mapping[str, Seats], section: Users
+) -> None:
+    """Licences come first. The people whom none covers are billed afterwards."""
+    missing = _minimum(config, month, section) - _counted(seats)
+    for name in config.catalog_version(month).user_types:
+        if of_type := seats.get(name):
+            price = user_price(config, name, month)
+            shares_bands = name == section.default and missing > 0 and isinstance(price, Bands)
+            facts = {
+                "people": str(of_type.people.total()),
+                "licences": str(of_type.licences.total()),
+                "with_licence": str(of_type.covered),
+            }
+            bands = SharedBands(after=str(missing)) if shares_bands else None
+            month_usage.count("user", name, month, of_type.uncovered, price, facts=facts, banded_with=bands)
+
+
+def bill_minimum(
+    month_usage: MonthUsage, config: AccountConfig, month: Month, seats: Mapping[str, Seats], section: Users
+) -> None:
+    """What is missing to the minimum is billed at the default type's price, and counts for its bands."""
+    minimum, counted, name = _minimum(config, month, section), _counted(seats), section.default
+    price, facts = user_price(config, name, month), {"minimum": str(minimum), "counted": str(counted)}
+    bands = SharedBands(before=str(seats.get(name, Seats()).uncovered)) if isinstance(price, Bands) else None
+    month_usage.count(
+        "user_minimum", name, month, max(minimum - counted, 0), price, facts=facts, banded_with=bands
+    )
 
 
 def _times_twelve(price: Price) -> Price:
@@ -89,63 +98,27 @@ def _times_twelve(price: Price) -> Price:
     return Bands(mode=price.mode, bands=bands)
 
 
-def _bill_people(found: MonthUsage, config: AccountConfig, month: Month, seats: Mapping[str, Seats]) -> None:
-    for name in config.catalog_version(month).user_types:
-        if one := seats.get(name):
-            facts = {
-                "people": one.people.total(),
-                "licences": one.licences.total(),
-                "with_licence": one.covered,
-            }
-            shown = {fact: str(number) for fact, number in facts.items()}
-            found.count("user", name, month, one.uncovered, _price(config, name, month), facts=shown)
+def licence_price(config: AccountConfig, name: str, term: str, month: Month) -> Price:
+    """A monthly licence defaults to the account's list price, and an annual one to 12 monthly ones."""
+    listed = user_type(config, name, month)
+    monthly = listed.licence_monthly or first_unit(user_price(config, name, month))
+    if term == "annual":
+        return listed.licence_annual or _times_twelve(monthly)
+    return monthly
 
 
-def _bill_minimum(
-    found: MonthUsage, config: AccountConfig, month: Month, seats: Mapping[str, Seats], section: Users
+def bill_licences(
+    month_usage: MonthUsage, config: AccountConfig, period: Month, invoice_month: Month
 ) -> None:
-    counted = sum(one.licences.total() + one.uncovered for one in seats.values())
-    own = config.settings(month).user_minimum
-    minimum = section.minimum if own is None else own
-    name = section.types[0].name
-    price, facts = first_unit(_price(config, name, month)), {"minimum": str(minimum), "counted": str(counted)}
-    found.count("user_minimum", name, month, max(minimum - counted, 0), price, facts=facts)
-
-
-def _bill_renewals(found: MonthUsage, config: AccountConfig, period: Month) -> None:
-    renewed: Counter[tuple[str, str, int]] = Counter()
-    for order, term in _licence_terms(config, period):
-        if term.renewal and term.start == period:
-            renewed[order.type, order.term, order.months] += term.licences
-    for (name, length, months), licences in sorted(renewed.items()):
+    """The terms that begin in `period` and belong on that month's invoice."""
+    billed: Counter[tuple[str, str, int]] = Counter()
+    for _, order in orders_counted(config, period):
+        if term := order.term_billed(period, invoice_month):
+            billed[order.type, order.term, order.months] += term.licences
+    for (name, length, months), licences in sorted(billed.items()):
         if config.catalog_version(period).user_types:
-            listed = _type(config, name, period)
-            price = listed.licence_monthly or first_unit(_price(config, name, period))
-            if length == "annual":
-                price = listed.licence_annual or _times_twelve(price)
-            until = day_text(last_day(period + months - 1))
-            found.count(f"licence_{length}", name, period, licences, price, last_day=until)
-
-
-def _check_unbilled(tally: MonthTally, config: AccountConfig) -> None:
-    """Types must be listed before billing starts too; an environment's, in the account that pays."""
-    month = tally.month
-    judge = config.family.get(config.payer(month) or "", config)
-    version = judge.find_catalog_version(month)
-    if version and version.user_types:
-        names = {name for (name,), _ in tally.standing("not_billed_here")}
-        names |= {order.type for order in orders_of(config)[0] if order.term_in(month)}
-        for name in sorted(names - {""}):
-            judge.listed(version.user_types, "user type", name, month)
-
-
-def usage(tally: MonthTally, config: AccountConfig, carried: Mapping[Key, int]) -> MonthUsage:
-    month, found = tally.month, MonthUsage()
-    _check_unbilled(tally, config)
-    section = config.catalog_version(month).catalog.users if config.payer(month) == config.account else None
-    if section and (seats := seats_of(tally, config)):
-        _bill_people(found, config, month, seats)
-        _bill_minimum(found, config, month, seats, section)
-    if config.payer(month + 1) == config.account:
-        _bill_renewals(found, config, month + 1)
-    return found
+            price, until = (
+                licence_price(config, name, length, period),
+                day_text(last_day(period + months - 1)),
+            )
+            month_usage.count(f"licence_{length}", name, period, licences, price, last_day=until)

@@ -1,81 +1,74 @@
-"""Folds the users that changed, then the people that they are or were."""
+"""Folds the users that changed, and then the people that they are or were."""
 
-from hashlib import blake2b
+from collections.abc import Mapping, Sequence
 from typing import Final
 
 import msgspec
 
-from fleetbill_core.calendar import BEGINNING
-from fleetbill_metering.meter import Folded
+from fleetbill_contracts.events import Event
 from fleetbill_runtime.event_store.loading import histories
-from fleetbill_runtime.meters.folds import Unit
+from fleetbill_runtime.meters.folds import StoredFold, Unit
 from fleetbill_runtime.meters.rounds import Round
 from fleetbill_runtime.slicing import in_slices
-from fleetbill_users.domain.licences import orders_of
-from fleetbill_users.domain.rules import Context, Presence, fold, fold_person
+from fleetbill_users.domain.logins import Summary, summarise, with_logins
+from fleetbill_users.domain.rules import Context, fold
+from fleetbill_users.store.people import Changes, User, refold_people
+from fleetbill_users.store.people import Person as Person
+from fleetbill_users.store.people import person_unit as person_unit
 
-User = tuple[str, str]  # account and user id
-Changes = dict[tuple[str, str], dict[User, list[Presence]]]  # by payer and person
-
-LICENCES: Final = "licences"  # The derived fold that holds the licence events which do not fit.
-
-
-class Person(msgspec.Struct, array_like=True):
-    """What a person's derived fold remembers. A user's own fold remembers the payers and people that it is in."""
-
-    name: str
-    users: list[tuple[User, list[Presence]]]
+_LONG_HISTORY: Final = 20  # A shorter one is read again, which costs less than keeping a summary.
 
 
-read_person: Final = msgspec.json.Decoder(Person).decode
+class UserMemory(msgspec.Struct, array_like=True):
+    """What a user's fold remembers."""
+
+    people: list[tuple[str, str]]  # each paying account and person that the user is counted in
+    summary: Summary | None = None
 
 
-def person_unit(payer: str, person: str) -> Unit:
-    """By a hash, since an email address can be longer than an index entry may be."""
-    return Unit(payer, True, blake2b(person.encode(), digest_size=16).hexdigest())
+_read_memory: Final = msgspec.json.Decoder(UserMemory).decode
+
+
+def remembered(stored: StoredFold | None) -> UserMemory:
+    return _read_memory(stored.memory) if stored and stored.memory else UserMemory([])
 
 
 async def refold(round_: Round) -> None:
-    await _refold_people(round_, await _refold_users(round_))
-    await _note_licence_events(round_)
+    contexts = {name: Context(round_.configs[name]) for name in round_.accounts}
+    await refold_people(round_, contexts, await _refold_users(round_, contexts))
 
 
-async def _refold_users(round_: Round) -> Changes:
-    contexts = {
-        name: Context(round_.configs[name]) for name, one in round_.accounts.items() if one.changes.subjects
-    }
+def _new_logins(round_: Round) -> dict[User, list[Event]]:
+    """Of the users for whom nothing else has changed."""
+    logins: dict[User, list[Event]] = {}
+    for name, account in round_.accounts.items():
+        for subject, at, sequence, (kind, source, event_id, data) in account.changes.records:
+            if subject not in account.changes.subjects:
+                login = Event(name, subject, kind, at, sequence, source, event_id, data)
+                logins.setdefault((name, subject), []).append(login)
+    return logins
+
+
+async def _refold_users(round_: Round, contexts: Mapping[str, Context]) -> Changes:
+    logins = _new_logins(round_)
     changes: Changes = {}
-    async for users in in_slices(round_.changed_subjects()):
-        stored = await round_.folds.load(Unit(account, False, user) for account, user in users)
-        for user, events in (await histories(round_.connection, users)).items():
-            unit = Unit(user[0], False, user[1])
-            folded, shares = fold(events, contexts[user[0]])
-            before = stored[unit].remembered() if unit in stored else None
-            for payer, person in (*(before or ()), *shares):
-                changes.setdefault((payer, person), {})[user] = shares.get((payer, person), [])
-            folded.memory = sorted(shares) or None
+    async for users in in_slices([*round_.changed_subjects(), *logins]):
+        units = {(account, name): Unit(account, False, name) for account, name in users}
+        stored = await round_.folds.load(units.values())
+        memories = {user: remembered(stored.get(unit)) for user, unit in units.items()}
+        summaries = {
+            user: summary
+            for user, memory in memories.items()
+            if memory.summary and user in logins and (summary := with_logins(memory.summary, logins[user]))
+        }
+        read = await histories(round_.connection, (user for user in users if user not in summaries))
+        summaries |= {user: summarise(events) for user, events in read.items() if len(events) > _LONG_HISTORY}
+        for user, unit in units.items():
+            summary = summaries.get(user)
+            events: Sequence[Event] = summary.events if summary else read[user]
+            folded, shares = fold(events, contexts[unit.account])
+            for person in (*memories[user].people, *shares):
+                changes.setdefault(person, {})[user] = shares.get(person, [])
+            folded.memory = UserMemory(sorted(shares), summary) if shares or summary else None
             round_.folds.put(unit, folded)
     return changes
-
-
-async def _refold_people(round_: Round, changes: Changes) -> None:
-    async for people in in_slices(changes):
-        units = [person_unit(*person) for person in people]
-        stored = await round_.folds.load(units)
-        for person, unit in zip(people, units, strict=True):
-            memory = stored[unit].memory if unit in stored else None
-            members = (dict(read_person(memory).users) if memory else {}) | changes[person]
-            present = sorted((user, presences) for user, presences in members.items() if presences)
-            folded = fold_person([presence for _, presences in present for presence in presences])
-            folded.memory = Person(person[1], present) if present else None
-            round_.folds.put(unit, folded)
-
-
-async def _note_licence_events(round_: Round) -> None:
-    units = [
-        Unit(name, True, LICENCES) for name, one in round_.accounts.items() if one.stale_since == BEGINNING
-    ]
-    stored = await round_.folds.load(units)
-    for unit in units:
-        if (ignored := orders_of(round_.configs[unit.account])[1]) or unit in stored:
-            round_.folds.put(unit, Folded(ignored=ignored))

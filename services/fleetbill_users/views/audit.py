@@ -13,7 +13,7 @@ from fleetbill_metering.meter import Folded
 from fleetbill_runtime.views.answering import Reading
 from fleetbill_runtime.views.paging import listed, page_of
 from fleetbill_runtime.views.subjects import Sieve, events_of, history_of, scan, subjects_of
-from fleetbill_users.domain.rules import audit_trail
+from fleetbill_users.domain.statuses import audit_trail
 from fleetbill_users.views.subjects import default_type
 
 
@@ -22,19 +22,19 @@ def _entries(history: Sequence[Event], default: str | None) -> list[AuditEntry]:
     trail = audit_trail(history, Folded())
     return [
         AuditEntry(
-            user=now.event.subject,
-            time=instant_text(now.event.time),
-            event=TYPE_PREFIX + now.event.type,
-            status=now.status,
-            type=now.type or default,
-            email=now.email or None,
+            user=change.event.subject,
+            time=instant_text(change.event.time),
+            event=TYPE_PREFIX + change.event.type,
+            status=change.status,
+            type=change.type or default,
+            email=change.email or None,
             was_status=was.status if was else None,
             was_type=(was.type or default) if was else None,
             was_email=(was and was.email) or None,
-            source=now.event.source,
-            id=now.event.id,
+            source=change.event.source,
+            id=change.event.id,
         )
-        for was, now in zip([None, *trail], trail, strict=False)
+        for was, change in zip([None, *trail], trail, strict=False)
     ][::-1]
 
 

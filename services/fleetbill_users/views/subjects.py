@@ -16,18 +16,18 @@ from fleetbill_runtime.views.event_lists import known_history
 from fleetbill_runtime.views.paging import Position, Rows, holds, page_of, position_of
 from fleetbill_runtime.views.subjects import Sieve, events_of, scan, subjects_of
 from fleetbill_users.domain.licences import orders_of
-from fleetbill_users.domain.rules import NEW, audit_trail
+from fleetbill_users.domain.statuses import NEW, audit_trail
 from fleetbill_users.views import SQL
 
 _WINDOW: Final = 500
 _EVENTS_LOOKED_AT: Final = 20_000
-_PLACES: Final = 2**32  # of one account
+_SUBJECT_HASHES: Final = 2**32  # of one account
 
 
 async def default_type(at: Reading) -> str | None:
     config = await at.config()
     version = config.family.get(config.payer(at.month()) or "", config).find_catalog_version(at.month())
-    return next(iter(version.user_types), None) if version else None
+    return version.catalog.users.default if version and version.catalog.users else None
 
 
 def user_row(name: str, history: Sequence[Event], default: str | None) -> User:
@@ -47,24 +47,24 @@ async def user_list(at: Reading, question: UserSearch) -> Page[User]:
     default, search = await default_type(at), question.search
 
     async def named(names: list[str]) -> list[list[User]]:
-        found = map(user_row, names, await events_of(at, names, at.now), [default] * len(names))
-        return [[row] if question.status in (None, row.status) else [] for row in found]
+        rows = map(user_row, names, await events_of(at, names, at.now), [default] * len(names))
+        return [[row] if question.status in (None, row.status) else [] for row in rows]
 
     async def by_email() -> Rows[User]:
-        """Addresses are in the events, which are read in the order of their places."""
+        """Addresses are in the events, which are read in the order of their subject hashes."""
         start, base = position_of(question) or Position(), account_hash(at.account)
         start = start if start.stage == 1 else Position(1)
-        while search and start.number < _PLACES:
-            first, last = base + start.number, base + _PLACES - 1
-            edge = await at.connection.fetchval(SQL.place_further_on, first, last, _EVENTS_LOOKED_AT)
-            found = await at.connection.fetch(
+        while search and start.number < _SUBJECT_HASHES:
+            first, last = base + start.number, base + _SUBJECT_HASHES - 1
+            edge = await at.connection.fetchval(SQL.hash_further_on, first, last, _EVENTS_LOOKED_AT)
+            matches = await at.connection.fetch(
                 SQL.by_email, first, start.name, last if edge is None else edge, at.account, search, _WINDOW
             )
-            for (place, name), rows in zip(found, await named(subjects_of(found)), strict=True):
-                start = Position(1, name, number=place - base)
+            for (subject_hash, name), rows in zip(matches, await named(subjects_of(matches)), strict=True):
+                start = Position(1, name, number=subject_hash - base)
                 if rows and holds(search, rows[0].email) and not holds(search, name):
                     yield start, rows[0]
-            if len(found) < _WINDOW:
+            if len(matches) < _WINDOW:
                 if edge is None:
                     return
                 start = Position(1, number=edge + 1 - base)
@@ -83,5 +83,5 @@ async def one_user(at: Reading, _: Question) -> User:
 
 async def user_events(at: Reading, question: EventSearch) -> Page[StoredEvent]:
     if question.of_account:
-        return await event_lists.events(at, question, orders_of(await at.config())[1])
+        return await event_lists.events(at, question, orders_of(await at.config()).ignored)
     return await event_lists.subject_events(at, question)

@@ -1,4 +1,4 @@
--- name: place_further_on
+-- name: hash_further_on
 SELECT place FROM events WHERE shelf = 0 AND place BETWEEN $1 AND $2 ORDER BY place OFFSET $3 LIMIT 1;
 
 -- name: by_email
