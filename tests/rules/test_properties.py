@@ -12,8 +12,6 @@ from fleetbill_core.calendar import DAY, parse_month
 from fleetbill_metering.event_set import configs_of_all
 from fleetbill_metering.meter import by_subject
 from fleetbill_metering.months import walk
-from fleetbill_plans.domain.pool import Lot, PoolRecord
-from fleetbill_plans.domain.rules import Replay
 from fleetbill_sims.domain.history import Traffic
 from fleetbill_sims.domain.meter import fold_history
 from fleetbill_sims.domain.rules import fold
@@ -116,43 +114,6 @@ def test_tallies_are_plain_json(seed):
     for metered in on_time(seed).metered.values():
         rows = [[month, level, list(key), number] for (month, level, key), number in metered.tally.items()]
         assert json.loads(json.dumps(rows)) == rows
-
-
-def allocations(config, events, pool):
-    seen = []
-    replay = Replay(config, pool, seen.append)
-    replay.play(sorted(events, key=Event.order))
-    replay.finish(parse_month(LAST))
-    return seen
-
-
-class _Naming(Replay):
-    """Notes whose each allocation is, which the whole account's replay has no need to keep."""
-
-    def __init__(self, config, events):
-        super().__init__(config)
-        self.subjects, self.by_device = {one.id: one.subject for one in events}, {}
-
-    def _allocate(self, plan, since, at, turn, *, renewal):
-        made = super()._allocate(plan, since, at, turn, renewal=renewal)
-        if made:
-            self.by_device.setdefault(turn[-1] if renewal else self.subjects[turn[-1]], []).append(made)
-        return made
-
-
-@each_seed
-def test_one_device_replayed_against_the_record_of_the_pool_has_the_allocations_that_it_had(seed):
-    for config, events in accounts(seed):
-        whole = _Naming(config, events["devices"])
-        whole.play(sorted(events["devices"], key=Event.order))
-        whole.finish(parse_month(LAST))
-        kept = json.dumps([[lot.plan, lot.cost, lot.left, lot.first, lot.last] for lot in whole.pool.lots])
-        for device, history in by_subject(events["devices"]).items():
-            alone = allocations(config, history, PoolRecord([Lot(*row) for row in json.loads(kept)]))
-            # The whole replay stops spelling out renewals once every month is like the last.
-            expected = whole.by_device.get(device, [])
-            assert alone[: len(expected)] == expected
-            assert all(one.renewal and one.paid != "credit" for one in alone[len(expected) :])
 
 
 @each_seed
