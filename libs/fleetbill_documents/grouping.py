@@ -11,7 +11,7 @@ from fleetbill_core.money import amount_text, exact, minor_digits
 
 
 class AccountGroup(NamedTuple):
-    """`account` is None for the lines that concern the whole invoice. They get no heading and no subtotal."""
+    """`account` is None for the lines that concern the whole invoice. They get no subtotal."""
 
     account: str | None
     heading: str
@@ -38,7 +38,7 @@ def account_label(account: str, name: str | None) -> str:
 def by_account(invoice: Invoice) -> list[AccountGroup]:
     """The payer's own usage, each account that it pays for, and then its discounts, commitment and one-offs.
 
-    An invoice with no line for another account is one group.
+    An invoice with no line for another account is one group, with no heading.
     """
     own: list[Line] = []
     common: list[Line] = []
@@ -50,7 +50,7 @@ def by_account(invoice: Invoice) -> list[AccountGroup]:
             (own if line.meter else common).append(line)
 
     def group(account: str | None, name: str | None, lines: list[Line]) -> AccountGroup:
-        heading = account_label(account, name) if account else ""
+        heading = account_label(account, name) if account else name or ""
         return AccountGroup(account, heading, by_section(lines), sum_of(lines, invoice.currency))
 
     if not others:
@@ -58,6 +58,6 @@ def by_account(invoice: Invoice) -> list[AccountGroup]:
     groups = [
         group(invoice.account, invoice.buyer.name, own),
         *(group(account, lines[-1].for_name, lines) for account, lines in sorted(others.items())),
-        group(None, None, common),
+        group(None, "For the whole invoice", common),
     ]
     return [group for group in groups if group.sections]

@@ -16,6 +16,7 @@ EXEMPTIONS: Final = {
     "exempt": "Exempt from tax",
     "outside_scope": "Outside the scope of tax",
 }
+CONTRACT_ITEMS: Final = frozenset({"discount", "commitment"})
 CREDIT_TERMS: Final = "Nothing to pay. This credit is set against later invoices."
 
 
@@ -109,6 +110,8 @@ def _correction(line: Line, retaxed: bool) -> str:
     if retaxed:
         change = "billed again at the new" if exact(line.now.amount) else "taken back at the old"
         return f"Late. {text}: {change} tax rate."
+    if line.item in CONTRACT_ITEMS:  # Their quantity is always 1.
+        return f"Late. {text}: was {grouped(line.was.amount)}, now {grouped(line.now.amount)}."
     return f"Late. {text}: was {_figures(line.was)}, now {_figures(line.now)}."
 
 
@@ -122,7 +125,15 @@ def arithmetic(line: Line) -> list[str]:
     """The steps of a line that no one unit price explains. On a late line they give what it costs now."""
     if line.unit_price is not None:
         return []
+    if line.item in CONTRACT_ITEMS:
+        return [_contract_step(step) for step in line.bands]
     return [_step(step, line.late) for step in line.bands]
+
+
+def _contract_step(step: Step) -> str:
+    if step.quantity == "1" and exact(step.unit_price) == exact(step.amount):
+        return f"{step.label}: {grouped(step.amount)}"
+    return _step(step, late=False)
 
 
 def _step(step: Step, late: bool) -> str:

@@ -28,10 +28,10 @@ def print_invoice(invoice: Invoice) -> None:
         table.add_column(_text(name), justify="right", overflow="fold")
     corrections = wording.corrections(invoice)
     for group in by_account(invoice):
-        if group.account:
+        if group.heading:
             table.add_row(_text(group.heading, "bold"))
         for heading, lines in group.sections.items():
-            _add_section(table, heading, lines, corrections, 2 if group.account else 0)
+            _add_section(table, heading, lines, corrections, 2 if group.heading else 0)
         if group.account:
             table.add_row(
                 _text(f"Subtotal for {group.heading}", "bold"), "", "", _text(grouped(group.subtotal), "bold")

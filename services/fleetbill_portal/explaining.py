@@ -96,11 +96,10 @@ async def explain(
     question = ContributionSearch(
         **dict(paging or Paging(limit=MAX_ROWS)), sides=sides, environments=environments
     )
-    page = await asker.ask(view, question, About(account=invoice.account))
+    about = About(account=line.for_account or invoice.account)
+    page = await asker.ask(view, question, about)
     while paging is None and page.next:
-        more = await asker.ask(
-            view, question.model_copy(update={"after": page.next}), About(account=invoice.account)
-        )
+        more = await asker.ask(view, question.model_copy(update={"after": page.next}), about)
         page.items += more.items
         page.next = more.next
     digits = minor_digits(invoice.currency)

@@ -32,15 +32,20 @@ def check_origin(request: Request) -> None:
 async def _check(visit: Visit, *, operators_only: bool) -> None:
     request, token = visit.request, visit.token
     query = request.query_params
-    for account in filter(
-        None, (visit.named("account"), *query.getlist("account"), *query.getlist("environment"))
-    ):
-        if not token.reaches(account):
+    named = [*query.getlist("account"), *query.getlist("environment")]
+    if (in_path := visit.named("account")) and not token.reaches(in_path):
+        request.scope["paid_months"] = await visit.months_paid_for(in_path)
+        if not visit.paid:
+            named.insert(0, in_path)
+    for account in named:
+        if account and not token.reaches(account):
             raise NotFoundError(f"There is no account {account[:256]!r}.")
     if operators_only and not token.operator:
         raise ProblemError(403, "This is for operators, and the token is an account's.")
     if request.method in _READING:
         return
+    if visit.paid:
+        raise ProblemError(403, "A payer may read the accounts that are billed to it, but not change them.")
     if token.read_only and request.scope["path"] != "/sign-out":
         raise ProblemError(403, "The token is read-only.")
     if visit.session is not None:

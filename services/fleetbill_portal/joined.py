@@ -19,6 +19,7 @@ from fleetbill_contracts.views import accounts, devices, events, operations
 from fleetbill_contracts.views.asking import (
     Asked,
     BadQuestionError,
+    MonthPaging,
     OfMonth,
     Page,
     Paging,
@@ -35,6 +36,7 @@ from fleetbill_contracts.views.operations import (
     RejectedRecord,
     ServiceState,
 )
+from fleetbill_core.calendar import month_of, month_text
 from fleetbill_core.money import exact, minor_digits, number_text
 from fleetbill_portal.links import UnavailableError
 from fleetbill_portal.visits import Visit
@@ -85,6 +87,22 @@ async def _in_use(visit: Visit, services: Sequence[str]) -> list[str]:
             async with asyncio.timeout(_KAFKA_TIMEOUT_S):
                 ends = await visit.replica.cluster.input_ends()
     return [name for name in services if name in billing_services_in_use(ends)]
+
+
+async def if_in_use(view: View[Asked, Page[Row]], visit: Visit, question: Asked) -> Page[Row]:
+    """An optional meter need not run until its topic has a record. Until then, its lists are empty."""
+    try:
+        return await visit.ask(view, question, visit.subject)
+    except UnavailableError:
+        if await _in_use(visit, [view.service]):
+            raise
+        return Page(items=[])
+
+
+async def consumption_records(visit: Visit, question: MonthPaging) -> Page[StoredEvent]:
+    month = question.period or month_text(month_of(visit.replica.clock()))
+    search = EventSearch(**question.model_dump(exclude={"period"}), through=month, traffic="last month")
+    return await if_in_use(events.EVENTS.of("consumption"), visit, search)
 
 
 async def service_states(visit: Visit, _: Question) -> Page[ServiceState]:

@@ -2,18 +2,27 @@
 
 import hmac
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Annotated
 
 from fastapi import Depends, Request
 
-from fleetbill_contracts.views.asking import About, Answer, Asked, View
+from fleetbill_contracts.views import accounts
+from fleetbill_contracts.views.asking import About, Answer, Asked, NotFoundError, Question, View
 from fleetbill_portal.addresses import id_in
 from fleetbill_portal.links import Links, links_of
+from fleetbill_portal.payers import PaidMonths
 from fleetbill_portal.tokens import Token
 from fleetbill_runtime.replica import Replica
 
-SUBJECTS = ("device", "sim", "user", "order")  # the names that a subject has in a path
+SUBJECTS = (
+    "device",
+    "sim",
+    "user",
+    "order",
+    "discount",
+    "consumer",
+)  # the names that a subject has in a path
 
 
 @dataclass
@@ -40,6 +49,11 @@ class Visit:
         return self.request.scope.get("session_secret")
 
     @property
+    def paid(self) -> PaidMonths | None:
+        """Set if the token is a payer's, and the path names an account that is billed to it."""
+        return self.request.scope.get("paid_months")
+
+    @property
     def csrf(self) -> str:
         return hmac.digest((self.session or "").encode(), b"csrf", "sha256").hex()
 
@@ -48,8 +62,8 @@ class Visit:
 
     @cached_property
     def account(self) -> str:
-        """An account's token asks about that account even where the path names none."""
-        return self.token.account or self.named("account")
+        """An account's token asks about its own account, unless the guard has let it in as a payer."""
+        return self.named("account") if self.paid else self.token.account or self.named("account")
 
     @cached_property
     def subject(self) -> str:
@@ -64,7 +78,17 @@ class Visit:
         fresh: bool = False,
     ) -> Answer:
         about = About(account=self.account, subject=subject, fresh=fresh)
-        return await self.links.ask(view, question or view.question(), about)
+        asked = question or view.question()
+        ask = partial(self.links.ask, view, asked, about)
+        return await (self.paid.read(view, asked, ask) if self.paid else ask())
+
+    async def months_paid_for(self, account: str) -> PaidMonths | None:
+        """The months in which another account is billed to the token's."""
+        try:
+            billed = await self.links.ask(accounts.ACCOUNT, Question(), About(account=account))
+        except NotFoundError:
+            return None
+        return PaidMonths.of(billed, self.token.account or "")
 
 
 async def _visit(request: Request) -> Visit:

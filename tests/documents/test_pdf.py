@@ -102,7 +102,10 @@ def test_an_amount_of_forty_digits_is_summed_and_shown_whole():
 
 
 def test_every_page_of_a_long_invoice_has_its_headings_and_number_and_no_line_is_lost():
-    lines = [line(meter="sims", group=f"g{n // 70}", description=f"Fee {n}.") for n in range(200)]
+    lines = [
+        line(meter="sims", item="sim_access", group=f"g{n // 70}", description=f"Fee {n}.")
+        for n in range(200)
+    ]
     found = pages(render_pdf(invoice(*lines)))
     assert len(found) > 4
     assert re.findall(r"Fee (\d+)\.", " ".join(found)) == [str(n) for n in range(200)]

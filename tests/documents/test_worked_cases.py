@@ -37,7 +37,8 @@ def test_the_ubl_passes_en_16931_and_has_the_invoice_s_amounts(name):
         assert broken_rules(document) == []
         sign, kind = (-1, "CreditNote") if Fraction(invoice.total) < 0 else (1, "Invoice")
         amounts = [sign * Fraction(text) for text in texts(document, f"{kind}Line/LineExtensionAmount")]
-        assert amounts == [Fraction(line.amount) for line in invoice.lines]
+        by_id = dict(zip(texts(document, f"{kind}Line/ID"), amounts, strict=True))
+        assert by_id == {line.id: Fraction(line.amount) for line in invoice.lines}
         assert texts(document, "PayableAmount") == [invoice.total[1:] if sign < 0 else invoice.amount_due]
 
 

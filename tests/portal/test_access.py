@@ -9,7 +9,7 @@ from fleetbill_portal.api import routers as api
 from fleetbill_portal.pages import routers as pages
 from fleetbill_runtime.views.answering import handlers_of
 from tests.portal.client import every_row, read, refusal
-from tests.portal.world import SECOND, THIS_MONTH
+from tests.portal.world import FIRST, SECOND, THIS_MONTH
 
 ROUTES = [
     (method, route.path)
@@ -20,7 +20,7 @@ ROUTES = [
 ]
 # Written out, so that the test does not take the code's word for it.
 FOR_OPERATORS = re.compile(
-    r"^/v1/events$|/operations|/(configure|tier|credits/add|confirm|adjust|events/void)$"
+    r"^/v1/events$|/operations|/(configure|tier|credits/add|confirm|adjust|events/void|discounts/grant|credit/refund)$|/discounts/.*/end$"
 )
 OF_NOBODY = {
     "/",
@@ -40,6 +40,7 @@ def kestrels(operator):
     """Fills in a route's path with things of the account kestrel."""
     [invoice] = read(operator, "/v1/invoices", account="kestrel", period=SECOND)
     names = {"account": "kestrel", "device": "lorry-01", "sim": "8900100000000000001", "user": "it"}
+    names |= {"discount": "launch", "consumer": "lorry-01"}
     return lambda path: path.format(
         **names, order="order-1041", number=invoice["number"], line="1", period=THIS_MONTH
     )
@@ -127,6 +128,93 @@ def test_a_payer_is_not_shown_who_is_in_its_environments(portal, operator):
     assert len(read(own, viewers(own))["parts"]) == len(read(operator, viewers(own))["parts"])
     assert read(own, viewers(own), search="qa@")["parts"] == []
     refusal(own.get(f"{viewers(own)}/events?subject=qa&environment=kestrel-test"), 404)
+
+
+def walk(client, account, period=THIS_MONTH):
+    """The answers to every GET under an account, by path."""
+    names = {"device": "d", "sim": f"{account}-sim", "user": f"{account}-user", "consumer": f"{account}-sim"}
+    names |= {"account": account, "period": period, "line": "1"}
+    paths = [
+        path for method, path in ROUTES if method == "GET" and "{account}" in path and "/do/" not in path
+    ]
+    return {path: client.get(path.format(**names), params={"period": period}) for path in paths}
+
+
+def test_a_payer_reads_the_accounts_billed_to_it_and_changes_none(portal, kestrels):
+    dealer = portal.client("dealer")
+    listed = [row["account"] for row in every_row(dealer, "/v1/accounts", limit=1)]
+    assert (
+        listed
+        == [row["account"] for row in read(dealer, "/v1/accounts")]
+        == ["dealer", "alpha", "beta", "gamma"]
+    )
+    for path, response in walk(dealer, "alpha").items():
+        lacks = "/lines/" in path or "{device}" in path  # It has no lines of its own, and no device.
+        assert response.status_code == 200 or (lacks and response.status_code == 404), path
+    for path in (
+        "sims",
+        "sims/alpha-sim",
+        "roaming",
+        "consumption",
+        "users",
+        "sims/alpha-sim/events",
+    ):
+        assert (
+            read(dealer, f"/v1/accounts/alpha/{path}")
+            == read(portal.client("alpha"), f"/v1/accounts/alpha/{path}")
+            != []
+        )
+    for method, path in ROUTES:
+        if method != "GET" and "{account}" in path:
+            refusal(dealer.request(method, kestrels(path.replace("{account}", "alpha")), **INVALID), 403)
+    assert "/do/" not in dealer.get("/accounts/alpha/sims/alpha-sim").text
+    assert {response.status_code for response in walk(dealer, "kestrel").values()} == {404}
+
+
+def test_a_payer_reads_nothing_of_the_months_that_it_does_not_pay(portal, operator):
+    dealer = portal.client("dealer")
+    for account, paid, unpaid in (
+        ("beta", SECOND, FIRST),
+        ("gamma", FIRST, SECOND),
+        ("gamma", FIRST, THIS_MONTH),
+    ):
+        [invoice] = read(
+            operator, "/v1/invoices", account=account, period=FIRST if account == "beta" else SECOND
+        )
+        private = re.compile(
+            f'bucket-{unpaid}|"time":"{unpaid}|"period":"{unpaid}","(state|metric|rate_plan)|'
+            f"private-fee|{invoice['number']}"
+        )
+        assert private.search(
+            operator.get(f"/v1/accounts/{account}/consumption-subjects?period={unpaid}").text
+        )
+        for period in (paid, unpaid):
+            for path, response in walk(dealer, account, period).items():
+                assert response.status_code in (200, 404, 409) and not private.search(response.text), path
+        assert read(dealer, f"/v1/accounts/{account}/consumption", period=paid)
+        assert dealer.get(f"/accounts/{account}/sims?period={paid}").status_code == 200
+        assert "not billed to you" in refusal(dealer.get(f"/v1/accounts/{account}/sims?period={unpaid}"), 404)
+        refusal(dealer.get(f"/v1/invoices/{invoice['number']}"), 404)
+        refusal(dealer.get(f"/v1/invoices?account={account}"), 404)
+
+
+def test_a_billed_account_sees_its_usage_and_nothing_of_its_payer_or_the_others(portal, operator):
+    alpha = portal.client("alpha")
+    [invoice] = read(operator, "/v1/invoices", account="dealer", period=SECOND)
+    for other in ("dealer", "beta"):
+        assert {response.status_code for response in walk(alpha, other).values()} == {404}
+    for method, path in ROUTES:
+        if "{number}" in path:
+            assert (
+                alpha.request(method, path.format(number=invoice["number"], line="1")).status_code == 404
+            ), path
+    lists = [alpha.get(path) for path in OF_NOBODY - {"/sign-out"}]
+    for response in (*walk(alpha, "alpha", SECOND).values(), *lists):
+        assert not re.search(
+            f"Partner margin|Dealer Networks|beta|gamma|{invoice['number']}", response.text
+        ), response.url
+    paid, own = (read(client, "/v1/accounts/alpha/charges") for client in (portal.client("dealer"), alpha))
+    assert all(row["amount"] for row in paid) and own == [row | {"amount": None} for row in paid] != []
 
 
 def test_a_session_changes_nothing_without_its_csrf_token(portal, kestrels):

@@ -8,6 +8,8 @@ from urllib.parse import urlsplit
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from fleetbill_documents.wording import period_name
+from fleetbill_portal.actions.table import ACTIONS
 from fleetbill_portal.addresses import address
 from tests.portal.client import read
 from tests.portal.world import FIRST, ODD, SCRIPT, SECOND, THIS_MONTH
@@ -104,6 +106,23 @@ def test_an_operator_makes_a_prepay_account_whose_first_plan_needs_credits(porta
     page.get_by_label("Credits").fill("2")
     page.get_by_role("button", name="Buy credits").click()
     expect(page.locator("#movements")).to_contain_text("8.20")
+
+
+def test_an_operator_grants_and_ends_a_discount_and_every_form_opens(portal, new_account, signed_in):
+    account = new_account().account
+    page = signed_in(portal.token(), f"/accounts/{account}")
+    page.get_by_role("link", name="Grant a discount").click()
+    page.get_by_label("Discount id").fill("launch")
+    page.get_by_label("Percent").fill("12.5")
+    page.get_by_role("button", name="Grant a discount").click()
+    expect(page.locator("#discounts")).to_contain_text("12.5%")
+    page.get_by_role("link", name="End", exact=True).click()
+    page.get_by_role("button", name="End the discount").click()
+    expect(page.locator("#discounts")).to_contain_text(f"in {period_name(THIS_MONTH)}")
+    for action in ACTIONS.values():
+        assert page.request.get(portal.url + address("accounts", account, "do", *action.steps("x"))).ok, (
+            action.path
+        )
 
 
 def test_names_stay_text_and_every_page_fits_a_phone(portal, operator, signed_in):

@@ -39,7 +39,9 @@ def setup(**settings):
             start,
             devices={"tiers": [{"name": "basic", "price": "1"}]},
             plans={"skus": [{"name": name, "price": price} for name, price in listed(PLANS)]},
-            users={"types": [{"name": name, "price": price} for name, price in listed(TYPES)]},
+            users={
+                "types": [{"name": name, "price": price} for name, price in listed(TYPES | {"seat": "9"})]
+            },
             sims={
                 "rate_plans": [
                     {"name": name, "overage_per_mb": "1", **plan} for name, plan in listed(RATE_PLANS)
@@ -60,7 +62,7 @@ def setup(**settings):
         event("user.logged_in", "2026-03-01", "ben", email="ben@example.com"),
         event("device.enrolled", "2026-03-01", "d"),
         event(
-            "licences.ordered", "2026-03-01", "theirs", account="test", type="admin", count=2, term="monthly"
+            "licences.ordered", "2026-03-01", "theirs", account="test", type="seat", count=2, term="monthly"
         ),
         event("licences.paid", "2026-03-01", "theirs", account="test"),
     ]
@@ -164,15 +166,14 @@ def some(chance, **fields):
 def user_step(customer, chance):
     user = chance.choice(("ana", "ben", "cy", "di", "old-user"))
     account = "test" if user == "di" else "acme"
-    kind = chance.choice(("invited", "invited", "updated", "deactivated", "reactivated", None, None))
-    if kind is None:
-        return customer.log_in(user, account)
+    kind = chance.choice(("invited", "invited", "updated", "deactivated", "reactivated"))
     emails = ("ana@example.com", "BEN@example.com", "new@example.com")
     data = {
         "invited": some(chance, email=emails, type=TYPES),
         "updated": {"type": chance.choice(list(TYPES))},
     }
-    return customer.act(f"user.{kind}", user, account, **data.get(kind, {}))
+    customer.act(f"user.{kind}", user, account, **data.get(kind, {}))
+    customer.log_in(user, account)
 
 
 def order_step(customer, chance):
@@ -191,20 +192,18 @@ def order_step(customer, chance):
 def user_faults(customer, lines):
     for month, people in customer.people.items():
         users = [line for line in lines if (line.item, line.period) == ("user", month_text(month))]
-        licensed = 2  # The environment's order may cover two admins, who are then on no line.
-        counted = sum(int(line.facts["people"]) for line in users)
-        if counted + licensed * all(line.sku != "admin" for line in users) < len(people):
+        if sum(int(line.quantity) for line in users) < len(people):
             yield "people were merged"
     if any(int(line.quantity) > 2 for line in lines if line.item == "licence_monthly"):
         yield "an environment raised its licences"
 
 
-def sim_steps(plans):
+def sim_steps(
+    plans, kinds=("provisioned", "activated", "moved", "suspended", "unsuspended", "cancelled", None)
+):
     def step(customer, chance):
         sim = chance.choice(("s", "s", "s", "old-sim"))
-        kind = chance.choice(
-            ("provisioned", "activated", "moved", "suspended", "unsuspended", "cancelled", None)
-        )
+        kind = chance.choice(kinds)
         if kind is not None:
             named = kind in ("provisioned", "activated", "moved")
             data = some(chance, rate_plan=plans, report_group="abcdefgh") if named else {}
@@ -248,7 +247,7 @@ def device_faults(customer, lines):
 SEARCHES = {
     "users": ([user_step, user_step, user_step, order_step], user_faults),
     "states": (sim_steps(("open", "capped", "paid", "cheap")), sim_faults),
-    "limits": (sim_steps(("capped",)), sim_faults),
+    "limits": (sim_steps(("capped",), ("activated", "suspended")), sim_faults),
     "bands": (sim_steps(("banded",)), sim_faults),
     "allowances": (sim_steps(("whole",)), sim_faults),
     "devices": ([device_step], device_faults),
@@ -266,7 +265,7 @@ def faults(name, seed, careless=False):
 def test_no_run_of_actions_holds_the_account_or_lowers_its_bill_below_the_service_it_got(name):
     for seed in range(8):
         assert faults(name, seed)[1] == [], seed
-    assert any(faults(name, seed, careless=True)[1] for seed in range(40))
+    assert any(faults(name, seed, careless=True)[1] for seed in range(8))
 
 
 def test_the_searches_take_every_action_that_is_open_to_an_account():

@@ -9,10 +9,10 @@ from types import SimpleNamespace
 import pytest
 
 from fleetbill_cli.explanations import Stores
+from fleetbill_contracts.sections import ITEMS
 from fleetbill_contracts.views import accounts
 from fleetbill_contracts.views.asking import About, OfMonth, Paging
 from fleetbill_portal.explaining import explain
-from fleetbill_rating.domain.descriptions import _WORDING
 from tests.portal.world import installed
 from tests.support.events import catalog, event
 from tests.support.fleets import months_of, random_fleet, setup_of
@@ -67,11 +67,33 @@ def rare_kinds():
     ]
 
 
+def contract_kinds():
+    """A payer with a discount and a commitment, and two accounts with roaming and consumption."""
+    plan = {"name": "p", "access_fee": "2", "roaming": {"world": "0.9"}}
+    yield catalog(
+        name="contracts",
+        sims={"rate_plans": [plan], "zones": [{"name": "world", "countries": ["US"]}]},
+        consumption={"metrics": [{"name": "sms", "price": "0.05", "variants": {"premium": "0.4"}}]},
+    )
+    configure = partial(event, "account.configured", "2026-03-01", catalog="contracts")
+    yield configure(account="payer", commitment="100")
+    yield event("discount.granted", "2026-03-01", "d", account="payer", percent="10", **{"from": "2026-03"})
+    for account, payer in (("paid", "payer"), ("later", None)):
+        yield configure(account=account, billed_to=payer)
+        yield event("sim.activated", "2026-03-02", "s", account=account, rate_plan="p")
+        yield event("sim.traffic", "2026-03-04", "s", account=account, bytes=5_000_000, country="US")
+        yield event(
+            "consumption.recorded", "2026-03-04", "s", account=account, metric="sms", variant="premium"
+        )
+        yield event("account.adjusted", "2026-03-04", "fee", account=account, amount="3", description="Fee")
+
+
 def backdated_config():
     """They change closed months with no event of any subject: a price, a limit, a payer and a tax rate."""
     return [
         rare_catalog("4", "2026-04-01", max_kb=1),
         event("account.configured", "2026-03-01", account="twin", environment_of="rare"),
+        event("account.configured", "2026-03-01", account="later", billed_to="payer"),
         event("account.configured", "2026-03-01", account="account-0", tax_rate="3", tax_exemption=None),
     ]
 
@@ -85,7 +107,7 @@ def billed(servers, tmp_path_factory):
     most, tenth = len(rest) * 7 // 10, len(rest) // 10
     with installed(servers, tmp_path_factory) as installation:
         installation.start()
-        installation.publish([*setup, *rest[:most], *rare_kinds()])
+        installation.publish([*setup, *rest[:most], *rare_kinds(), *contract_kinds()])
         installation.close(MONTHS[1])
         installation.publish(rest[most : most + tenth])
         installation.close(MONTHS[2])
@@ -103,14 +125,16 @@ def assert_traced(why):
     parts = [*why.parts, *why.common]
     assert (Fraction(why.untraced), Fraction(why.elsewhere)) == (0, 0), why.model_dump_json(indent=1)
     assert sum(Fraction(part.amount) for part in parts) + Fraction(why.rounding) == Fraction(why.line.amount)
-    if not why.line.item.endswith(("overage", "traffic")):  # where a pool's bytes are rounded up too
+    if not why.line.item.endswith(
+        ("overage", "traffic", "roaming")
+    ):  # where a pool's bytes are rounded up too
         assert abs(Fraction(why.rounding)) <= Fraction(101, 10_000)
 
 
 def test_the_parts_of_every_kind_of_line_add_up_to_it(billed):
     for why in billed.now.values():
         assert_traced(why)
-    assert {why.line.item for why in billed.now.values()} == {*_WORDING, "one_off"}
+    assert {why.line.item for why in billed.now.values()} == set(ITEMS)
     assert sum(why.line.late for why in billed.now.values()) > 50
 
 

@@ -6,6 +6,7 @@ from fractions import Fraction
 import pytest
 from pypdf import PdfReader
 
+from fleetbill_contracts.sections import SECTIONS
 from fleetbill_core.calendar import day_text, first_day, month_text
 from fleetbill_portal.addresses import address
 from fleetbill_runtime.views.paging import Position, cursor_of
@@ -94,9 +95,7 @@ def test_spend_by_meter_adds_up_to_each_invoice(operator):
         (FIRST, True),
     ]
     for one in months:
-        assert sum(
-            Fraction(one[meter]) for meter in ("devices", "plans", "sims", "users", "one_off")
-        ) == Fraction(one["subtotal"])
+        assert sum(Fraction(one[meter]) for meter in SECTIONS) == Fraction(one["subtotal"])
 
 
 def test_accounts_are_found_by_id_or_name(operator):
@@ -259,7 +258,9 @@ def test_operators_see_lag_holds_ignored_events_dead_letters_and_closes(operator
         ("no-such-order", "there is no such order"),
     ]
     assert rows("dead-letters", "topic", "excerpt") == [("devices", f"=1+1 {SCRIPT}")]
-    assert rows("closes", "period", "finished", "issued") == [(SECOND, True, 4), (FIRST, True, 4)]
+    assert rows("closes", "period", "finished", "issued") == [
+        (period, True, len(read(operator, "/v1/invoices", period=period))) for period in (SECOND, FIRST)
+    ]
 
 
 @pytest.mark.parametrize("name", ODD_SUBJECTS)

@@ -29,7 +29,7 @@ def test_generated_requests_get_a_described_answer(portal, operator, new_account
     [invoice] = read(operator, "/v1/invoices", account="kestrel", period=SECOND)
     account = "kestrel" if operation.method == "get" else new_account(payment="postpay").account
     known = {"device": "lorry-01", "sim": "8900100000000000001", "user": "it", "number": invoice["number"]}
-    known |= {"line": "1", "period": THIS_MONTH}
+    known |= {"line": "1", "period": THIS_MONTH, "consumer": "lorry-01"}
 
     @settings(max_examples=EXAMPLES, phases=[Phase.generate], suppress_health_check=list(HealthCheck))
     @given(

@@ -2,10 +2,12 @@
 
 import secrets
 import time
+from functools import partial
 
 from fleetbill_cli.demo_fleet import demo_events
 from fleetbill_core.calendar import DAY, date_of, month_of, month_text
-from tests.support.events import event
+from tests.documents.samples import SELLER
+from tests.support.events import catalog, configured, event
 from tests.support.installation import Installation
 
 RUNNING = month_of(time.time_ns())
@@ -42,14 +44,77 @@ def odd_account():
     yield at("licences.paid", 8, "no-such-order")
 
 
+def reseller_accounts():
+    """dealer pays for alpha throughout, for beta from the second month, and for gamma in the first month only."""
+    roaming = {
+        "name": "m2m",
+        "access_fee": "2",
+        "included_kb": 10240,
+        "overage_per_mb": "0.5",
+        "roaming": {"world": "0.9"},
+    }
+    sms = {"name": "sms", "unit": "messages", "price": "0.05", "variants": {"premium": "0.40"}}
+    storage = {
+        "name": "storage",
+        "unit": "GB",
+        "aggregate": "peak",
+        "price": {"mode": "package", "size": "10", "each": "3"},
+    }
+    yield catalog(
+        "2020-01",
+        name="wholesale",
+        currency="EUR",
+        seller=SELLER.model_dump(exclude_none=True),
+        sims={"rate_plans": [roaming], "zones": [{"name": "world", "countries": ["US", "BR"]}]},
+        users={"types": [{"name": "staff", "price": "10"}]},
+        consumption={"metrics": [sms, storage]},
+    )
+    start, settings = f"{FIRST}-01", {"catalog": "wholesale", "address": {"country": "DE"}, "tax_rate": "19"}
+    yield configured(start, account="dealer", name="Dealer Networks", commitment="500", **settings)
+    yield configured(start, account="alpha", name="Alpha Meters", billed_to="dealer", **settings)
+    yield configured(start, account="beta", name="Beta Pumps", **settings)
+    yield configured(f"{SECOND}-01", account="beta", billed_to="dealer")
+    yield configured(start, account="gamma", name="Gamma Gates", billed_to="dealer", **settings)
+    yield configured(f"{SECOND}-01", account="gamma", billed_to=None)
+    yield configured(start, account="leaver", last_month=FIRST, **settings | {"tax_rate": "0"})
+    yield event("account.adjusted", start, "goodwill", account="leaver", amount="-30", description="Goodwill")
+    margin = {"percent": "20", "from": FIRST, "description": "Partner margin"}
+    yield event("discount.granted", start, "margin", account="dealer", **margin)
+    yield event("user.logged_in", start, "dealer-staff", account="dealer")
+    yield event(
+        "account.adjusted", f"{FIRST}-03", "private-fee", account="beta", amount="9", description="Setup"
+    )
+    for account in ("alpha", "beta", "gamma"):
+        at = partial(event, account=account)
+        yield at("sim.activated", start, f"{account}-sim", rate_plan="m2m")
+        yield at("user.logged_in", start, f"{account}-user")
+        for month in (FIRST, SECOND, THIS_MONTH):
+            day = f"{month}-01"
+            for country, megabytes in (("US", 3), ("BR", 2), ("DE", 12)):
+                yield at("sim.traffic", day, f"{account}-sim", bytes=megabytes * 2**20, country=country)
+            yield at("consumption.recorded", day, f"{account}-sim", metric="sms", quantity="120")
+            yield at(
+                "consumption.recorded", day, f"{account}-sim", metric="sms", quantity="5", variant="premium"
+            )
+            yield at("consumption.recorded", day, f"bucket-{month}", metric="storage", quantity="14.5")
+
+
 def populate(installation):
     """Closes two months, the second with late lines; then sends what is too late for both."""
     on_time, late = demo_events(date_of(time.time_ns() // DAY))
     installation.publish(
-        [*on_time, *odd_account(), event("account.configured", f"{FIRST}-01", account="empty")]
+        [
+            *on_time,
+            *odd_account(),
+            *reseller_accounts(),
+            event("account.configured", f"{FIRST}-01", account="empty"),
+        ]
     )
     installation.close(FIRST)
-    installation.publish(late)
+    late_sms = event(
+        "consumption.recorded", f"{FIRST}-20", "alpha-sim", account="alpha", metric="sms", quantity="40"
+    )
+    installation.publish([*late, late_sms])
     installation.close(SECOND)
     installation.publish(
         [

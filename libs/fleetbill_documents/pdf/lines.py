@@ -40,9 +40,10 @@ class _Table:
 
     def add_account(self, group: AccountGroup) -> None:
         above, subtotal = [self._head], []
-        if group.account:
+        if group.heading:
             self._headings += [_GAP, _account_heading(group.heading)]
             above.append(_account_heading(f"{group.heading}, continued"))
+        if group.account:
             subtotal = [_sum(f"Subtotal for {group.heading}", group.subtotal, theme.ACCOUNT_SUM)]
         last = next(reversed(group.sections), None)
         for title, lines in group.sections.items():

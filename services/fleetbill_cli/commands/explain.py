@@ -9,6 +9,7 @@ from fleetbill_cli import connecting, output
 from fleetbill_cli.explanations import from_portal, from_stores
 from fleetbill_core.money import exact, number_text
 from fleetbill_documents import wording
+from fleetbill_documents.grouping import account_label
 from fleetbill_documents.wording import grouped
 from fleetbill_portal.explaining import UNTRACED, Explanation
 from fleetbill_runtime.config.environment import load_settings
@@ -37,8 +38,10 @@ def _rows(why: Explanation, most: int | None) -> Iterator[list[str]]:
 def _print(why: Explanation, most: int | None) -> None:
     line = why.line
     group = f" (report group {line.group})" if line.group else ""
+    account = f", for {account_label(line.for_account, line.for_name)}" if line.for_account else ""
     output.result(
-        f"Line {line.id}: {line.description}{group}: {grouped(line.amount)} {why.currency}", "bold cyan"
+        f"Line {line.id}: {line.description}{group}{account}: {grouped(line.amount)} {why.currency}",
+        "bold cyan",
     )
     for text in filter(None, (why.correction, why.rule, *(f"  {step}" for step in why.arithmetic))):
         output.result(text)

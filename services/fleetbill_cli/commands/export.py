@@ -14,9 +14,11 @@ import typer
 from fleetbill_cli import output
 from fleetbill_cli.options import month_value
 from fleetbill_cli.saving import save, writing
-from fleetbill_contracts.invoices import Invoice
+from fleetbill_contracts.invoices import Invoice, PaidOutCredit
+from fleetbill_core.calendar import parse_month
 from fleetbill_core.errors import RefusedError
 from fleetbill_documents.formats import FILE_TYPES, OF_MANY, render
+from fleetbill_documents.journal import journal_text
 
 _STANDARD_OUTPUT: Final = "-"
 
@@ -33,6 +35,7 @@ class Report:
     format: Format
     out: str
     invoices: int = 0
+    payouts: int = 0
     files: list[str] = field(default_factory=list)
     refused: list[dict[str, str | None]] = field(default_factory=list)
 
@@ -74,7 +77,7 @@ def command(
     if to_folder:
         _write_folder(invoices, report)
     else:
-        _write_file(invoices, report, bom)
+        _write_file(invoices, report, bom, _payouts(account, period) if kind is Format.JOURNAL else [])
     _tell(report, as_json, filtered=bool(account or period))
     if report.refused:
         raise typer.Exit(1)
@@ -101,13 +104,28 @@ def _write_folder(invoices: Iterable[Invoice], report: Report) -> None:
             report.invoices += 1
 
 
-def _write_file(invoices: Iterable[Invoice], report: Report, bom: bool) -> None:
+def _payouts(account: str | None, period: str | None) -> list[PaidOutCredit]:
+    # These load the database client, which a mistake in the options should not wait for.
+    from fleetbill_cli import connecting
+    from fleetbill_invoicing.store.refunds import refunds
+    from fleetbill_runtime.config.environment import load_settings
+    from fleetbill_runtime.postgres.store import Store
+
+    async def read() -> list[PaidOutCredit]:
+        async with Store(load_settings(), "invoicing") as store:
+            return await refunds(store, account, parse_month(period) if period else None)
+
+    return connecting.run(read())
+
+
+def _write_file(invoices: Iterable[Invoice], report: Report, bom: bool, payouts: list[PaidOutCredit]) -> None:
     def counted() -> Iterator[Invoice]:
         for invoice in invoices:
             report.invoices += 1
             yield invoice
 
-    text = OF_MANY[report.format](counted())
+    report.payouts = len(payouts)
+    text = journal_text(counted(), payouts) if payouts else OF_MANY[report.format](counted())
     chunks = (piece.encode() for piece in chain(["\ufeff"] if bom else [], text))
     if report.out == _STANDARD_OUTPUT:
         sys.stdout.buffer.writelines(chunks)
@@ -122,7 +140,7 @@ def _tell(report: Report, as_json: bool, filtered: bool) -> None:
         output.say(f"{refusal['account']}: {refusal['reason']}", "red")
     if report.refused and report.format is Format.UBL:
         output.say("An issued invoice never changes: new settings apply to later invoices only.")
-    if not report.invoices and not report.refused:
+    if not (report.invoices or report.refused or report.payouts):
         hint = "matches; `fleetbill invoices` lists them" if filtered else "exists yet; close a month first"
         output.say(f"No issued invoice {hint}.", "yellow")
     if as_json:
@@ -130,4 +148,9 @@ def _tell(report: Report, as_json: bool, filtered: bool) -> None:
     elif report.out != _STANDARD_OUTPUT:
         refused = f"; {len(report.refused):,} refused" if report.refused else ""
         plural = "" if report.invoices == 1 else "s"
-        output.result(f"Wrote {report.invoices:,} invoice{plural} to {report.out}{refused}.")
+        payouts = (
+            f" and {report.payouts:,} payout{'' if report.payouts == 1 else 's'} of credit"
+            if report.payouts
+            else ""
+        )
+        output.result(f"Wrote {report.invoices:,} invoice{plural}{payouts} to {report.out}{refused}.")

@@ -4,7 +4,8 @@ from typing import Annotated, Final, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, StringConstraints, create_model, model_validator
 
-from fleetbill_contracts.fields import Name, Signed, Text, Unsigned
+from fleetbill_contracts.fields import AboveZero, Name, Period, Signed, Text, Unsigned
+from fleetbill_contracts.own_lines import MeterName
 from fleetbill_contracts.settings import AccountSettings
 
 MOST_AT_ONCE: Final = 1_000_000
@@ -79,6 +80,38 @@ class Adjustment(Body):
     reference: Name = Field(description="Adjustments of one month with one reference share a line.")
     amount: Signed = Field(description="Negative for a credit. Tax is added.")
     description: Annotated[Text, Field(min_length=1, max_length=2000, description="As the invoice shows it.")]
+
+
+class LicencePayment(Body):
+    invoice: bool | None = Field(
+        default=None,
+        strict=True,
+        title="Put the first term on the invoice",
+        description="Otherwise it counts as paid at checkout.",
+    )
+
+
+class Payout(Body):
+    reference: Name = Field(description="Such as that of the bank transfer.")
+    amount: AboveZero = Field(description="At most the account's credit.")
+
+
+class Discount(Body):
+    discount: Name = Field(title="Discount id", description="The invoice shows it as the line's reference.")
+    percent: AboveZero | None = Field(default=None, description="Give a percent or an amount.")
+    amount: AboveZero | None = Field(default=None, description="Taken off each month, before tax.")
+    first: Period = Field(alias="from", title="First month", description="Such as 2026-04.")
+    through: Period | None = Field(default=None, title="Last month", description="With none, it never ends.")
+    meter: MeterName | None = Field(default=None, description="With none, it applies to all meters.")
+    description: Annotated[Text, Field(max_length=2000)] | None = Field(
+        default=None, description="As the invoice shows it."
+    )
+
+
+class DiscountEnd(Body):
+    through: Period = Field(
+        title="Last month", description="Such as 2026-04. The discount still applies in it."
+    )
 
 
 class TierChoice(Body):

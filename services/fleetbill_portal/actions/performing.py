@@ -14,10 +14,12 @@ from fleetbill_contracts.topics import REPORTER_OF, TYPE_PREFIX, VOID
 from fleetbill_contracts.views import accounts, events
 from fleetbill_contracts.views.accounts import Account
 from fleetbill_contracts.views.events import Proposal
-from fleetbill_core.calendar import instant_text
+from fleetbill_core.calendar import Instant, instant_text
 from fleetbill_core.errors import RefusedError
 from fleetbill_core.money import exact, price_text
-from fleetbill_portal.actions.bodies import Body, Purchase
+from fleetbill_portal.actions import contracts
+from fleetbill_portal.actions.bodies import Body, Discount, DiscountEnd, Payout, Purchase
+from fleetbill_portal.actions.leases import turn_for
 from fleetbill_portal.actions.table import Action
 from fleetbill_portal.addresses import address
 from fleetbill_portal.idempotency import Key
@@ -49,14 +51,26 @@ async def perform(visit: Visit, action: Action, given: object, key_text: str | N
     """Returns once Kafka has the event."""
     try:
         body = action.body.model_validate(given)
-        event = _event(visit, action, body)
+        event = _event(visit, action, await _data(visit, body))
     except ValidationError as error:
-        raise invalid(mistakes(error, list(action.body.model_fields))) from None
+        raise invalid(
+            mistakes(error, [field.alias or name for name, field in action.body.model_fields.items()])
+        ) from None
     except InvalidEventError as error:
         raise invalid(
             (path[1:] if path[:1] == ("data",) else path, cause) for path, cause in error.mistakes
         ) from None
     key = Key.of(visit, key_text, body.model_dump_json(exclude_unset=True).encode())
+    async with turn_for(visit, event):
+        # Dated again, so that it comes after any action that it waited for.
+        return await _send(visit, action, body, event._replace(time=_now(visit)), key)
+
+
+def _now(visit: Visit) -> Instant:
+    return visit.replica.clock() // 1000 * 1000
+
+
+async def _send(visit: Visit, action: Action, body: Body, event: Event, key: Key | None) -> Event:
     stored = key and await key.recall()
     if not stored:
         try:
@@ -71,8 +85,13 @@ async def perform(visit: Visit, action: Action, given: object, key_text: str | N
     return event
 
 
-def _event(visit: Visit, action: Action, body: Body) -> Event:
-    data: dict[str, Any] = body.model_dump(exclude_unset=True)
+async def _data(visit: Visit, body: Body) -> dict[str, Any]:
+    if isinstance(body, DiscountEnd):
+        return await contracts.ending_grant(visit, body.through)
+    return body.model_dump(exclude_unset=True, by_alias=True)
+
+
+def _event(visit: Visit, action: Action, data: dict[str, Any]) -> Event:
     subject = data.pop(action.subject, None) or visit.subject
     if action.subject and not subject:
         subject = f"{action.subject}-{secrets.token_hex(4)}"
@@ -82,7 +101,7 @@ def _event(visit: Visit, action: Action, body: Body) -> Event:
             "id": str(uuid.uuid4()),
             "source": f"{visit.replica.source}/{visit.token.id}",  # so that the audit trail says who did it
             "type": TYPE_PREFIX + action.event,
-            "time": instant_text(visit.replica.clock() // 1000 * 1000),
+            "time": instant_text(_now(visit)),
             "subject": subject or None,
             "data": {**data, "account": visit.account},
         }
@@ -93,6 +112,7 @@ def _event(visit: Visit, action: Action, body: Body) -> Event:
 
 async def _checked(visit: Visit, action: Action, body: Body, event: Event) -> Event:
     if event.type == _CONFIGURED:
+        await contracts.check_payer(visit, event)
         return event
     account = await visit.ask(accounts.ACCOUNT, fresh=True)
     if account.first_period is None and event.type != VOID:
@@ -101,7 +121,11 @@ async def _checked(visit: Visit, action: Action, body: Body, event: Event) -> Ev
         if (name := event.data.get(field)) is not None and name not in listed:
             has = suggestion(name, listed) or f"; it has {', '.join(listed) or 'none'}."
             raise RefusedError(f"The account's catalog has no {field.replace('_', ' ')} {name!r}{has}")
-    if type(body) is Purchase:
+    if isinstance(body, Discount):
+        await contracts.check_new_discount(visit, event)
+    elif isinstance(body, Payout):
+        contracts.check_payout(account, event)
+    elif type(body) is Purchase:
         amount = price_text(exact(account.plans[body.plan]) * body.quantity, 0)
         event = parse_event(
             event._replace(data={**event.data, "reason": "bulk", "amount": amount}).as_cloudevent()

@@ -5,10 +5,11 @@ from typing import Annotated, Final
 
 from fastapi import APIRouter, Depends, Query
 
-from fleetbill_contracts.views import accounts, devices, plans, sims, users
-from fleetbill_contracts.views.asking import OfMonth, Paging
+from fleetbill_contracts.views import accounts, consumption, devices, plans, sims, users
+from fleetbill_contracts.views.asking import MonthPaging, OfMonth, Paging
 from fleetbill_contracts.views.events import StoredEvent
-from fleetbill_portal import joined
+from fleetbill_contracts.views.operations import WarningRow
+from fleetbill_portal import by_token, joined
 from fleetbill_portal.api.lists import serve_list, serve_view
 from fleetbill_portal.guard import guarded_router
 from fleetbill_portal.visits import Visiting
@@ -28,13 +29,27 @@ def _under_account(tag: str) -> APIRouter:
 
 
 _all = guarded_router("/v1", "accounts")
-_account, _devices, _plans, _sims, _users = map(
-    _under_account, ("accounts", "devices", "plans", "SIMs", "users")
+_account, _devices, _plans, _sims, _users, _consumption = map(
+    _under_account, ("accounts", "devices", "plans", "SIMs", "users", "consumption")
 )
-ROUTERS: Final = (_all, _account, _devices, _plans, _sims, _users)
+ROUTERS: Final = (_all, _account, _devices, _plans, _sims, _users, _consumption)
 
-serve_view(_all, "/accounts", "Accounts", accounts.ACCOUNTS)
+serve_list(_all, "/accounts", "Accounts", Paging, accounts.AccountRow, by_token.account_list)
 serve_view(_account, "/spend", "Each month's spend by meter, newest first", accounts.SPEND)
+serve_list(
+    _account,
+    "/charges",
+    "What a month's usage costs, whoever pays",
+    OfMonth,
+    by_token.UsageCharge,
+    by_token.charges,
+)
+serve_list(
+    _account, "/warnings", "What is legal but probably a mistake", Paging, WarningRow, by_token.warnings
+)
+serve_view(_account, "/discounts", "Discounts", accounts.DISCOUNTS)
+serve_view(_account, "/billed-accounts", "The accounts that this one pays for", accounts.BILLED_ACCOUNTS)
+serve_view(_account, "/refunds", "Credit that was paid out", accounts.REFUNDS)
 serve_list(
     _account,
     "/events",
@@ -50,7 +65,7 @@ serve_list(
     "Each day's count, tier and charge",
     OfMonth,
     devices.DeviceDay,
-    joined.device_days,
+    by_token.device_days,
 )
 serve_view(_devices, "/devices", "Devices", devices.DEVICES)
 serve_list(
@@ -63,6 +78,7 @@ serve_view(_plans, "/allocations", "A month's allocations", plans.ALLOCATIONS)
 serve_view(_plans, "/devices/{device}/allocations", "A device's allocations", plans.DEVICE_ALLOCATIONS)
 
 serve_view(_sims, "/data-pools", "Each pool's data added, carried, used and over", sims.POOLS)
+serve_view(_sims, "/roaming", "Each pool's data in the zones that have their own price", sims.ROAMING)
 serve_view(_sims, "/sims", "SIMs", sims.SIMS)
 serve_list(
     _sims, "/sims/{sim}/events", "A SIM's events", Paging, StoredEvent, partial(joined.subject_events, "sims")
@@ -82,10 +98,40 @@ serve_list(
     partial(joined.subject_events, "users"),
 )
 
+serve_list(
+    _consumption,
+    "/consumption",
+    "Each metric's total",
+    MonthPaging,
+    consumption.MetricTotal,
+    partial(joined.if_in_use, consumption.METRICS),
+)
+serve_list(
+    _consumption,
+    "/consumption-subjects",
+    "Each subject's consumption",
+    consumption.SubjectSearch,
+    consumption.SubjectTotal,
+    partial(joined.if_in_use, consumption.SUBJECTS),
+)
+serve_list(
+    _consumption,
+    "/consumption/{consumer}/events",
+    "A subject's records of one month",
+    MonthPaging,
+    StoredEvent,
+    joined.consumption_records,
+)
+
 
 @_account.get("", summary="An account, and what its catalog offers")
 async def account(known: KnownAccount) -> accounts.Account:
     return known
+
+
+@_account.get("/commitment", summary="How far a month has come towards the commitment")
+async def commitment(visit: Visiting, question: Annotated[OfMonth, Query()]) -> accounts.CommitmentProgress:
+    return await visit.ask(accounts.COMMITMENT, question)
 
 
 @_devices.get("/devices/{device}", summary="A device")

@@ -6,6 +6,7 @@ from typing import Annotated, Final
 from fastapi import APIRouter, Depends, Query, Response
 
 from fleetbill_contracts.invoices import Invoice
+from fleetbill_contracts.sections import ITEMS
 from fleetbill_contracts.views.asking import Page, Paging, Words
 from fleetbill_contracts.views.events import StoredEvent
 from fleetbill_contracts.views.lines import LineContribution, Subject
@@ -29,8 +30,16 @@ async def explained(visit: Visit, invoice: Invoice, paging: Paging) -> Explanati
 
 
 async def line_events(visit: Visit, invoice: Invoice, question: SubjectSearch) -> Page[StoredEvent]:
-    subject = Subject(account=question.environment or invoice.account, id=question.subject)
-    return await events_behind(visit.links, invoice, line_of(invoice, visit.named("line")), subject, question)
+    line = line_of(invoice, visit.named("line"))
+    subject = Subject(
+        account=question.environment or line.for_account or invoice.account, id=question.subject
+    )
+    page = await events_behind(visit.links, invoice, line, subject, question)
+    if ITEMS[line.item].account_events and not visit.token.reaches(subject.account):
+        # A subject's earlier events explain its state. The account's earlier purchases are not the payer's.
+        paid = await visit.months_paid_for(subject.account)
+        page.items = [event for event in page.items if paid and paid.shows(event)]
+    return page
 
 
 async def _parts_csv(visit: Visit, invoice: Invoice) -> Response:

@@ -9,7 +9,7 @@ from fleetbill_contracts.views.operations import (
     RejectedRecord,
     ServiceState,
 )
-from fleetbill_portal import joined
+from fleetbill_portal import by_token, joined
 from fleetbill_portal.api.lists import serve_list, serve_view
 from fleetbill_portal.guard import OPERATORS, guarded_router
 
@@ -22,5 +22,13 @@ serve_list(router, "/held", "Accounts that cannot be invoiced", Paging, HeldAcco
 serve_list(router, "/ignored", "Events that did not fit", IgnoredSearch, IgnoredEvent, joined.ignored_events)
 serve_list(
     router, "/dead-letters", "Records that could not be read", Paging, RejectedRecord, joined.dead_letters
+)
+serve_list(
+    router,
+    "/warnings",
+    "What is legal but probably a mistake",
+    Paging,
+    operations.WarningRow,
+    by_token.warnings,
 )
 serve_view(router, "/closes", "Closes, newest first", operations.CLOSES)

@@ -16,7 +16,7 @@ from fleetbill_portal.pages.formats import day, figure
 
 _TOP, _HEIGHT = 12, 180
 _FEWEST_PLACES: Final = 5
-_COLOURS: Final = 5
+_COLOURS: Final = 9  # as many as the style sheet has
 
 
 class Column(NamedTuple):

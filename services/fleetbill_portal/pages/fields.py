@@ -51,7 +51,7 @@ def fields_of(action: Action, account: Account | None) -> list[Field]:
                 label=titles[name] or _label(name),
                 hint=about.get("description") or _HINTS.get(name, ""),
                 required=name in schema.get("required", ()),
-                kind="json" if name == "prices" else _KINDS.get(form.get("type"), "text"),
+                kind="json" if name == "prices" else _KINDS.get(str(form.get("type")), "text"),
                 choices=listed.get(name, form.get("enum")),
             )
         )

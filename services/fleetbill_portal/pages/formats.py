@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 from itertools import cycle
+from math import floor
 from typing import Any, Final
 
 from markupsafe import Markup, escape
@@ -53,6 +54,11 @@ def as_text(value: object) -> str:
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
 
 
+def with_code(text: str) -> Markup:
+    """Messages are written for a terminal too, with names and commands in backticks."""
+    return Markup(re.sub("`([^`]+)`", r"<code>\1</code>", str(escape(text))))
+
+
 def labelled(rows: Markup, columns: Sequence[str]) -> Markup:
     """Gives each bare cell its column's name, which is its label on a phone. A ">" marks numbers."""
     names = cycle(columns)
@@ -71,6 +77,7 @@ FILTERS: Final[dict[str, Callable[..., Any]]] = {
     "signed": signed,
     "size": size,
     "kb": lambda amount: size(amount, 1024),
+    "percent_of": lambda part, whole: min(max(floor(exact(part) * 100 / exact(whole)), 0), 100),
     "percent": lambda share: f"{number_text(exact(share) * 100, 1)}%",
     "nonzero": lambda number: bool(number and exact(number)),
     "day": day,
@@ -79,5 +86,6 @@ FILTERS: Final[dict[str, Callable[..., Any]]] = {
     "months_on": lambda period, months: month_text(parse_month(period) + months),
     "event_name": event_name,
     "as_text": as_text,
+    "with_code": with_code,
     "labelled": labelled,
 }

@@ -49,7 +49,7 @@ async def _account(visit: Visit, action: Action) -> Account | None:
 
 
 def _settings(account: Account | None) -> dict[str, Any]:
-    return account.settings if account else {}
+    return account.current_settings if account else {}
 
 
 def _body(action: Action, account: Account | None, form: Mapping[str, str]) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from fleetbill_contracts.invoices import Invoice
 from fleetbill_contracts.views import accounts
 from fleetbill_contracts.views.asking import About, Paging, Question
 from fleetbill_documents import wording
+from fleetbill_documents.grouping import by_account
 from fleetbill_portal.addresses import address
 from fleetbill_portal.api.accounts import KnownAccount
 from fleetbill_portal.api.invoices import issued, previewed
@@ -37,8 +38,12 @@ async def account_invoices(visit: Visiting, account: KnownAccount, question: Sea
 
 async def _frame(visit: Visit, invoice: Invoice) -> dict[str, Any]:
     preview = address("accounts", invoice.account, "preview", invoice.period)
+    about = About(account=invoice.account)
+    account = (
+        visit.ask(accounts.ACCOUNT) if visit.paid else visit.links.ask(accounts.ACCOUNT, Question(), about)
+    )
     return {
-        "account": await visit.links.ask(accounts.ACCOUNT, Question(), About(account=invoice.account)),
+        "account": await account,
         "invoice": invoice,
         "name": f"{wording.title(invoice)} {invoice.number or 'of ' + wording.period_name(invoice.period)}",
         "path": address("invoices", invoice.number) if invoice.number else preview,
@@ -50,8 +55,7 @@ def _serve(path: str, find: Callable[[Visit], Awaitable[Invoice]]) -> None:
 
     @router.get(path)
     async def whole(visit: Visiting, invoice: Annotated[Invoice, requested]) -> Response:
-        sections = wording.sections(invoice)
-        return render(visit.request, "invoice", sections=sections, **await _frame(visit, invoice))
+        return render(visit.request, "invoice", groups=by_account(invoice), **await _frame(visit, invoice))
 
     @router.get(f"{path}/lines/{{line}}")
     async def line(

@@ -1,19 +1,20 @@
 """An account's devices, plans, SIMs and users."""
 
 from asyncio import gather
-from typing import Annotated
+from typing import Annotated, Final
 
 from fastapi import Query, Response
 
 from fleetbill_contracts.meters import METERS
 from fleetbill_contracts.specs import MeterSpec
-from fleetbill_contracts.views import accounts, devices, plans, sims, users
-from fleetbill_contracts.views.asking import MAX_ROWS, MonthPaging, OfMonth, Page, Paging
+from fleetbill_contracts.views import devices, plans, sims, users
+from fleetbill_contracts.views.asking import MAX_ROWS, MonthPaging, OfMonth, Paging
 from fleetbill_contracts.views.devices import DeviceDay
 from fleetbill_core.money import amount_text, exact, minor_digits
-from fleetbill_portal import joined
+from fleetbill_portal import by_token, joined
 from fleetbill_portal.api.accounts import KnownAccount
 from fleetbill_portal.guard import guarded_router
+from fleetbill_portal.pages import consumption
 from fleetbill_portal.pages.charts import days_chart
 from fleetbill_portal.pages.rendering import or_reason, render, side_paging
 from fleetbill_portal.visits import Visiting
@@ -37,7 +38,7 @@ async def device_list(
     visit: Visiting, account: KnownAccount, question: Annotated[DevicesPage, Query()]
 ) -> Response:
     month, page = await gather(
-        or_reason(joined.device_days(visit, OfMonth(period=question.period))),
+        or_reason(by_token.device_days(visit, OfMonth(period=question.period))),
         visit.ask(devices.DEVICES, question),
     )
     days = [] if isinstance(month, str) else month.items
@@ -91,12 +92,15 @@ async def plan_list(
 async def sim_list(
     visit: Visiting, account: KnownAccount, question: Annotated[sims.SimSearch, Query()]
 ) -> Response:
-    counts, pools, page = await gather(
+    counts, pools, roaming, page = await gather(
         visit.ask(sims.COUNTS, OfMonth(period=question.period)),
         visit.ask(sims.POOLS, MonthPaging(**dict(side_paging(visit, "pools")), period=question.period)),
+        visit.ask(sims.ROAMING, MonthPaging(**dict(side_paging(visit, "roaming")), period=question.period)),
         visit.ask(sims.SIMS, question),
     )
-    return render(visit.request, "sims", account=account, counts=counts, pools=pools, page=page)
+    return render(
+        visit.request, "sims", account=account, counts=counts, pools=pools, roaming=roaming, page=page
+    )
 
 
 @router.get("/sims/{sim}")
@@ -143,11 +147,12 @@ def _serve_charges(meter: MeterSpec) -> None:
     async def charges(
         visit: Visiting, account: KnownAccount, question: Annotated[OfMonth, Query()]
     ) -> Response:
-        month = await visit.ask(accounts.CHARGES, question, meter.name)
-        return render(visit.request, "meter", account=account, meter=meter, charges=Page(items=month.charges))
+        page = await by_token.charges(visit, question, [meter.name])
+        return render(visit.request, "meter", account=account, meter=meter, charges=page)
 
 
 # A meter with no page of its own shows its charges.
+_PATHS: Final = {getattr(route, "path", "") for route in (*router.routes, *consumption.router.routes)}
 for _meter in METERS.values():
-    if not any(getattr(route, "path", "") == f"{router.prefix}/{_meter.name}" for route in router.routes):
+    if f"{router.prefix}/{_meter.name}" not in _PATHS:
         _serve_charges(_meter)

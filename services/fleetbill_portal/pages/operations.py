@@ -7,7 +7,7 @@ from fastapi.responses import RedirectResponse
 
 from fleetbill_contracts.views import operations
 from fleetbill_contracts.views.asking import Question, Words
-from fleetbill_portal import joined
+from fleetbill_portal import by_token, joined
 from fleetbill_portal.addresses import address
 from fleetbill_portal.guard import OPERATORS, guarded_router
 from fleetbill_portal.pages.rendering import or_reason, render, side_paging
@@ -19,10 +19,11 @@ router = guarded_router("/operations", OPERATORS, described=False)
 @router.get("")
 async def overview(visit: Visiting) -> Response:
     ignoring = operations.IgnoredSearch(**dict(side_paging(visit, "ignored")))
-    services, closes, held, ignored, letters = await gather(
+    services, closes, held, warnings, ignored, letters = await gather(
         joined.service_states(visit, Question()),
         or_reason(visit.ask(operations.CLOSES, side_paging(visit, "closes", 5))),
         or_reason(joined.held_accounts(visit, side_paging(visit, "held"))),
+        or_reason(by_token.warnings(visit, side_paging(visit, "warnings"))),
         or_reason(joined.ignored_events(visit, ignoring)),
         or_reason(joined.dead_letters(visit, side_paging(visit, "letters"))),
     )
@@ -32,6 +33,7 @@ async def overview(visit: Visiting) -> Response:
         services=services,
         closes=closes,
         held=held,
+        warnings=warnings,
         ignored=ignored,
         letters=letters,
     )

@@ -75,6 +75,7 @@ def render(
         "here": here,
         "done": ACTIONS.get(request.query_params.get("done", "")),
         "account": None,
+        "paid": Visit(request).paid,
     }
     return HTMLResponse(_templates.get_template(f"{template}.html").render(common | shown), status, headers)
 

@@ -2,12 +2,13 @@
 
 from typing import Final
 
-from fleetbill_portal.pages import accounts, forms, invoices, meters, operations, sign_in
+from fleetbill_portal.pages import accounts, consumption, forms, invoices, meters, operations, sign_in
 
 ROUTERS: Final = (
     *sign_in.ROUTERS,
     accounts.router,
     meters.router,
+    consumption.router,
     invoices.router,
     *forms.ROUTERS,
     operations.router,

@@ -114,7 +114,11 @@ class _Change:
         """Each report group has lines of its own, so each would get a price's free or cheap start."""
         if interval.group in ("default", self.current.group, *(group for _, group in self.pools)):
             return
-        if any(map(_starts_cheap, (overage, plan.provisioned.per_mb, plan.suspended.per_mb))):
+        roaming = (
+            self.config.price("sim_roaming", zone, month, price)
+            for zone, price in (plan.roaming or {}).items()
+        )
+        if any(map(_starts_cheap, (overage, plan.provisioned.per_mb, plan.suspended.per_mb, *roaming))):
             yield f"a new report group would get the cheaper first band of the {plan.name} plan's data again"
 
 
