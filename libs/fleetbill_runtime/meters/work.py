@@ -80,6 +80,7 @@ def _config_reach(event: Event) -> Month:
 class _Marked:
     payload: Payload = field(default_factory=lambda: Payload(rules=RULES_VERSION))
     since: Month = NEVER
+    frequent_subjects: set[str] = field(default_factory=set)  # Each may need a whole fold.
 
     def subject(self, subject: str, at: Instant) -> None:
         month, subjects = first_month_changed(at), self.payload.subjects
@@ -111,6 +112,7 @@ async def mark_work(meter: Meter, connection: Connection, arrivals: Arrivals) ->
                 (event.subject, event.time, event.sequence, [event.type, event.source, event.id, event.data])
             )
             work.since = min(work.since, first_month_changed(event.time))
+            work.frequent_subjects.add(event.subject)
         elif bucket >= SUBJECT_BUCKET:
             work.subject(event.subject, event.time)
             work.payload.reread |= displacing
@@ -140,7 +142,7 @@ async def mark_work(meter: Meter, connection: Connection, arrivals: Arrivals) ->
 
 def _work_row(account: str, marked: _Marked, batch: int) -> tuple[str, int | None, Month, int, str | None]:
     payload = marked.payload
-    size = len(payload.subjects) * SUBJECT_SIZE + len(payload.records)
+    size = len(marked.frequent_subjects.union(payload.subjects)) * SUBJECT_SIZE + len(payload.records)
     return account, batch if payload.records else None, marked.since, size, to_json(payload) if size else None
 
 
