@@ -6,7 +6,7 @@ from pydantic import Field
 
 from fleetbill_contracts.catalog import Address, Seller
 from fleetbill_contracts.fields import Name, Period
-from fleetbill_contracts.sections import SECTION_OF_ITEM
+from fleetbill_contracts.sections import SECTION_OF_ITEM, SECTIONS
 from fleetbill_contracts.settings import TaxExemption
 from fleetbill_contracts.specs import Section
 from fleetbill_contracts.usage import Charge, Published
@@ -49,7 +49,7 @@ class Line(Charge):
     @property
     def section(self) -> Section:
         """The part of the invoice that shows it."""
-        return SECTION_OF_ITEM[self.item]
+        return SECTIONS[self.meter] if self.meter else SECTION_OF_ITEM[self.item]
 
 
 class Tax(Published):

@@ -50,11 +50,11 @@ class Clocked:
         self.installation.close("2026-04", issue=False)
 
     def totals(self):
-        return [(one.account, one.period, one.total) for one in self.installation.invoices]
+        return [(invoice.account, invoice.period, invoice.total) for invoice in self.installation.invoices]
 
     def notices(self):
-        found = (message["data"] for message in self.installation.messages("notices"))
-        return sorted((one["at"], one["kind"], one["subject"]) for one in found)
+        notices = (message["data"] for message in self.installation.messages("notices"))
+        return sorted((notice["at"], notice["kind"], notice["subject"]) for notice in notices)
 
 
 @pytest.fixture
@@ -90,8 +90,36 @@ def test_months_before_the_installation_wait_for_close_and_delay_no_other_accoun
     eventually(lambda: installation.sql("invoicing", "SELECT * FROM close_finishes WHERE closed"))
     assert clocked.totals() == [("acme", "2026-04", "10.00")]
     assert "wait for `fleetbill close" in installation.json("status")["held"]["old"]
-    installation.close("2026-04")
+    # Once `close` has released it, its latest month follows by itself.
+    installation.close("2026-03")
+    eventually(lambda: len(clocked.totals()) == 3)
     assert clocked.totals()[1:] == [("old", "2026-03", "1.00"), ("old", "2026-04", "30.00")]
+
+    # History that is loaded after a close waits too, for a new account and for one that has invoices.
+    # A late event in a month that `close` has billed does not.
+    installation.publish(
+        sent
+        for account in ("later", "acme")
+        for sent in (
+            configured("2026-03-01", account=account),
+            event("device.enrolled", "2026-03-31", "e", account=account),
+        )
+    )
+    installation.publish([event("device.enrolled", "2026-03-31", "e", account="old")])
+    clocked.move("2026-06-02")
+    eventually(
+        lambda: installation.sql("invoicing", "SELECT count(*) = 2 FROM accounts WHERE held IS NOT NULL")[0][
+            0
+        ]
+    )
+    assert eventually(lambda: clocked.totals()[3:]) == [("old", "2026-05", "93.00")]
+    held = installation.json("status")["held"]
+    assert (held["later"][-9:], held["acme"][-9:]) == (" 2026-03`", " 2026-05`")
+    installation.close("2026-05")
+    assert clocked.totals()[4:] == [
+        ("acme", "2026-05", "93.00"),
+        *(("later", f"2026-0{month}", total) for month, total in ((3, "1.00"), (4, "30.00"), (5, "31.00"))),
+    ]
 
 
 def test_a_limit_of_days_and_a_renewal_happen_when_their_time_comes(clocked):

@@ -8,14 +8,16 @@ from functools import cache
 import pytest
 
 from fleetbill_contracts.events import Event
+from fleetbill_contracts.invoices import WITH_ADVANCE
+from fleetbill_contracts.sections import ITEMS
 from fleetbill_core.calendar import DAY, parse_month
 from fleetbill_metering.event_set import configs_of_all
 from fleetbill_metering.meter import by_subject
 from fleetbill_metering.months import walk
-from fleetbill_sims.domain.history import Traffic
 from fleetbill_sims.domain.meter import fold_history
 from fleetbill_sims.domain.rules import fold
 from fleetbill_sims.domain.runs import add_in_span, remember
+from fleetbill_sims.domain.traffic import traffic_of
 from fleetbill_simulation.pipeline import METERS
 from tests.support.billing import Books, line_sums
 from tests.support.fleets import months_of, random_fleet, setup_of
@@ -50,9 +52,19 @@ def accounts(seed):
 
 def test_the_fleets_reach_every_kind_of_line_and_notice():
     books = [on_time(seed) for seed in SEEDS]
-    assert len({line.item for one in books for invoice in one.invoices for line in invoice.lines}) == 24
+    lines = [line for closed_books in books for invoice in closed_books.invoices for line in invoice.lines]
+    assert {line.item for line in lines} == ITEMS.keys()
+    assert {"one_off", "sim_access", "consumption"} <= {line.item for line in lines if line.for_account}
+    assert any(WITH_ADVANCE in line.facts for line in lines)
+    assert any(invoice.credit_refunded for closed_books in books for invoice in closed_books.invoices)
     kinds = {cause.kind for one in books for metered in one.metered.values() for cause in metered.causes}
-    assert kinds == {"device_deactivated", "plan_change_refused", "credit_purchased", "sim_activated"}
+    assert kinds == {
+        "device_deactivated",
+        "plan_change_refused",
+        "credit_purchased",
+        "sim_activated",
+        "data_threshold",
+    }
 
 
 @each_seed
@@ -139,7 +151,7 @@ def sum_record_by_record(subject, history, config, rng):
     while some := records[: rng.randint(1, 2)]:
         records, known = records[len(some) :], sorted(known + some, key=Event.order)
         folded, sim_history = fold_history(subject, known, config)
-        new = [Traffic(one.time, one.sequence, one.data["bytes"]) for one in some]
+        new = traffic_of(some)
         more = memory and add_in_span(subject, memory, new, config)
         if more is None:
             memory, kept = remember(sim_history), folded

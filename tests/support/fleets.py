@@ -8,6 +8,7 @@ from datetime import datetime, timedelta
 
 from fleetbill_core.calendar import month_text, parse_month
 from tests.support.events import event, void
+from tests.support.fleet_contracts import LATE_SETTINGS, add_contracts
 from tests.support.random_catalogs import PLANS, RATE_PLANS, TIERS, USER_TYPES, own_prices, random_catalog
 
 PAYMENTS = ("prepay", "prepay_auto", "postpay")
@@ -29,7 +30,10 @@ USER_KINDS = (*("user.logged_in", "user.updated", "user.deactivated") * 2, "user
 
 
 def random_fleet(seed: int, *, accounts=3, subjects=6, first="2026-01", months=5) -> list[dict]:
-    """Each account has `subjects` devices, SIMs and users. Events run from two months before `first`."""
+    """Each account has `subjects` devices, SIMs and users. Events run from two months before `first`.
+
+    One more account, a reseller, has no subjects of its own.
+    """
     return _Fleet(seed, parse_month(first), months).build(accounts, subjects)
 
 
@@ -38,16 +42,17 @@ def months_of(first="2026-01", months=5) -> list[str]:
 
 
 def setup_of(events) -> tuple[list[dict], list[dict]]:
-    """The catalogs, the settings and their voids, which must come before a first close; and the rest."""
+    """The catalogs, the settings and their voids, which must come before a first close; and the rest.
+
+    Payers, commitments, exemptions and last months are among the rest.
+    """
     setup, rest = [], []
-    for one in events:
-        kind = one["data"]["type"] if one["type"] == "fleetbill.event.voided" else one["type"]
-        (setup if kind in SETUP_TYPES else rest).append(one)
+    for sent in events:
+        is_void = sent["type"] == "fleetbill.event.voided"
+        kind = sent["data"]["type"] if is_void else sent["type"]
+        may_be_late = kind not in SETUP_TYPES or (not is_void and LATE_SETTINGS.issuperset(sent["data"]))
+        (rest if may_be_late else setup).append(sent)
     return setup, rest
-
-
-def _start(month):
-    return datetime.fromisoformat(f"{month_text(month)}-01")
 
 
 class _Fleet:
@@ -66,10 +71,15 @@ class _Fleet:
                 self.device(f"device-{subject}")
                 self.sim(f"sim-{subject}")
                 self.user(f"user-{subject}", people=subjects + 2)
-        for one in setup_of(self.events)[1]:
-            if self.chance(0.03):
-                self.void(one)
+        for sent in list(self.events):
+            if sent["type"] not in (*SETUP_TYPES, "fleetbill.event.voided") and self.chance(0.03):
+                self.void(sent)
+        self.rng = random.Random(f"contracts {self.seed}")
+        add_contracts(self, subjects)
         return self.events
+
+    def start_of(self, month):
+        return datetime.fromisoformat(f"{month_text(month)}-01")
 
     def chance(self, share):
         return self.rng.random() < share
@@ -81,7 +91,7 @@ class _Fleet:
         """Often a 1st, a midnight, or an instant that the account has used already."""
         if first is None:
             first = self.first - 2 if self.chance(0.3) else self.first
-        low, high = _start(first), _start(end or self.end)
+        low, high = self.start_of(first), self.start_of(end or self.end)
         roll, used = self.rng.random(), [at for at in self.times[-12:] if low <= at < high]
         at = low + timedelta(seconds=self.rng.randrange(int((high - low).total_seconds())))
         if roll < 0.15 and used:
@@ -93,7 +103,7 @@ class _Fleet:
         elif roll < 0.55:
             at = datetime.combine(at.replace(day=self.rng.choice((at.day, 15, 15))), low.time())
         elif roll < 0.62:
-            at = _start(at.year * 12 + at.month) - timedelta(seconds=self.rng.choice((1, 86_400)))
+            at = self.start_of(at.year * 12 + at.month) - timedelta(seconds=self.rng.choice((1, 86_400)))
         self.times.append(at)
         return at
 
@@ -112,8 +122,8 @@ class _Fleet:
         )
         return self.events[-1]
 
-    def void(self, one):
-        self.events.append(void(one, id=self.next_id()))
+    def void(self, sent):
+        self.events.append(void(sent, id=self.next_id()))
 
     def catalogs(self):
         currency = self.rng.choice(("USD", "USD", "EUR", "JPY", "KWD"))

@@ -5,6 +5,9 @@ from tests.support.events import bands
 TIERS = ("basic", "pro", "max")
 PLANS = ("lite", "standard", "unlimited")
 USER_TYPES = ("viewer", "editor", "admin")
+ZONES = ("europe", "world")
+METRICS = {"sms": "sum", "storage": "peak", "seats": "subjects"}
+VARIANTS = ("inbound", "premium")
 # With the two things that a rate plan may never change: term_months and pooled.
 RATE_PLANS = {
     "monthly": (1, True),
@@ -98,5 +101,43 @@ def own_prices(rng):
         "users": {rng.choice(USER_TYPES): _price(rng)},
         "sim_access": {rng.choice(tuple(RATE_PLANS)): _unit(rng)},
         "sim_overage": {rng.choice(tuple(RATE_PLANS)): _price(rng)},
+    }
+    return _some(rng, prices)
+
+
+def _usage_price(rng):
+    package = {"mode": "package", "size": rng.choice(("0.5", "10")), "each": _unit(rng)}
+    return package | _some(rng, {"free": "1"}) if rng.random() < 0.3 else _price(rng)
+
+
+def add_usage_prices(rng, catalog):
+    """Adds consumption, a default tier and type, and to most versions zones."""
+    metrics = [
+        {"name": name, "aggregate": aggregate, "price": _usage_price(rng)}
+        | {"variants": _some(rng, {variant: _usage_price(rng) for variant in VARIANTS})}
+        for name, aggregate in METRICS.items()
+    ]
+    catalog["consumption"] = {"metrics": metrics}
+    for section, field, names in (("devices", "default_tier", TIERS), ("users", "default_type", USER_TYPES)):
+        if section in catalog and rng.random() < 0.4:
+            catalog[section][field] = rng.choice(names)
+    zoned = rng.random() < 0.85
+    if zoned:
+        near, far = rng.sample(ZONES, 2)
+        catalog["sims"]["zones"] = [
+            {"name": near, "countries": ["FR"]},
+            {"name": far, "countries": ["US"], "networks": ["22801"]},
+        ]
+    for plan in catalog["sims"]["rate_plans"]:
+        plan |= _some(rng, {"alert_percent": [50, 100]})
+        if zoned:
+            plan["roaming"] = _some(rng, {zone: _usage_price(rng) for zone in ZONES})
+
+
+def own_usage_prices(rng):
+    metric = rng.choice((*METRICS, f"sms/{VARIANTS[0]}"))
+    prices = {
+        "sim_roaming": {rng.choice(ZONES): _usage_price(rng)},
+        "consumption": {metric: _usage_price(rng)},
     }
     return _some(rng, prices)
