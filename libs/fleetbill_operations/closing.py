@@ -3,15 +3,21 @@
 import asyncio
 import time
 from collections.abc import Callable
+from typing import Final
+
+from aiokafka.errors import KafkaError
+from fleetbill_runtime.ingest.generations import cluster_of
+from fleetbill_runtime.ingest.topic_guard import stop_reason
 
 from fleetbill_contracts.messages import CloseRequested
-from fleetbill_contracts.services import OPTIONAL_SERVICES, meters_in_use
+from fleetbill_contracts.services import BILLING_SERVICES, OPTIONAL_SERVICES, meters_in_use
 from fleetbill_core.calendar import Month, month_name, month_of
 from fleetbill_core.errors import RefusedError
 from fleetbill_invoicing.close import progress
 from fleetbill_invoicing.close.progress import CloseOutcome
 from fleetbill_operations.outages import outage_text
 from fleetbill_operations.running import missing_optional_services
+from fleetbill_operations.stops import refuse_stopped
 from fleetbill_runtime.config.settings import Settings
 from fleetbill_runtime.errors import is_outage
 from fleetbill_runtime.exchange import closes
@@ -20,6 +26,8 @@ from fleetbill_runtime.kafka.sending import connected_sender
 from fleetbill_runtime.kafka.topic_setup import ensure_topics
 from fleetbill_runtime.postgres.store import Store
 from fleetbill_runtime.replica import Clock, source_of
+
+_LOOK_FOR_STOPS_S: Final = 5
 
 
 async def close(
@@ -42,12 +50,13 @@ async def close(
     request: CloseRequested | None = None
     waiting = "Kafka"
     missing: dict[str, str] | None = None
-    async with Cluster(settings) as cluster, Store(settings, "invoicing") as store:
+    look_for_stops_at = time.monotonic() + _LOOK_FOR_STOPS_S
+    async with Store(settings, "invoicing") as store, cluster_of(settings, store) as cluster:
         try:
             async with asyncio.timeout(timeout_s):
                 while True:
                     try:
-                        request = request or await _ask(settings, cluster, month, issue, clock)
+                        request = request or await _ask(store, cluster, month, issue, clock)
                         finished = await progress.finished(store, request.close)
                         if outcome := await progress.outcome(store, request.close):
                             return outcome
@@ -58,11 +67,14 @@ async def close(
                             missing = await missing_optional_services(settings)
                             for advice in missing.values():
                                 advise(advice)
+                        if time.monotonic() > look_for_stops_at:
+                            await refuse_stopped(cluster, BILLING_SERVICES)
+                            look_for_stops_at = time.monotonic() + _LOOK_FOR_STOPS_S
                         request = None if finished else request
                     except Exception as error:
                         if not is_outage(error):
                             raise
-                        waiting = f"{'invoicing' if request else 'Kafka'} ({outage_text(error)})"
+                        waiting = f"{'Kafka' if isinstance(error, KafkaError) else 'invoicing'} ({outage_text(error)})"
                         await asyncio.sleep(0.2)
                     report(waiting)
                     await asyncio.sleep(0.05)
@@ -74,10 +86,11 @@ async def close(
             raise RefusedError(" ".join(sentences)) from None
 
 
-async def _ask(
-    settings: Settings, cluster: Cluster, month: Month, issue: bool, clock: Clock
-) -> CloseRequested:
+async def _ask(store: Store, cluster: Cluster, month: Month, issue: bool, clock: Clock) -> CloseRequested:
+    settings = cluster.settings
     await ensure_topics(cluster)
+    if reason := await stop_reason(store, cluster):
+        raise RefusedError(reason)
     request = await closes.new_request(cluster, month, issue=issue)
     async with connected_sender(settings, cluster, f"{settings.namespace}.command") as sender:
         await sender.send([closes.request_message(request, source_of(settings, "command"), clock())])

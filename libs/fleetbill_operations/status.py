@@ -3,6 +3,8 @@
 import time
 from dataclasses import dataclass, field
 
+from fleetbill_runtime.ingest.topic_guard import stop_reason
+
 from fleetbill_contracts.services import METER_NAMES
 from fleetbill_core.calendar import Month, month_of
 from fleetbill_invoicing.store.reading import held_accounts
@@ -55,3 +57,5 @@ async def _add_service(status: InstallationStatus, store: Store, cluster: Cluste
     elif name == "invoicing":
         status.last_closed = service.closed_through
         status.held = await held_accounts(store, month_of(time.time_ns())) | status.held
+    if reason := await stop_reason(store, cluster):
+        status.errors[name] = reason

@@ -30,6 +30,7 @@ COMMANDS: Final = {
     "dead-letters": "dead_letters",
     "verify": "verify",
     "rebuild": "rebuild",
+    "resume": "resume",
     "pack": "pack",
     "token": "token",
     "asyncapi": "asyncapi",
