@@ -7,6 +7,7 @@ from tests.support.events import catalog, configured, event
 
 APRIL, MAY, JUNE = "2026-04", "2026-05", "2026-06"
 MB = 2**20
+LIMITS = {"provisioned": {"per_mb": "1"}, "suspended": {"per_mb": "1"}}  # Free traffic would raise a warning.
 
 
 def prices(name, day="1", start=APRIL, **more):
@@ -16,7 +17,7 @@ def prices(name, day="1", start=APRIL, **more):
         devices={"tiers": [{"name": "basic", "price": day}]},
         plans={"skus": [{"name": "lite", "price": "30"}]},
         users={"types": [{"name": "standard", "price": "10"}]},
-        sims={"rate_plans": [{"name": "iot", "overage_per_mb": "1"}]},
+        sims={"rate_plans": [{"name": "iot", "overage_per_mb": "1", **LIMITS}]},
         **more,
     )
 
