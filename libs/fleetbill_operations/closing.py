@@ -6,8 +6,6 @@ from collections.abc import Callable
 from typing import Final
 
 from aiokafka.errors import KafkaError
-from fleetbill_runtime.ingest.generations import cluster_of
-from fleetbill_runtime.ingest.topic_guard import stop_reason
 
 from fleetbill_contracts.messages import CloseRequested
 from fleetbill_contracts.services import BILLING_SERVICES, OPTIONAL_SERVICES, meters_in_use
@@ -21,6 +19,8 @@ from fleetbill_operations.stops import refuse_stopped
 from fleetbill_runtime.config.settings import Settings
 from fleetbill_runtime.errors import is_outage
 from fleetbill_runtime.exchange import closes
+from fleetbill_runtime.ingest.generations import cluster_of
+from fleetbill_runtime.ingest.topic_guard import stop_reason
 from fleetbill_runtime.kafka.cluster import Cluster
 from fleetbill_runtime.kafka.sending import connected_sender
 from fleetbill_runtime.kafka.topic_setup import ensure_topics

@@ -3,8 +3,6 @@
 import time
 from dataclasses import dataclass, field
 
-from fleetbill_runtime.ingest.topic_guard import stop_reason
-
 from fleetbill_contracts.services import METER_NAMES
 from fleetbill_core.calendar import Month, month_of
 from fleetbill_invoicing.store.reading import held_accounts
@@ -13,6 +11,7 @@ from fleetbill_operations.running import missing_optional_services
 from fleetbill_operations.warnings import installation_warnings
 from fleetbill_runtime.config.settings import Settings
 from fleetbill_runtime.errors import is_outage
+from fleetbill_runtime.ingest.topic_guard import stop_reason
 from fleetbill_runtime.kafka.cluster import Cluster
 from fleetbill_runtime.meters.work import SQL as WORK
 from fleetbill_runtime.observability.service_status import ServiceStatus, service_status
