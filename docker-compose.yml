@@ -14,6 +14,7 @@ x-service-urls: &service-urls
   FLEETBILL_PLANS_URL: http://plans:8080
   FLEETBILL_SIMS_URL: http://sims:8080
   FLEETBILL_USERS_URL: http://users:8080
+  FLEETBILL_CONSUMPTION_URL: http://consumption:8080
   FLEETBILL_RATING_URL: http://rating:8080
   FLEETBILL_INVOICING_URL: http://invoicing:8080
 
@@ -111,6 +112,20 @@ services:
       retries: 5
       start_period: 5m
 
+  # Adds the roles that an existing volume lacks, and exits. The image makes roles only for a new volume.
+  roles:
+    image: postgres:18
+    entrypoint: [sh, /fleetbill/roles.sh]
+    environment:
+      PGHOST: postgres
+      POSTGRES_USER: postgres
+      POSTGRES_DB: fleetbill
+      POSTGRES_PASSWORD_FILE: /run/secrets/postgres_password
+    secrets: [postgres_password, consumption_postgres]
+    volumes: ["./deploy/postgres:/fleetbill:ro"]
+    depends_on:
+      postgres: {condition: service_healthy}
+
   devices:
     <<: *service
     command: [run, devices, --host, 0.0.0.0, --port, "8080"]
@@ -142,6 +157,17 @@ services:
       <<: *settings
       FLEETBILL_POSTGRES_FILE: /run/secrets/users_postgres
     secrets: [service_token, users_postgres]
+
+  consumption:
+    <<: *service
+    command: [run, consumption, --host, 0.0.0.0, --port, "8080"]
+    environment:
+      <<: *settings
+      FLEETBILL_POSTGRES_FILE: /run/secrets/consumption_postgres
+    secrets: [service_token, consumption_postgres]
+    depends_on:
+      kafka: {condition: service_healthy}
+      roles: {condition: service_completed_successfully}
 
   rating:
     <<: *service
@@ -180,6 +206,7 @@ services:
       FLEETBILL_PLANS_POSTGRES_FILE: /run/secrets/plans_postgres
       FLEETBILL_SIMS_POSTGRES_FILE: /run/secrets/sims_postgres
       FLEETBILL_USERS_POSTGRES_FILE: /run/secrets/users_postgres
+      FLEETBILL_CONSUMPTION_POSTGRES_FILE: /run/secrets/consumption_postgres
       FLEETBILL_RATING_POSTGRES_FILE: /run/secrets/rating_postgres
       FLEETBILL_INVOICING_POSTGRES_FILE: /run/secrets/invoicing_postgres
       FLEETBILL_PORTAL_POSTGRES_FILE: /run/secrets/portal_postgres
@@ -189,6 +216,7 @@ services:
       - plans_postgres
       - sims_postgres
       - users_postgres
+      - consumption_postgres
       - rating_postgres
       - invoicing_postgres
       - portal_postgres
@@ -233,6 +261,7 @@ secrets:
   plans_postgres: {file: deploy/secrets/plans_postgres}
   sims_postgres: {file: deploy/secrets/sims_postgres}
   users_postgres: {file: deploy/secrets/users_postgres}
+  consumption_postgres: {file: deploy/secrets/consumption_postgres}
   rating_postgres: {file: deploy/secrets/rating_postgres}
   invoicing_postgres: {file: deploy/secrets/invoicing_postgres}
   portal_postgres: {file: deploy/secrets/portal_postgres}

@@ -73,6 +73,24 @@ spec:
 ---
 apiVersion: apps/v1
 kind: Deployment
+metadata: {name: consumption}
+spec:
+  selector:
+    matchLabels: {app.kubernetes.io/component: consumption}
+  template:
+    metadata:
+      labels: {app.kubernetes.io/component: consumption}
+    spec:
+      containers:
+        - name: fleetbill
+          image: fleetbill
+          args: [run, consumption, --host, 0.0.0.0, --port, "8080"]
+      volumes:
+        - name: secrets
+          secret: {secretName: fleetbill-consumption}
+---
+apiVersion: apps/v1
+kind: Deployment
 metadata: {name: rating}
 spec:
   selector:

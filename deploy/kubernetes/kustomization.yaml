@@ -1,4 +1,4 @@
-# The seven services, on your own Kafka and Postgres. See docs/operating.md.
+# All services, on your own Kafka and Postgres. See docs/operating.md.
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 namespace: fleetbill
@@ -20,6 +20,7 @@ configMapGenerator:
       - FLEETBILL_PLANS_URL=http://plans:8080
       - FLEETBILL_SIMS_URL=http://sims:8080
       - FLEETBILL_USERS_URL=http://users:8080
+      - FLEETBILL_CONSUMPTION_URL=http://consumption:8080
       - FLEETBILL_RATING_URL=http://rating:8080
       - FLEETBILL_INVOICING_URL=http://invoicing:8080
 patches:

@@ -22,7 +22,7 @@ spec:
           envFrom:
             - configMapRef: {name: fleetbill}
           ports: [{name: http, containerPort: 8080}]
-          # Health holds while a server is away or a migration runs, so neither causes a restart.
+          # /healthz passes while a server is down or a migration runs, so neither causes a restart.
           startupProbe:
             httpGet: {path: /healthz, port: http}
             periodSeconds: 2

@@ -67,6 +67,22 @@ spec:
 ---
 apiVersion: autoscaling/v2
 kind: HorizontalPodAutoscaler
+metadata: {name: consumption}
+spec:
+  scaleTargetRef: {apiVersion: apps/v1, kind: Deployment, name: consumption}
+  minReplicas: 1
+  maxReplicas: 6
+  metrics:
+    - type: External
+      external:
+        metric:
+          name: fleetbill_lag_records
+          selector:
+            matchLabels: {service: consumption}
+        target: {type: AverageValue, averageValue: 50k}
+---
+apiVersion: autoscaling/v2
+kind: HorizontalPodAutoscaler
 metadata: {name: rating}
 spec:
   scaleTargetRef: {apiVersion: apps/v1, kind: Deployment, name: rating}

@@ -29,6 +29,13 @@ spec:
 ---
 apiVersion: v1
 kind: Service
+metadata: {name: consumption}
+spec:
+  selector: {app.kubernetes.io/component: consumption}
+  ports: [{name: http, port: 8080, targetPort: http}]
+---
+apiVersion: v1
+kind: Service
 metadata: {name: rating}
 spec:
   selector: {app.kubernetes.io/component: rating}

@@ -72,17 +72,26 @@ class Composed:
             "PATH": f"{self.postgres.bin}:{os.environ['PATH']}",
             "PGHOST": admin.hostname,
             "PGPORT": str(admin.port),
-            "PGPASSWORD": admin.password,
-            "POSTGRES_USER": admin.username,
+            "PGPASSWORD": self.secret("postgres_password"),
+            "POSTGRES_USER": "postgres",
             "POSTGRES_DB": database,
         }
         made = [
             f"CREATE DATABASE {database}",
-            f"CREATE ROLE postgres SUPERUSER LOGIN PASSWORD '{admin.password}'",
+            f"CREATE ROLE postgres SUPERUSER LOGIN PASSWORD '{self.secret('postgres_password')}'",
         ]
         tool(str(self.postgres.bin / "psql"), self.postgres.address, *(f"--command={one}" for one in made))
-        roles = (DEPLOY / "postgres/roles.sh").read_text().replace("/run/secrets", self._mount("postgres"))
-        tool("sh", "-c", roles, env=self._in_postgres)
+        self.make_roles("postgres", self._in_postgres)
+        self.run_roles_container()
+
+    def make_roles(self, container, env):
+        script = (DEPLOY / "postgres/roles.sh").read_text().replace("/run/secrets", self._mount(container))
+        tool("sh", "-c", script, env=env)
+
+    def run_roles_container(self):
+        """It signs in by itself, with the password in its secret."""
+        address = {name: self._in_postgres[name] for name in ("PATH", "PGHOST", "PGPORT")}
+        self.make_roles("roles", self._environment("roles") | address)
 
     def secret(self, name):
         made = COMPOSE["secrets"][name]["file"].replace("deploy", str(self.folder), 1)

@@ -81,6 +81,11 @@ def test_a_role_reaches_its_own_schema_only(composed, role):
             sql(composed, role, query)
 
 
+def test_the_roles_container_may_run_again_and_changes_nothing(composed):
+    composed.run_roles_container()
+    assert sql(composed, "consumption", "SELECT FROM fleetbill_consumption.migrations") != []
+
+
 @pytest.mark.parametrize("namespace", ["fleetbill", "other"])
 async def test_a_role_that_lacks_its_schema_is_told_how_to_get_it(composed, namespace):
     async with Store(

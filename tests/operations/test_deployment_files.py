@@ -151,3 +151,13 @@ def test_pods_get_real_settings_and_scale_on_their_own_lag_up_to_the_partitions(
             wanted["selector"]["matchLabels"]["service"] == scaler["spec"]["scaleTargetRef"]["name"] == name
         )
         assert scaler["spec"]["maxReplicas"] <= Settings(**values).topic_partitions
+
+
+def test_the_pod_monitor_selects_every_pod_and_names_its_port(manifests):
+    monitor = yaml.safe_load((DEPLOY / "monitoring/pod-monitor.yaml").read_text())
+    [endpoint] = monitor["spec"]["podMetricsEndpoints"]
+    for deployment in of_kind(manifests, "Deployment").values():
+        template = deployment["spec"]["template"]
+        assert deployment["metadata"]["namespace"] == monitor["metadata"]["namespace"]
+        assert monitor["spec"]["selector"]["matchLabels"].items() <= template["metadata"]["labels"].items()
+        assert endpoint["port"] in [port["name"] for port in template["spec"]["containers"][0]["ports"]]

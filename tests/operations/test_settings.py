@@ -5,6 +5,7 @@ import subprocess
 import pytest
 
 from fleetbill_cli.one_machine import write_env
+from fleetbill_contracts.services import ALL_SERVICES
 from fleetbill_core.errors import RefusedError
 from fleetbill_runtime.config.environment import load_settings
 from fleetbill_runtime.config.settings import SECRETS, Settings
@@ -149,6 +150,6 @@ def test_run_names_each_missing_server_on_a_line_of_its_own(load):
 def test_the_manual_lists_exactly_the_settings_that_exist():
     page = (ROOT / "docs/settings.md").read_text()
     listed = {name.lower() for name in re.findall(r"^\| `FLEETBILL_([\w<>]+)`", page, re.MULTILINE)}
-    services = r"^(devices|plans|sims|users|rating|invoicing|portal)_(?=postgres|url)"
+    services = rf"^({'|'.join(ALL_SERVICES)})_(?=postgres|url)"
     real = {re.sub(services, "<service>_", name) for name in Settings.model_fields}
     assert listed == real | {"pdf_fonts", "maven_mirror"}
