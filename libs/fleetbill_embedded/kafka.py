@@ -89,6 +89,9 @@ class Kafka(Server):
         super().__init__(folder)
         self._properties = dict(properties or {})
         self._format_options = tuple(format_options)
+        self._cluster_id = (
+            base64.urlsafe_b64encode(secrets.token_bytes(16)).decode().rstrip("=")
+        )  # for first use
 
     @property
     def address(self) -> str:
@@ -107,8 +110,12 @@ class Kafka(Server):
         if not (self.folder / "data").exists():
             # Formatted aside, so that an interruption leaves nothing that looks like data.
             self._configure({"log.dirs": "tmp/data"})
-            cluster_id = base64.urlsafe_b64encode(secrets.token_bytes(16)).decode().rstrip("=")
-            tool = ["kafka.tools.StorageTool", "format", f"--cluster-id={cluster_id}", f"--config={_CONFIG}"]
+            tool = [
+                "kafka.tools.StorageTool",
+                "format",
+                f"--cluster-id={self._cluster_id}",
+                f"--config={_CONFIG}",
+            ]
             run(Program([*java, *tool, *self._format_options], environment=environment))
             (self.folder / "tmp" / "data").rename(self.folder / "data")
         self._configure({})

@@ -13,6 +13,10 @@ class CannotContinueError(RefusedError):
     """Going on would bill wrongly. The service stops and says why."""
 
 
+class NotAllowedError(CannotContinueError):
+    """A server does not let the service have a topic or a schema that it needs."""
+
+
 def is_outage(error: BaseException) -> bool:
     """True if a server is unreachable or busy; false for a fault in our own data or code."""
     ours = asyncpg.DataError | asyncpg.IntegrityConstraintViolationError | asyncpg.ProgramLimitExceededError
@@ -28,5 +32,7 @@ def is_outage(error: BaseException) -> bool:
 def describe(error: BaseException) -> str:
     name, text = type(error).__name__, redacted(str(error)[:4000])
     if not text:
-        return name
+        return (
+            f"{name}: Kafka or Postgres did not answer in time" if isinstance(error, TimeoutError) else name
+        )
     return (text if text.startswith(name) else f"{name}: {text}")[:400]

@@ -10,8 +10,10 @@ from typing import Final, TypeAlias
 
 import uvloop
 
+from fleetbill_contracts.services import OPTIONAL_SERVICES
 from fleetbill_runtime.config.settings import Settings
 from fleetbill_runtime.hosting import http, runner
+from fleetbill_runtime.errors import NotAllowedError
 from fleetbill_runtime.registry import service_named
 from fleetbill_runtime.replica import Clock, Replica
 
@@ -74,7 +76,7 @@ async def _serve(
         for replica in replicas:
             replica.url = url
         replicas[0].log.info("listening", services=names, at=url)
-        parts = [asyncio.create_task(runner.run(replica, stop)) for replica in replicas]
+        parts = [asyncio.create_task(_run(replica, replicas, stop)) for replica in replicas]
         parts.append(asyncio.create_task(http.serve(replicas, listener, stop)))
         ready = asyncio.create_task(_announce(replicas, when_ready, stop))
 
@@ -91,9 +93,24 @@ async def _serve(
                 task.result()
 
 
+async def _run(replica: Replica, replicas: list[Replica], stop: asyncio.Event) -> None:
+    """An optional service that may not have its topic or schema is left out, unless the process has nothing else to run."""
+    try:
+        await runner.run(replica, stop)
+    except NotAllowedError as refusal:
+        if replica.name not in OPTIONAL_SERVICES or OPTIONAL_SERVICES.issuperset(
+            other.name for other in replicas
+        ):
+            raise
+        replica.log.warning("left out", reason=str(refusal))
+        replica.left_out = True
+        replica.started.set()
+
+
 async def _announce(replicas: Sequence[Replica], when_ready: WhenReady | None, stop: asyncio.Event) -> None:
     for replica in replicas:
         await replica.started.wait()
+    replicas = [replica for replica in replicas if not replica.left_out]
     replicas[0].log.info("ready", services=[replica.name for replica in replicas], url=replicas[0].url)
     if when_ready is not None:
         await when_ready(replicas, stop)

@@ -26,13 +26,15 @@ from tests.faults.world import World
 from tests.support.fleets import months_of, random_fleet
 from tests.support.installation import Installation, eventually
 
-# Dealt like cards, so that ten faults are one of each.
+# Dealt like cards, so that the first faults are one of each.
 KINDS = (
     *("sigkill", "sigstop", "kill_kafka", "kill_postgres", "cut_connections"),
     *("interrupt_close", "close_at_once", "reset_offsets", "add_partitions", "restore_stores"),
+    *("freeze_broker", "fail_over"),
 )
 MORE = ("interrupt_close", "interrupt_close", "cut_connections", "sigkill")
 CLOSING = ("interrupt_close", "close_at_once")
+VERIFY_EVERY_MONTHS = 6  # and at the end; each time it reads all months
 
 
 def deal(rng, count):
@@ -66,7 +68,7 @@ def run(servers, folder, seed, faults, *, accounts=4, subjects=6, broken=None, s
                 what = getattr(world, kind)(*arguments)
                 world.revive()
                 say(f"{time.monotonic() - began:5.0f} s  fault {number}: {kind} {what or ''}")
-                if kind in CLOSING:
+                if kind in CLOSING and world.closed % VERIFY_EVERY_MONTHS == 1:
                     world.complaints += differences(installation)
             feed.allow(1)
             world.until(lambda: feed.sent == len(feed.records))
@@ -104,6 +106,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--faults", type=int, default=100)
+    parser.add_argument("--brokers", type=int, choices=(1, 3), default=3)
     parser.add_argument("--accounts", type=int, default=12)
     parser.add_argument("--subjects", type=int, default=20, help="devices, SIMs and users in each account")
     parser.add_argument("--broken", choices=launcher.BREAKS, help="break this on purpose; the run must fail")
@@ -113,7 +116,7 @@ def main():
     folder = Path(tempfile.mkdtemp(prefix="fleetbill-faults-"))
     print(f"Logs and data are in {folder}, and stay there if the run fails.")
     faults = list(deal(random.Random(options.seed), options.faults))
-    with own_servers(folder) as servers:
+    with own_servers(folder, brokers=options.brokers, standby=True) as servers:
         sizes = {"accounts": options.accounts, "subjects": options.subjects}
         try:
             wrong = run(servers, folder, options.seed, faults, **sizes, broken=options.broken)

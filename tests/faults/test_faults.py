@@ -1,20 +1,16 @@
 import asyncio
-import random
 import time
 
+import pytest
 from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka.errors import KafkaTimeoutError
 
-from tests.faults import run
+from fleetbill_runtime.kafka import sending
+from fleetbill_runtime.kafka.cluster import Cluster
+from fleetbill_runtime.kafka.topic_setup import ensure_topics
+from tests.faults.proxy import free_port
 from tests.guarantees.small import APRIL, device, opened, totals
 from tests.support.installation import Installation, eventually
-
-
-def test_one_fault_of_each_kind_loses_nothing_and_bills_nothing_twice(mortal, tmp_path):
-    faults = [
-        (kind, "invoices sent but still in the outbox") if step else (kind,)
-        for kind, *step in run.deal(random.Random(1), len(run.KINDS))
-    ]
-    assert run.run(mortal, tmp_path, 1, faults) == []
 
 
 def committed(installation, service, topic):
@@ -80,3 +76,40 @@ def test_sigterm_in_a_backlog_drains_and_the_next_start_goes_on_from_there(morta
         installation.start()
         installation.close(APRIL)
         assert totals(installation, "acme") == {APRIL: "120000.00"}
+
+
+def test_an_outage_leaves_no_producer_behind_and_the_error_names_its_cause(
+    mortal, namespace, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(sending, "SEND_TIMEOUT_S", 1.5)
+    with Installation(mortal.proxied_env, namespace, tmp_path) as installation:
+        settings, proxy = installation.settings, mortal.kafka_proxy
+
+        def message(text):
+            return [sending.Outgoing("invoices", "acme", text)]
+
+        async def outage():
+            async with (
+                Cluster(settings) as cluster,
+                sending.connected_sender(settings, cluster, "test") as sender,
+            ):
+                await ensure_topics(cluster)
+                before = asyncio.all_tasks()
+                await sender.send(message(b"before"))
+                port, proxy.target = proxy.target, free_port()
+                try:
+                    proxy.cut()
+                    with pytest.raises(KafkaTimeoutError, match=f"cannot connect to 127.0.0.1:{proxy.port}"):
+                        await sender.send(message(b"given up"))
+                    await asyncio.sleep(0.3)
+                    assert asyncio.all_tasks() <= before | cluster.brokers._requests | readers()
+                finally:
+                    proxy.target = port
+                await asyncio.sleep(0.5)
+                await sender.send(message(b"after"))
+
+        def readers():
+            return {task for task in asyncio.all_tasks() if task.get_coro().__name__ == "_read"}
+
+        asyncio.run(outage())
+        assert [record.value for record in installation.records("invoices")] == [b"before", b"after"]

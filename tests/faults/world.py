@@ -16,9 +16,10 @@ from fleetbill_runtime.kafka.cluster import Cluster
 from fleetbill_runtime.kafka.topic_setup import ensure_topics
 from fleetbill_runtime.registry import service_named
 from tests.faults import backups, launcher
+from tests.faults.replicated import frozen
 from tests.support.installation import eventually
 
-TEAMS = (("devices", "sims", "rating"), ("plans", "users", "invoicing"))
+TEAMS = (("devices", "sims", "rating"), ("plans", "users", "consumption", "invoicing"))
 PATIENCE_S = 240
 
 
@@ -114,20 +115,54 @@ class World:
         return f"replica {replica} of {', '.join(team)}"
 
     def kill_kafka(self):
-        self.servers.kafka.kill()
+        broker = self.rng.choice(self.servers.brokers)
+        broker.kill()
         self.servers.start()
+        return broker.folder.name
+
+    def live_brokers(self):
+        async def ask():
+            async with Cluster(self.installation.settings) as cluster:
+                return len((await cluster.metadata()).brokers)
+
+        return asyncio.run(ask())
+
+    def freeze_broker(self):
+        """Until the cluster has given its partitions to the others, if there are others."""
+        brokers = self.servers.brokers
+        self.until(lambda: self.live_brokers() == len(brokers))
+        with frozen(broker := self.rng.choice(brokers)):
+            if len(brokers) > 1:
+                self.until(lambda: self.live_brokers() < len(brokers))
+            time.sleep(self.rng.uniform(0.5, 2))
+        return broker.folder.name
 
     def kill_postgres(self):
         self.servers.postgres.kill()
         self.servers.start()
 
+    def fail_over(self):
+        """The standby may be behind, so that committed transactions are lost. The old primary becomes the standby."""
+        servers = self.servers
+        lost_s = self.rng.choice((0, 1))
+        if lost_s:
+            servers.standby.sql("ALTER SYSTEM SET primary_conninfo = ''")
+            servers.standby.sql("SELECT pg_reload_conf()")
+            time.sleep(lost_s)
+        servers.postgres.kill()
+        servers.promote_standby()
+        servers.start()
+        return f"to {servers.postgres.folder.name}, {lost_s} s behind"
+
     def cut_connections(self):
         """After a silence, in which requests or their answers are lost."""
         name = self.rng.choice(("kafka", "postgres"))
-        proxy = getattr(self.servers, f"{name}_proxy")
-        proxy.silent = True
+        proxies = getattr(self.servers, f"{name}_proxies")
+        for proxy in proxies:
+            proxy.silent = True
         time.sleep(self.rng.choice((0, 0.3, 1)))
-        proxy.cut()
+        for proxy in proxies:
+            proxy.cut()
         return name
 
     def interrupt_close(self, step):

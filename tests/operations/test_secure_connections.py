@@ -9,6 +9,8 @@ from fleetbill_contracts import topics
 from fleetbill_contracts.services import ALL_SERVICES
 from fleetbill_core.errors import RefusedError
 from fleetbill_runtime.config.settings import Settings
+from fleetbill_runtime.postgres.store import Store
+from tests.guarantees.small import APRIL, device, opened, totals
 from tests.operations.probing import (
     APRIL_TOTALS,
     EXAMPLES,
@@ -174,7 +176,38 @@ def test_a_command_says_why_postgres_cannot_be_used(secure, postgres, certificat
     assert said in secure.command("invoices", status=1).stderr
 
 
-def test_a_server_that_is_away_takes_readiness_and_leaves_health(secure, kafka, postgres):
+@pytest.mark.parametrize("query", ["sslrootcert=system", "sslmode=require&channel_binding=require"])
+async def test_the_systems_authorities_decide_where_the_url_names_none(
+    postgres, certificates, monkeypatch, query
+):
+    async def connect(authority):
+        monkeypatch.setenv("SSL_CERT_FILE", str(certificates / authority))
+        async with Store(Settings(postgres=f"{postgres.address}?{query}"), "sims") as store:
+            return await store.value("SELECT ssl FROM pg_stat_ssl WHERE pid = pg_backend_pid()")
+
+    assert await connect("ca.crt") is True
+    with pytest.raises(ConnectionError, match="certificate verify failed"):
+        await connect("stranger.crt")
+
+
+def test_a_process_with_other_services_goes_on_without_an_optional_one_whose_topic_is_refused(secure, kafka):
+    settings = secure.settings
+    allowed = [settings.topic(name) for name in topics.ALL if name not in topics.OPTIONAL]
+    make_topics(kafka, allowed, 1)
+    grants = [("portal", right, "topic", topic) for right in ("read", "write") for topic in allowed]
+    kafka.allow([*grants, *(("portal", "read", "group", settings.group(name)) for name in ALL_SERVICES)])
+    change(secure, kafka_sasl="PLAIN", kafka_username="portal")
+    process = secure.start(*ALL_SERVICES)
+    secure.publish([*opened("acme"), device("acme")])
+    secure.close(APRIL)
+
+    assert totals(secure, "acme") == {APRIL: "10.00"}
+    assert settings.topic("consumption") in logged(process, "left out")["reason"]
+    assert "consumption" not in secure.json("status")["services"]
+    eventually(lambda: get(process.url, "/readyz").status_code == 200)
+
+
+def test_an_unreachable_server_makes_a_service_unready_but_not_unhealthy(secure, kafka, postgres):
     def says(status, trouble):
         answer = get(url, "/readyz")
         assert get(url, "/healthz").status_code == 200

@@ -1,10 +1,17 @@
 import asyncio
 
+import pytest
 from aiokafka.admin import NewTopic
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
+from aiokafka.protocol.admin import DescribeConfigsRequest
+from aiokafka.protocol.fetch import FetchRequest
 
 from fleetbill_contracts.topics import ALL
+from fleetbill_runtime.config.settings import Settings
 from fleetbill_runtime.kafka.cluster import Cluster
+from fleetbill_runtime.kafka.publishing import send
+from fleetbill_runtime.kafka.sending import Outgoing
+from fleetbill_runtime.kafka.topic_risks import risks
 from fleetbill_runtime.kafka.topic_setup import ensure_topics
 from fleetbill_runtime.registry import service_named
 from fleetbill_runtime.topic_access import needed_by, read_by, written_by
@@ -51,6 +58,30 @@ def test_missing_topics_are_made_as_configured_and_the_operators_are_left_as_the
     assert shape(unstarted, "devices") == (1, "86400000")
     warning = logged(process, "a compacted topic loses events; set its cleanup.policy to delete")
     assert warning["topic"] == theirs.name
+
+
+async def test_a_broker_without_describe_configs_costs_only_a_warning(servers, namespace):
+    async with Cluster(Settings(kafka=servers.kafka, namespace=namespace, topic_partitions=1)) as cluster:
+        await ensure_topics(cluster)
+        assert [risk async for risk in risks(cluster, ["devices"])] == []
+        # As if the broker had not listed that request when the client connected.
+        for connection in cluster.brokers._connections.values():
+            del connection._versions[DescribeConfigsRequest.API_KEY]
+        [(warning, _)] = [risk async for risk in risks(cluster, ["devices"])]
+        assert warning.startswith("cannot read the topics' settings")
+
+
+@pytest.mark.parametrize(("compression", "codec"), [("none", 0), ("GZIP", 1), ("zstd", 4)])
+async def test_messages_are_compressed_as_configured(servers, namespace, compression, codec):
+    settings = Settings(
+        kafka=servers.kafka, namespace=namespace, topic_partitions=1, kafka_compression=compression
+    )
+    await send(settings, [Outgoing("invoices", "acme", b"x" * 1000)])
+    async with Cluster(settings) as cluster:
+        request = FetchRequest(100, 1, 2**20, 0, [(settings.topic("invoices"), [(0, 0, 2**20)])])
+        answer = await cluster.brokers.ask(cluster.brokers.answering, request)
+    batch = answer.topics[0][1][0][-1]
+    assert batch[22] & 7 == codec  # the low bits of the batch's attributes
 
 
 def test_more_replicas_than_brokers_is_refused_with_the_brokers_reason(unstarted):

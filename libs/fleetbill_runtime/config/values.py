@@ -3,13 +3,13 @@
 import os
 import re
 from typing import Annotated, Any, Final, Literal
-from urllib.parse import parse_qsl, urlsplit
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
+from fleetbill_runtime.config.postgres_url import read_url
+
 _SECONDS: Final = {"s": 1, "m": 60, "h": 3600, "d": 86_400}
 _HOST_AND_PORT: Final = re.compile(r"(?:[\w.-]+|\[[0-9A-Fa-f:.]+\])(?::([0-9]{1,5}))?")
-_SSL_MODES: Final = ("disable", "allow", "prefer", "require", "verify-ca", "verify-full")
 
 
 def _duration(value: Any) -> Any:
@@ -61,25 +61,8 @@ def _readable(path: str) -> str:
 
 
 def _postgres_url(url: str) -> str:
-    url = url.strip()
-    if not url.startswith(("postgresql://", "postgres://")):
-        raise ValueError("must be a URL such as postgresql://USER:PASSWORD@HOST:5432/DATABASE")
-    try:
-        parts = urlsplit(url)
-        options = dict(parse_qsl(parts.query, strict_parsing=bool(parts.query)))
-    except ValueError:
-        raise ValueError("is not a valid URL; percent-encode any of @ / ? # [ ] in its password") from None
-    hosts = parts.netloc.rpartition("@")[2]
-    if parts.netloc.count("@") > 1 or "@" in parts.path + parts.fragment:
-        raise ValueError("has one of @ / ? # in its user or password; write them as %40 %2F %3F %23")
-    if hosts and "%" not in hosts and not all(map(_is_address, hosts.split(","))):
-        raise ValueError("needs HOST or HOST:PORT after the @, with a port from 1 to 65535")
-    if options.get("sslmode", "prefer") not in _SSL_MODES:
-        raise ValueError(f"its sslmode must be one of {', '.join(_SSL_MODES)}")
-    for name in ("sslrootcert", "sslcert", "sslkey", "sslcrl"):
-        if name in options and not os.access(options[name], os.R_OK):
-            raise ValueError(f"its {name}, {options[name][:200]!r}, is not a file that this user can read")
-    return url
+    read_url(url.strip())
+    return url.strip()
 
 
 def _http_url(url: str) -> str:

@@ -9,11 +9,14 @@ from contextlib import asynccontextmanager, suppress
 from typing import Final
 
 from fleetbill_contracts import topics
+from fleetbill_contracts.services import OPTIONAL_SERVICES
 from fleetbill_runtime.config.settings import Settings
 from fleetbill_runtime.errors import CannotContinueError, describe, is_outage
 from fleetbill_runtime.exchange.outbox import publish_queued
+from fleetbill_runtime.hosting.old_stores import check_old_store
+from fleetbill_runtime.ingest.generations import cluster_of
 from fleetbill_runtime.ingest.intake import take_in
-from fleetbill_runtime.kafka.cluster import Cluster
+from fleetbill_runtime.ingest.topic_guard import check_topics
 from fleetbill_runtime.kafka.topic_risks import risks
 from fleetbill_runtime.kafka.topic_setup import ensure_topics
 from fleetbill_runtime.postgres.migrations import migrate
@@ -26,13 +29,14 @@ DRAIN_S: Final = 4
 FROZEN_AFTER_S: Final = 30
 _MOST_BACK_OFF_S: Final = 4
 _RECOVERED_AFTER_S: Final = 3
+_SILENT_S: Final = 5
 
 
 @asynccontextmanager
 async def opened(service: Service, settings: Settings, clock: Clock = time.time_ns) -> AsyncIterator[Replica]:
     """A replica that has not reached any server yet."""
     settings.kafka_servers()
-    async with Store(settings, service.name) as store, Cluster(settings) as cluster:
+    async with Store(settings, service.name, writable=True) as store, cluster_of(settings, store) as cluster:
         yield Replica(service, settings, store, cluster, clock)
 
 
@@ -61,9 +65,9 @@ async def _work(replica: Replica) -> None:
         if replica.service.readers
         else replica.service.loops
     )
+    upkeep = {"heartbeat": _say_alive, "failover": _follow_primary, "topics": _warn_of_risks}
     tasks = [
-        asyncio.create_task(_keep_trying(replica, name, loop))
-        for name, loop in {**loops, "heartbeat": _say_alive, "topics": _warn_of_risks}.items()
+        asyncio.create_task(_keep_trying(replica, name, loop)) for name, loop in {**loops, **upkeep}.items()
     ]
     try:
         await asyncio.gather(*tasks)
@@ -74,8 +78,13 @@ async def _work(replica: Replica) -> None:
 
 
 async def _start(replica: Replica) -> None:
+    if replica.name in OPTIONAL_SERVICES:
+        # A store would make it count as installed, so it gets none unless it can have its topics.
+        await ensure_topics(replica.cluster, needed_by(replica.service))
     await migrate(replica.store, replica.service.migrations)
     await ensure_topics(replica.cluster, needed_by(replica.service))
+    await check_old_store(replica)
+    await check_topics(replica)
 
 
 async def _warn_of_risks(replica: Replica) -> None:
@@ -103,6 +112,15 @@ async def _keep_trying(replica: Replica, name: str, loop: Loop) -> None:
             elif failures & (failures - 1) == 0:
                 replica.log.warning("waiting", loop=name, error=reason, failures=failures)
             await replica.pause(min(0.1 * 2 ** min(failures, 10), _MOST_BACK_OFF_S) * random.uniform(0.5, 1))
+
+
+async def _follow_primary(replica: Replica) -> None:
+    """A server that hangs raises no error. The sign of one is a heartbeat that stops."""
+    while replica.running:
+        await replica.pause(1)
+        if replica.running and time.monotonic() - replica.beats.get("heartbeat", 0) > _SILENT_S:
+            await replica.store.look_for_primary()
+            await replica.pause(2)
 
 
 async def _say_alive(replica: Replica) -> None:

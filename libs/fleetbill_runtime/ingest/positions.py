@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 
 from fleetbill_contracts.messages import Offsets
+from fleetbill_runtime.ingest.generations import kafka_offset
 from fleetbill_runtime.kafka.batches import Partition
 from fleetbill_runtime.postgres.queries import COMMON
 from fleetbill_runtime.postgres.store import Connection, Store
@@ -16,9 +17,12 @@ async def stored_positions(source: Store | Connection) -> dict[Partition, int]:
 
 
 def lag_by_topic(stored: Mapping[Partition, int], ends: Offsets) -> dict[str, int]:
-    """How many offsets before those ends are not stored yet."""
+    """How many offsets before those ends are not stored yet. The ends may be Kafka's own, or a cut."""
     return {
-        topic: sum(max(end - stored.get((topic, number), 0), 0) for number, end in enumerate(offsets))
+        topic: sum(
+            max(kafka_offset(end) - kafka_offset(stored.get((topic, number), 0)), 0)
+            for number, end in enumerate(offsets)
+        )
         for topic, offsets in ends.items()
     }
 

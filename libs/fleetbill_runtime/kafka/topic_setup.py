@@ -1,5 +1,6 @@
 """Creates the topics that are missing."""
 
+from fleetbill_runtime.errors import NotAllowedError
 import asyncio
 from collections.abc import Collection
 from typing import Any, Final
@@ -34,10 +35,6 @@ _AGAINST_POLICY: Final = tuple(
 )
 
 
-class TopicRefusedError(CannotContinueError):
-    """Kafka will not create a topic that is needed, or hides it."""
-
-
 async def ensure_topics(cluster: Cluster, needed: Collection[str] = ()) -> None:
     """Creates all that are missing, and returns once they serve. Existing topics are never changed.
 
@@ -49,7 +46,7 @@ async def ensure_topics(cluster: Cluster, needed: Collection[str] = ()) -> None:
         codes |= await _create(cluster, metadata, missing, needed)
     denied = [name for name in topics.ALL if codes[name] in _DENIED]
     if lacking := ", ".join(cluster.settings.topic(name) for name in denied if name in needed):
-        raise TopicRefusedError(
+        raise NotAllowedError(
             f"Kafka does not let this user see or create {lacking}. Create those topics, and grant access to them."
         )
     for tries_left in range(100, -1, -1):
@@ -105,7 +102,7 @@ async def _create(
         if error.retriable:
             raise error
         if name not in topics.OPTIONAL or name in needed:
-            raise TopicRefusedError(
+            raise NotAllowedError(
                 f"Cannot create the topic {settings.topic(name)}; check the FLEETBILL_TOPIC_* settings. {error}"
             )
         codes[name] = TopicAuthorizationFailedError.errno  # A policy or a quota counts as a denial.

@@ -10,6 +10,7 @@ from time import monotonic
 from typing import Final
 
 from fleetbill_contracts.messages import Offsets
+from fleetbill_runtime.ingest.generations import kafka_offset
 from fleetbill_runtime.ingest.positions import lag_by_topic, stored_positions
 from fleetbill_runtime.kafka.batches import Partition
 from fleetbill_runtime.observability.single_flight import SingleFlight
@@ -109,7 +110,7 @@ class Health:
             (topic, number): positions.get((topic, number), 0)
             for topic in replica.service.readers
             for number, end in enumerate(ends[topic])
-            if end > positions.get((topic, number), 0)
+            if end > kafka_offset(positions.get((topic, number), 0))
         }
         progress: dict[str, float] = {
             f"{topic} partition {number} has lag": position

@@ -22,19 +22,18 @@ def monitoring_routes(replicas: Sequence[Replica]) -> list[Route]:
     gauges = [Gauges(health) for health in healths]
 
     async def verdict(trouble_of: Callable[[Condition], str | None], _: Request) -> Response:
-        troubles = [
-            trouble_of(condition)
-            for condition in await asyncio.gather(*(health.condition() for health in healths))
-        ]
+        hosted = [health for health in healths if not health.replica.left_out]
+        troubles = list(map(trouble_of, await asyncio.gather(*(health.condition() for health in hosted))))
         services = {
-            replica.name: trouble or "ok" for replica, trouble in zip(replicas, troubles, strict=True)
+            health.replica.name: trouble or "ok" for health, trouble in zip(hosted, troubles, strict=True)
         }
         return JSONResponse(
             {"ok": not any(troubles), "services": services}, 503 if any(troubles) else 200, _NOT_KEPT
         )
 
     async def metrics(_: Request) -> Response:
-        return Response(await exposition(gauges), headers=_NOT_KEPT, media_type="text/plain; version=0.0.4")
+        hosted = [its_gauges for its_gauges in gauges if not its_gauges.replica.left_out]
+        return Response(await exposition(hosted), headers=_NOT_KEPT, media_type="text/plain; version=0.0.4")
 
     return [
         Route("/healthz", partial(verdict, lambda condition: condition.unhealthy)),

@@ -9,9 +9,11 @@ RETURNING topic, partition, next_offset;
 -- name: move_positions
 UPDATE positions p
 SET next_offset = greatest(p.next_offset, n.next_offset), records = p.records + n.records,
-    duplicates = p.duplicates + n.duplicates, rejected = p.rejected + n.rejected
-FROM unnest($1::text[], $2::integer[], $3::bigint[], $4::bigint[], $5::bigint[], $6::bigint[])
-    AS n (topic, partition, next_offset, records, duplicates, rejected)
+    duplicates = p.duplicates + n.duplicates, rejected = p.rejected + n.rejected,
+    last_offset = CASE WHEN n.last_offset >= p.next_offset THEN n.last_offset ELSE p.last_offset END,
+    last_fingerprint = CASE WHEN n.last_offset >= p.next_offset THEN n.fingerprint ELSE p.last_fingerprint END
+FROM unnest($1::text[], $2::integer[], $3::bigint[], $4::bigint[], $5::bigint[], $6::bigint[], $7::bigint[], $8::bigint[])
+    AS n (topic, partition, next_offset, records, duplicates, rejected, last_offset, fingerprint)
 WHERE (p.topic, p.partition) = (n.topic, n.partition);
 
 -- name: queue

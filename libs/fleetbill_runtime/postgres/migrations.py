@@ -1,5 +1,6 @@
 """Brings a schema up to date. Safe with several replicas starting at once."""
 
+from fleetbill_runtime.errors import NotAllowedError
 from collections.abc import Iterator, Sequence
 from importlib.resources import files
 from typing import Final
@@ -35,7 +36,7 @@ async def _prepare(connection: Connection, schema: str) -> None:
             " (name text PRIMARY KEY, at timestamptz NOT NULL DEFAULT now())"
         )
     except asyncpg.InsufficientPrivilegeError:
-        raise CannotContinueError(
+        raise NotAllowedError(
             f"The Postgres role {role} may not create the tables of {schema}. Give it the schema "
             f"(CREATE SCHEMA {quoted(schema)} AUTHORIZATION {quoted(role)}), or use the role that has it."
         ) from None
