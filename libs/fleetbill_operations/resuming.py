@@ -28,6 +28,7 @@ from fleetbill_runtime.registry import has_store, service_named
 from fleetbill_runtime.replica import source_of
 
 _OPEN_CLOSES: Final = "SELECT body FROM close_requests WHERE NOT done"
+_OUTCOME: Final = "SELECT closed FROM close_finishes WHERE close = $1"
 
 
 @dataclass
@@ -55,17 +56,20 @@ async def resume(settings: Settings, *, dry_run: bool = False, invoices: bool = 
         result = Resumption([settings.topic(name) for name in changes])
         if dry_run:
             return result
-        if changes:
-            result.closes_abandoned = await _abandon_closes(settings, stores)
+        unfinished = await _unfinished_closes(stores) if changes else []
         for name in changes.keys() & set(topics.INPUTS):
             result.events_resent += await resend_events(settings, name, stores)
         if invoices:
             result.invoices_resent = await resend_invoices(settings, stores["invoicing"])
         # What their readers had not stored yet is gone, so the writers state all of it again.
         writers = {topics.USAGE: METER_NAMES, topics.CHARGES: ("rating",)}
-        result.rebuilt = [name for topic in changes for name in writers.get(topic, ()) if name in stores]
+        lost = {*changes, *(request.restate for request in unfinished)}
+        result.rebuilt = [
+            name for topic in writers if topic in lost for name in writers[topic] if name in stores
+        ]
         for name in result.rebuilt:
             await service_named(name).rebuild(stores[name], settings)
+        result.closes_abandoned = await _abandon(settings, stores, unfinished)
         # Invoicing comes first: it takes the cuts, and a meter must not pass one of the old generation.
         for name in sorted(stores, key=lambda name: name != "invoicing"):
             async with stores[name].transaction() as connection:
@@ -95,16 +99,27 @@ async def _changes(stores: Mapping[str, Store], metadata: Metadata) -> dict[str,
     return changes
 
 
-async def _abandon_closes(settings: Settings, stores: Mapping[str, Store]) -> list[str]:
+async def _unfinished_closes(stores: Mapping[str, Store]) -> list[CloseRequested]:
+    bodies = [row["body"] for store in stores.values() for row in await store.fetch(_OPEN_CLOSES)]
+    return list(
+        {request.close: request for request in map(CloseRequested.model_validate_json, bodies)}.values()
+    )
+
+
+async def _abandon(
+    settings: Settings, stores: Mapping[str, Store], requests: list[CloseRequested]
+) -> list[str]:
     """Their cuts and seals name offsets that are gone. The invoices that they have issued stay."""
     billing = [store for name, store in stores.items() if name in BILLING_SERVICES]
-    bodies = [row["body"] for store in billing for row in await store.fetch(_OPEN_CLOSES)]
-    requests = {request.close: request for request in map(CloseRequested.model_validate_json, bodies)}
     months = set()
-    for close, request in requests.items():
-        finish = CloseFinished(close=close, period=request.period, closed=False, issued=0, held=0)
-        if not await stores["invoicing"].value(closes.SQL.is_finished, close):
-            months |= {request.period} if request.issue else set()
+    for request in requests:
+        close = request.close
+        closed = await stores["invoicing"].value(_OUTCOME, close)
+        # A store that is behind must learn the true outcome of a close that invoicing did finish.
+        finish = CloseFinished(close=close, period=request.period, closed=bool(closed), issued=0, held=0)
+        if closed is None:
+            if request.issue:
+                months.add(request.period)
             source, now = source_of(settings, "invoicing"), time.time_ns()
             async with stores["invoicing"].transaction() as connection:
                 await closes.keep_finish(connection, finish)

@@ -12,8 +12,8 @@ import uvloop
 
 from fleetbill_contracts.services import OPTIONAL_SERVICES
 from fleetbill_runtime.config.settings import Settings
-from fleetbill_runtime.hosting import http, runner
 from fleetbill_runtime.errors import NotAllowedError
+from fleetbill_runtime.hosting import http, runner
 from fleetbill_runtime.registry import service_named
 from fleetbill_runtime.replica import Clock, Replica
 

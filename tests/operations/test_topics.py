@@ -53,7 +53,8 @@ def test_missing_topics_are_made_as_configured_and_the_operators_are_left_as_the
     unstarted.env["FLEETBILL_TOPIC_REPLICATION"] = "1"
     process = unstarted.start("devices")
 
-    assert shape(unstarted, "usage") == (3, "7776000000")
+    assert shape(unstarted, "notices") == (3, "7776000000")
+    assert shape(unstarted, "usage") == (3, "604800000")
     assert shape(unstarted, "closes") == (1, "7776000000")
     assert shape(unstarted, "devices") == (1, "86400000")
     warning = logged(process, "a compacted topic loses events; set its cleanup.policy to delete")

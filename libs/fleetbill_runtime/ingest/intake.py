@@ -10,7 +10,7 @@ from time import monotonic
 from typing import Any, Final
 
 from aiokafka import TopicPartition
-from aiokafka.errors import KafkaError, NoOffsetForPartitionError, OffsetOutOfRangeError
+from aiokafka.errors import KafkaError, NodeNotReadyError, NoOffsetForPartitionError, OffsetOutOfRangeError
 from faststream import AckPolicy
 
 from fleetbill_runtime.ingest.generations import KnownTopic, kafka_offset
@@ -164,6 +164,12 @@ class _Intake:
             at_once = False
             await asyncio.sleep(0.2)
 
+    def _leave_frozen_brokers(self) -> None:
+        """The consumer would wait for such a broker, and for one timeout after another. A new one does not."""
+        for (broker, _), connection in self._consumer._client._conns.items():
+            if connection.connected() and broker not in self._replica.cluster.brokers.alive:
+                raise NodeNotReadyError(f"broker {broker} has left the cluster; reading goes on without it")
+
     async def _check_and_commit(self) -> None:
         """Finds a store or a topic that changed while nothing came in, and tells the group how far it is."""
         self._check_at = monotonic() + _CHECK_EVERY_S
@@ -171,6 +177,7 @@ class _Intake:
         replica = self._replica
         if replica.running and not (await self._topics_hold() and await check_topics(replica) == self._known):
             self._assigned = None
+        self._leave_frozen_brokers()
         stored = await stored_positions(replica.store)
         offsets = {tp: kafka_offset(stored.get(self._key(tp), 0)) for tp in self._next}
         if any(offsets[partition] < position for partition, position in self._next.items()):

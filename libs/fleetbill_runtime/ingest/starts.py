@@ -6,13 +6,17 @@ from typing import Final, NamedTuple
 from aiokafka import ConsumerRecord
 
 from fleetbill_runtime.errors import CannotContinueError
+from fleetbill_runtime.exchange.closes import ask_to_restate
 from fleetbill_runtime.ingest.generations import SQL, KnownTopic, kafka_offset
 from fleetbill_runtime.ingest.positions import stored_positions
 from fleetbill_runtime.ingest.topic_guard import REPLACED, check_ends, fingerprint, stop
 from fleetbill_runtime.kafka.batches import Partition
+from fleetbill_runtime.kafka.topic_setup import RESTATABLE
 from fleetbill_runtime.replica import Replica
 
-_MOST_STEPS_BACK: Final = 10_000  # It is further back than 1 only past transaction markers and aborted records.
+_MOST_STEPS_BACK: Final = (
+    10_000  # It is further back than 1 only past transaction markers and aborted records.
+)
 
 
 class Start(NamedTuple):
@@ -34,20 +38,26 @@ async def starts_of(
             for topic, number, offset, its_fingerprint in await connection.fetch(SQL.last_records)
         }
     beginnings, starts = await replica.cluster.beginnings(known), {}
+    to_restate = set()
     for topic, number in partitions:
         position = kafka_offset(stored.get((topic, number), 0))
         first = beginnings[topic][number] if number < len(beginnings[topic]) else 0
         if position < first:
-            await _skip_lost_records(replica, (topic, number), position, first)
+            if topic in RESTATABLE:
+                to_restate.add(topic)
+            else:
+                _skip_lost_records(replica, (topic, number), position, first)
         offset, its_fingerprint = last.get((topic, number), (-1, None))
         if max(first, position - _MOST_STEPS_BACK) <= offset < position:
             starts[topic, number] = Start(position, offset, its_fingerprint)
         else:
             starts[topic, number] = Start(position, max(position, first))
+    for topic in to_restate:
+        await ask_to_restate(replica, topic)
     return starts
 
 
-async def _skip_lost_records(replica: Replica, partition: Partition, position: int, first: int) -> None:
+def _skip_lost_records(replica: Replica, partition: Partition, position: int, first: int) -> None:
     name, number = partition
     topic = replica.settings.topic(name)
     if not replica.settings.skip_lost_records:

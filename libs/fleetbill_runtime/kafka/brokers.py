@@ -1,7 +1,7 @@
 """Connections to single brokers. A question that any broker can answer does not wait for a frozen one."""
 
 import asyncio
-from collections.abc import Coroutine
+from collections.abc import Collection, Coroutine
 from typing import Any, Final, TypeAlias
 
 from aiokafka.conn import collect_hosts, create_conn
@@ -22,6 +22,7 @@ class Brokers:
         self._connections: dict[Address, Any] = {}
         self._connecting: dict[Address, asyncio.Lock] = {}
         self._known: list[Address] = []  # The one that answered last comes first.
+        self.alive: Collection[int] = ()  # by their ids, as of the last answer
         self._requests: set[asyncio.Task[Any]] = set()
 
     @property
@@ -59,6 +60,7 @@ class Brokers:
                     errors.append(error)
                 else:
                     self._known = list(dict.fromkeys([address, *metadata.brokers.values()]))
+                    self.alive = metadata.brokers.keys()
                     return metadata
         raise errors[0]
 

@@ -1,6 +1,5 @@
 """Creates the topics that are missing."""
 
-from fleetbill_runtime.errors import NotAllowedError
 import asyncio
 from collections.abc import Collection
 from typing import Any, Final
@@ -20,13 +19,16 @@ from aiokafka.protocol.admin import CreateTopicsRequest
 
 from fleetbill_contracts import topics
 from fleetbill_runtime.config.settings import Settings
-from fleetbill_runtime.errors import CannotContinueError
+from fleetbill_runtime.errors import NotAllowedError
 from fleetbill_runtime.kafka.cluster import Cluster
 from fleetbill_runtime.kafka.metadata import Metadata
 
 SAFE_COPIES: Final = 3
 SAFE_IN_SYNC: Final = 2
+# Their writers can state everything again, so old records need not be kept.
+RESTATABLE: Final = (topics.USAGE, topics.CHARGES)
 
+_RESTATABLE_RETENTION_S: Final = 7 * 86_400
 _BROKERS_CHOICE: Final = -1
 _CREATE_TIMEOUT_MS: Final = 12_000
 _DENIED: Final = (TopicAuthorizationFailedError.errno, ClusterAuthorizationFailedError.errno)
@@ -60,7 +62,10 @@ async def ensure_topics(cluster: Cluster, needed: Collection[str] = ()) -> None:
 
 
 def _new_topic(settings: Settings, name: str, copies: int, *, set_in_sync: bool) -> tuple[Any, ...]:
-    retention_ms = settings.topic_retention * 1000 if settings.topic_retention else -1
+    retention_s = settings.topic_retention
+    if name in RESTATABLE:
+        retention_s = min(retention_s or _RESTATABLE_RETENTION_S, _RESTATABLE_RETENTION_S)
+    retention_ms = retention_s * 1000 if retention_s else -1
     config = {"cleanup.policy": "delete", "retention.ms": str(retention_ms)}
     if set_in_sync:
         # With two copies, asking for both would stop all writes whenever one broker restarts.

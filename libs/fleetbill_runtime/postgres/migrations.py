@@ -1,13 +1,12 @@
 """Brings a schema up to date. Safe with several replicas starting at once."""
 
-from fleetbill_runtime.errors import NotAllowedError
 from collections.abc import Iterator, Sequence
 from importlib.resources import files
 from typing import Final
 
 import asyncpg
 
-from fleetbill_runtime.errors import CannotContinueError
+from fleetbill_runtime.errors import CannotContinueError, NotAllowedError
 from fleetbill_runtime.postgres.store import Connection, Store, quoted
 
 _TIMEOUT_S: Final = 24 * 3600  # A script may rewrite a large table, and the other replicas wait for it.
