@@ -80,7 +80,7 @@ class Replica:
     url: str | None = None  # where the process that hosts it answers HTTP
     running: bool = True
     started: asyncio.Event = field(default_factory=asyncio.Event)  # Its tables and topics exist.
-    left_out: bool = False  # It is optional and was refused its topic or schema, so its process runs without it.
+    left_out: bool = False  # It is optional, and was refused its topic or schema.
     behind: bool = False  # Intake is working through a backlog.
     assigned: frozenset[tuple[str, int]] = frozenset()  # the partitions that intake was last given
     failing: dict[str, str] = field(default_factory=dict)  # by loop, the error that it is backing off from

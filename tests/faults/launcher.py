@@ -13,7 +13,7 @@ from pathlib import Path
 from fleetbill_cli.main import main
 from fleetbill_contracts import topics
 from fleetbill_invoicing.close import finishing, issuing
-from fleetbill_runtime.event_store import writer
+from fleetbill_runtime.event_store import packing, writer
 from fleetbill_runtime.exchange import closes, outbox
 from fleetbill_runtime.kafka.sending import Outgoing, Sender
 from fleetbill_runtime.postgres.queries import COMMON
@@ -35,6 +35,7 @@ STEPS = (
     "close about to finish",
     "close finished",
 )
+PACKING_STEPS = ("pack written but not committed", "packs committed")
 
 
 def _reach(step):
@@ -59,6 +60,19 @@ def _around(owner, name, steps):
     setattr(owner, name, trapped)
 
 
+def _after_packing(name, step, count_in):
+    """The step is reached only if the call has packed something."""
+    original = getattr(packing, name)
+
+    async def trapped(*arguments):
+        result = await original(*arguments)
+        if count_in(result):
+            _reach(step)
+        return result
+
+    setattr(packing, name, trapped)
+
+
 def _set_traps():
     def sealing(replica, *_):
         who = "rating" if replica.name == "rating" else "meter"
@@ -74,6 +88,8 @@ def _set_traps():
     _around(issuing.Issuer, "_write", lambda *_: (None, STEPS[6]))
     _around(finishing, "_finish", lambda *_: STEPS[10:12])
     _around(Sender, "send", sending)
+    _after_packing("_pack_slice", PACKING_STEPS[0], lambda result: result[0])
+    _after_packing("pack_through", PACKING_STEPS[1], lambda result: result)
     send = Sender.send
     Sender.send = lambda sender, messages: send(sender, list(messages))
 

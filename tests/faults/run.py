@@ -30,10 +30,10 @@ from tests.support.installation import Installation, eventually
 KINDS = (
     *("sigkill", "sigstop", "kill_kafka", "kill_postgres", "cut_connections"),
     *("interrupt_close", "close_at_once", "reset_offsets", "add_partitions", "restore_stores"),
-    *("freeze_broker", "fail_over"),
+    *("freeze_broker", "fail_over", "interrupt_packing"),
 )
 MORE = ("interrupt_close", "interrupt_close", "cut_connections", "sigkill")
-CLOSING = ("interrupt_close", "close_at_once")
+CLOSING = ("interrupt_close", "close_at_once", "interrupt_packing")
 VERIFY_EVERY_MONTHS = 6  # and at the end; each time it reads all months
 
 
@@ -77,12 +77,14 @@ def run(servers, folder, seed, faults, *, accounts=4, subjects=6, broken=None, s
         causes = checks.causes_of_notices(events)
         wrong += settles(lambda: checks.notices_match_causes(installation.messages(topics.NOTICES), causes))
         wrong += checks.dead_letters_match_bad_records(installation, feed.conflicting)
+        wrong += settles(lambda: [] if world.packed_records() else ["nothing was packed"])
         wrong += differences(installation)
         invoices, copies = installation.invoices, len(installation.records(topics.INVOICES))
         lines = [line for one in invoices for line in one.lines]
         say(f"{len(events):,} events in {len(feed.setup) + len(feed.records):,} records over {count} months")
         say(f"{len(invoices):,} invoices, in {copies:,} messages; {len(lines):,} lines")
-        say(f"{sum(line.late for line in lines):,} late lines; {len(causes):,} notices standing")
+        say(f"{sum(line.late for line in lines):,} late lines; {len(causes):,} notices in force")
+        say(f"{world.packed_records():,} records in packs")
         say(f"faults: {dict(Counter(kind for kind, *_ in faults))}; {time.monotonic() - began:.0f} s")
         installation.stop()
         installation.processes.clear()

@@ -33,6 +33,7 @@ class World:
             "TRAPS": str(self.traps),
             "PYTHONPATH": launcher.PYTHONPATH,
             "BROKEN": broken or "",
+            "FLEETBILL_PACK_AFTER_MONTHS": "1",
         }
         self.processes = dict.fromkeys((team, replica) for team in TEAMS for replica in (1, 2))
         self.backups, self.complaints = {}, []
@@ -180,6 +181,23 @@ class World:
         places = [self.closed + 1, self.closed + 1, max(self.closed, 0)]
         self.close(*places)
         return ", ".join(self.months[place] for place in places)
+
+    def interrupt_packing(self):
+        """The services pack a month as soon as it is closed. They are killed at a step of that."""
+        step = self.rng.choice(launcher.PACKING_STEPS)
+        self.until_ready()
+        (trap := self.traps / step).touch()
+        self.close(self.closed + 1)
+        # A month may have no record to pack.
+        give_up_at = time.monotonic() + 4
+        self.until(lambda: not trap.exists() or time.monotonic() > give_up_at)
+        outcome = "which never came" if trap.exists() else "killed there"
+        trap.unlink(missing_ok=True)
+        return f"{self.months[self.closed]}, {step}, {outcome}"
+
+    def packed_records(self):
+        query = "SELECT coalesce(sum(records), 0) FROM packs"
+        return sum(self.installation.sql(name, query)[0][0] for name in ("sims", "consumption"))
 
     def reset_offsets(self):
         """Kafka lets only an empty group be reset, so the services are stopped for it."""
