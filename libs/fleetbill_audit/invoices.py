@@ -72,12 +72,17 @@ async def check_books(store: Store, report: Report, names: list[str]) -> None:
         rows = await connection.fetch(SQL.invoices, names)
     findings = Report()
     credit: dict[str, Fraction] = defaultdict(Fraction)
+    refunded: dict[str, Fraction] = defaultdict(Fraction)
     for row in rows:
         invoice, account = Invoice.model_validate_json(row["body"]), row["account"]
         for error in _errors(invoice, row, credit[account]):
             findings.differences.append(Difference("invoices", account, f"invoice {row['number']}: {error}"))
         credit[account] = exact(invoice.credit_carried)
-    for entry in loaded.values():
+        refunded[account] += exact(invoice.credit_refunded or "0")
+    for account, entry in loaded.items():
+        if entry.books.refunded != refunded[account]:
+            what = "the paid-out credit that its invoices show is not what they are filed with"
+            findings.differences.append(Difference("invoices", account, what))
         with suppress(HeldError):
             _compare(entry.books, findings)
     report.invoices += len(rows)

@@ -105,11 +105,15 @@ def test_settings_that_never_stop_changing_hold_their_account_and_not_the_close(
 
 def test_what_is_published_for_an_account_is_on_the_partition_of_its_key(running):
     accounts = [f"keyed-{number}" for number in range(8)]
-    running.publish(one for account in accounts for one in (*opened(account), device(account)))
+    running.publish(sent for account in accounts for sent in (*opened(account), device(account)))
     running.close(APRIL)
     for topic in ("usage", "charges", "invoices"):
-        found = {(one.key, one.partition) for one in running.records(topic) if one.key.startswith(b"keyed")}
-        assert found == {
+        placed = {
+            (record.key, record.partition)
+            for record in running.records(topic)
+            if record.key.startswith(b"keyed")
+        }
+        assert placed == {
             (key, DefaultPartitioner()(key, [0, 1], [0, 1])) for key in map(str.encode, accounts)
         }
 
@@ -123,13 +127,13 @@ def test_an_account_with_5000_report_groups_gets_its_invoice_in_parts(running, a
 
     assert totals(running, account) == {APRIL: "5000.00"}
     records = running.records("invoices")
-    *parts, last = (json.loads(one.value) for one in records if one.key == account.encode())
-    assert [(one["type"], one["data"]["part"]) for one in parts] == [
+    *parts, last = (json.loads(record.value) for record in records if record.key == account.encode())
+    assert [(message["type"], message["data"]["part"]) for message in parts] == [
         ("fleetbill.invoice.part", number) for number in range(1, len(parts) + 1)
     ]
     assert (last["type"], last["data"]["parts"]) == ("fleetbill.invoice.issued", len(parts))
-    assert len({line["group"] for one in (*parts, last) for line in one["data"]["lines"]}) == 5000
-    assert max(len(one.value) for one in records) <= MB // 2
+    assert len({line["group"] for message in (*parts, last) for line in message["data"]["lines"]}) == 5000
+    assert max(len(record.value) for record in records) <= MB // 2
     assert not any(checks.all_on_their_topic(running.invoices, records))
 
     # A store that has lost the invoice puts it together again from its parts.

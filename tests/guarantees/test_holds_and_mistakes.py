@@ -28,7 +28,7 @@ def test_status_and_close_name_each_held_account_and_fixing_it_issues_its_invoic
         assert any(account in line and reason in line for line in shown.splitlines())
     assert status["held"].keys() == reasons.keys()
     assert status["last_closed"] >= APRIL
-    assert all(one["alive"] and not one["dead_letters"] for one in status["services"].values())
+    assert all(service["alive"] and not service["dead_letters"] for service in status["services"].values())
     assert [bool(totals(running, account)) for account in ("fine", *reasons)] == [True, False, False, False]
 
     running.publish([prices("uncatalogued"), settings("unconfigured"), void(gold)])
@@ -49,7 +49,7 @@ def test_a_mistyped_from_is_warned_of_shown_by_a_dry_run_and_taken_back_by_a_voi
 
     before = running.invoices
     [draft] = [
-        one for one in running.json("close", MAY, "--dry-run")["invoices"] if one["account"] == account
+        draft for draft in running.json("close", MAY, "--dry-run")["invoices"] if draft["account"] == account
     ]
     assert (draft["number"], draft["total"], draft["late_total"]) == (None, "72.00", "10.00")
     assert "Of it late" in running.command("close", MAY, "--dry-run").stdout

@@ -29,10 +29,10 @@ def pieces(events, count):
 def content(invoices):
     numbered = {"number", "issued_at", "due_date", "close", "revisions"}
     return {
-        (one.account, one.period): one.model_dump(
+        (invoice.account, invoice.period): invoice.model_dump(
             exclude={**dict.fromkeys(numbered, True), "lines": {"__all__": {"corrects"}}}
         )
-        for one in invoices
+        for invoice in invoices
     }
 
 
@@ -44,9 +44,9 @@ def stored_tally(installation, meter, account, before):
     return Tally(
         {
             entry: n
-            for month, own in asyncio.run(read()).items()
+            for month, stored in asyncio.run(read()).items()
             if month < before
-            for entry, n in own.tally.items()
+            for entry, n in stored.tally.items()
         }
     )
 
@@ -65,7 +65,7 @@ def test_shuffled_duplicated_and_late_events_bill_in_sum_what_simulate_does(inst
     assert any(line.late for invoice in invoices for line in invoice.lines)
     assert line_sums(invoices) == line_sums(simulate(events, MONTHS[-1]))
     assert content(invoices) == content(books.invoices)
-    assert [int(one.number[5:]) for one in invoices] == list(range(1, len(invoices) + 1))
+    assert [int(invoice.number[5:]) for invoice in invoices] == list(range(1, len(invoices) + 1))
 
 
 @pytest.mark.parametrize("seed", SEEDS)

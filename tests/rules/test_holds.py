@@ -156,7 +156,7 @@ def test_an_environment_of_an_environment_is_held():
 
 def test_a_held_account_delays_no_other():
     books = closed([CATALOG, SETTINGS, fee(), fee(account="stranger")])
-    assert (list(books.held), [one.account for one in books.invoices]) == (["stranger"], ["acme"])
+    assert (list(books.held), [invoice.account for invoice in books.invoices]) == (["stranger"], ["acme"])
 
 
 def test_an_environments_unlisted_user_type_holds_the_account_that_its_users_are_billed_in():
@@ -173,7 +173,7 @@ def test_a_close_that_reaches_a_hold_issues_nothing_for_that_account_until_it_is
     books = closed([CATALOG, SETTINGS, *fees, use, *device], JUNE)
     assert books.invoices == []
     books.publish([void(use)])
-    assert [(one.period, shown(one)) for one in books.close(JUNE)] == [
+    assert [(invoice.period, shown(invoice)) for invoice in books.close(JUNE)] == [
         (APRIL, {"one_off setup": "5.00"}),
         (MAY, {"device_days basic": "1.00", "one_off setup": "5.00"}),
         (JUNE, {"one_off setup": "5.00"}),

@@ -87,7 +87,7 @@ def test_months_close_in_order_and_numbers_have_no_gaps():
         ],
         JUNE,
     )
-    assert [(one.number, one.period, one.account) for one in books.invoices] == [
+    assert [(bill.number, bill.period, bill.account) for bill in books.invoices] == [
         ("2026-000001", APRIL, "acme"),
         ("2026-000002", APRIL, "other"),
         ("2026-000003", JUNE, "acme"),
@@ -164,8 +164,8 @@ def test_moving_the_start_of_billing_ahead_takes_the_earlier_months_back():
     assert shown(may) == {"late one_off setup for 2026-04": "-5.00"}
 
 
-def taxes(one):
-    return [(tax.rate, tax.base, tax.tax) for tax in one.taxes]
+def taxes(bill):
+    return [(tax.rate, tax.base, tax.tax) for tax in bill.taxes]
 
 
 def test_tax_is_on_the_sum_of_the_lines_rounded_once():
@@ -207,7 +207,7 @@ def test_the_same_rate_written_another_way_corrects_nothing():
 def test_a_tax_exemption_applies_only_while_the_rate_is_zero():
     events = [priced(), configured(tax_exemption="export"), configured("2026-05-01", tax_rate="20")]
     books = closed([*events, adjusted("04-02", "10"), adjusted("05-02", "10")], MAY)
-    assert [(one.taxes[0].exemption, one.tax) for one in books.invoices] == [
+    assert [(bill.taxes[0].exemption, bill.tax) for bill in books.invoices] == [
         ("export", "0.00"),
         (None, "2.00"),
     ]
@@ -222,7 +222,7 @@ def test_a_negative_total_becomes_credit_that_is_applied_until_it_is_used_up():
     )
     books = closed([priced(), configured(tax_rate="20"), *events], "2026-08")
     assert [
-        (one.total, one.credit_applied, one.amount_due, one.credit_carried) for one in books.invoices
+        (bill.total, bill.credit_applied, bill.amount_due, bill.credit_carried) for bill in books.invoices
     ] == [
         ("-24.00", "0.00", "0.00", "24.00"),
         ("-6.00", "0.00", "0.00", "30.00"),
@@ -254,7 +254,7 @@ def test_late_lines_past_the_review_limit_either_way_hold_the_invoice_until_it_i
     assert f"late lines come to {late} USD" in books.held["acme"]
     assert books.invoices == []
     books.publish([approved(late)])
-    assert [one.period for one in books.close(JULY)] == [MAY, JUNE]
+    assert [bill.period for bill in books.close(JULY)] == [MAY, JUNE]
     assert shown(books.invoices[0])["late one_off setup for 2026-04"] == late
 
 

@@ -160,6 +160,11 @@ def test_a_hold_that_begins_after_an_account_has_left_its_payer_does_not_hold_th
     assert list(closed([*START, left, sim("2026-05-02", "shop", "gold")], MAY).held) == ["shop"]
 
 
+def test_voiding_all_of_an_accounts_settings_holds_its_payer_and_refunds_nothing():
+    books = then(closed([*START, fee(account="shop")]), [void(SHOP)], MAY)
+    assert (sorted(books.held), issued(books, MAY)) == (["acme", "shop"], None)
+
+
 def test_a_payers_own_hold_does_not_hold_the_accounts_that_it_pays_for():
     assert list(closed([*START, sim(rate_plan="gold")]).held) == ["acme"]
 

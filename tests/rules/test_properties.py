@@ -57,7 +57,12 @@ def test_the_fleets_reach_every_kind_of_line_and_notice():
     assert {"one_off", "sim_access", "consumption"} <= {line.item for line in lines if line.for_account}
     assert any(WITH_ADVANCE in line.facts for line in lines)
     assert any(invoice.credit_refunded for closed_books in books for invoice in closed_books.invoices)
-    kinds = {cause.kind for one in books for metered in one.metered.values() for cause in metered.causes}
+    kinds = {
+        cause.kind
+        for closed_books in books
+        for metered in closed_books.metered.values()
+        for cause in metered.causes
+    }
     assert kinds == {
         "device_deactivated",
         "plan_change_refused",
@@ -113,8 +118,8 @@ def test_walking_from_a_checkpoint_equals_walking_from_the_start(seed):
             for place, checkpoint in enumerate(metered.statements):
                 if checkpoint.month >= config.first:
                     months = {
-                        month: one
-                        for month, one in metered.tally.by_month().items()
+                        month: tally
+                        for month, tally in metered.tally.by_month().items()
                         if month > checkpoint.month
                     }
                     rest = walk(meter, config, months, parse_month(LAST), after=checkpoint)
@@ -134,14 +139,16 @@ def test_a_sim_folded_from_its_runs_of_traffic_equals_one_folded_from_each_recor
         for subject, history in by_subject(events["sims"] + events["sim-traffic"]).items():
             folded, sim_history = fold_history(subject, history, config)
             runs = [run for interval in sim_history.intervals for run in interval.traffic]
-            again, _ = fold(subject, [one for one in history if one.type != "sim.traffic"], runs, config)
+            again, _ = fold(
+                subject, [event for event in history if event.type != "sim.traffic"], runs, config
+            )
             assert (again.tally, again.causes) == (folded.tally, folded.causes)
 
 
 def sum_record_by_record(subject, history, config, rng):
     """Holds each sum against a fold of all the records so far. Yields whether a sum was made."""
-    records = [one for one in history if one.type == "sim.traffic"]
-    known = others = [one for one in history if one.type != "sim.traffic"]
+    records = [event for event in history if event.type == "sim.traffic"]
+    known = others = [event for event in history if event.type != "sim.traffic"]
     for number in range(12):  # Most of a random fleet's records come before a SIM's last change.
         at = history[-1].time + rng.choice((0, rng.randrange(90) * DAY, rng.randrange(90 * DAY)))
         size = {"bytes": rng.randrange(3_000_000)}

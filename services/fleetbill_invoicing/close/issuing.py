@@ -97,11 +97,10 @@ class Issuer:
             return Drafted(entry, Drafts())
         if reason := self.faults.get(name, _KEPT_CHANGING if changing else None):
             return Drafted(entry, Drafts(hold=Hold(BEGINNING, reason)))
+        first_open = BEGINNING if closed is None else closed + 1
         for other in books.pays_for:
             if reason := self.faults.get(other.account):
-                books.meter_holds.setdefault(other.account, {})[
-                    BEGINNING if closed is None else closed + 1
-                ] = reason
+                books.meter_holds.setdefault(other.account, {})[first_open] = reason
         drafting = Drafting(books, self._through, at=self.replica.clock(), installed=installed)
         try:
             drafts = await pace.draft(drafting, None if name in self.slow_accounts else TURN_S, SLICE_LINES)
@@ -116,11 +115,10 @@ class Issuer:
         return Drafted(entry, drafts, unfinished=not (drafts.hold or drafting.finished))
 
     def _waiting_for_history(self, entry: Loaded, closed: Month | None, installed: Month) -> Drafted:
-        """An account with no invoice starts afresh, so that each month of its history gets an invoice of its own."""
+        """An account with no invoice starts again from its first month, so that each month gets its own invoice."""
         entry.books.closed = None if entry.standing.invoiced is None else closed
-        last = month_text(
-            installed - 1 if (entry.books.closed or BEGINNING) < installed - 1 else self._through
-        )
+        history_is_open = (entry.books.closed or BEGINNING) < installed - 1
+        last = month_text(installed - 1 if history_is_open else self._through)
         reason = f"its months before the installation wait for `fleetbill close {last}`"
         return Drafted(entry, Drafts(hold=Hold(BEGINNING, reason)))
 

@@ -6,10 +6,12 @@ from typing import Any
 
 from fleetbill_contracts.invoices import Figures, Line
 from fleetbill_contracts.usage import Step
-from fleetbill_core.calendar import Month
+from fleetbill_core.calendar import NEVER, Month
+from fleetbill_core.errors import HeldError
 from fleetbill_core.money import amount_text, exact, number_text
 from fleetbill_invoicing.domain.books import Billed, Books, LineKey
 from fleetbill_invoicing.domain.costs import month_costs
+from fleetbill_metering.account_config import NOT_CONFIGURED
 
 
 def should_cost(books: Books, month: Month) -> dict[LineKey, Line]:
@@ -33,12 +35,19 @@ def late_lines(books: Books, month: Month, digits: int) -> Iterator[Line]:
             gone[key] = line
     for key in sorted(gone, key=str):
         if billed[key].amount:
+            _check_configured(books, key.for_account)
             yield _difference(gone[key], None, billed[key], digits, corrects)
     for key, cost in costs.items():
         was = billed.get(key)
         if was is None or was.amount != exact(cost.charge.amount):
             now = cost.line(key, month)
             yield _difference(now, now, was, digits, corrects)
+
+
+def _check_configured(books: Books, for_account: str | None) -> None:
+    """An account whose settings were all voided is held, so its payer is not refunded everything."""
+    if for_account and (for_account not in books.accounts or books.accounts[for_account].first == NEVER):
+        raise HeldError(f"it has paid for {for_account!r}, which is held: {NOT_CONFIGURED}")
 
 
 def _difference(model: Line, now: Line | None, was: Billed | None, digits: int, corrects: str | None) -> Line:

@@ -21,6 +21,7 @@ from fleetbill_invoicing.domain.payers import accounts_paid_for
 from fleetbill_invoicing.domain.rules import closed_for_newcomer
 from fleetbill_invoicing.store.documents import Documents, MemoryBudget
 from fleetbill_invoicing.store.invoices import BOOKS, SQL
+from fleetbill_invoicing.store.pacing import Pace
 from fleetbill_metering.account_config import AccountConfig
 from fleetbill_runtime.event_store.loading import load_configs
 from fleetbill_runtime.exchange import closes
@@ -101,8 +102,9 @@ async def load_books(
     everyone = await load_related(connection, accounts)
     newcomer = closed_for_newcomer(await connection.fetchval(closes.SQL.closed_through), through)
     rows = await connection.fetch(SQL.accounts, list(accounts))
-    opened, loaded = await open_books(connection, everyone, rows), {}
+    opened, loaded, pace = await open_books(connection, everyone, rows), {}, Pace(connection)
     for row in rows:
+        await pace.pause()
         books, standing = opened[row["account"]], Standing.of(row)
         closed = standing.closed if standing.seen or standing.invoiced is not None else newcomer
         books.closed = max(
