@@ -132,7 +132,7 @@ def arithmetic(line: Line) -> list[str]:
 
 def _contract_step(step: Step) -> str:
     if step.quantity == "1" and exact(step.unit_price) == exact(step.amount):
-        return f"{step.label}: {grouped(step.amount)}"
+        return f"{step.label[:1].upper()}{step.label[1:]}: {grouped(step.amount)}"
     return _step(step, late=False)
 
 

@@ -7,7 +7,7 @@ from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from typing import Any, Final, Self
 
-from fleetbill_contracts.invoices import Invoice
+from fleetbill_contracts.invoices import Buyer, Invoice
 from fleetbill_contracts.meters import METERS
 from fleetbill_contracts.own_lines import ONE_OFFS
 from fleetbill_contracts.topics import TYPE_PREFIX
@@ -47,9 +47,7 @@ _EMPTY: Final[set[_AnyView]] = {
         operations.WARNINGS,
     )
 }
-_USAGE_EVENTS: Final = {
-    TYPE_PREFIX + event.name for section in (*METERS.values(), ONE_OFFS) for event in section.events
-}
+_USAGE_EVENTS: Final = {event.name for section in (*METERS.values(), ONE_OFFS) for event in section.events}
 
 
 @dataclass(frozen=True)
@@ -82,7 +80,7 @@ class PaidMonths:
         )
 
     def shows(self, event: StoredEvent) -> bool:
-        return event.time in self and event.type in _USAGE_EVENTS
+        return event.time in self and event.type.removeprefix(TYPE_PREFIX) in _USAGE_EVENTS
 
     async def read(
         self, view: View[Asked, Answer], question: Asked, ask: Callable[[], Awaitable[Answer]]
@@ -99,6 +97,8 @@ class PaidMonths:
             raise NotFoundError(f"The account is not billed to you in {period_name(month)}.")
         if listed not in {accounts.ACCOUNT, *_BY_MONTH, *_CURRENT, *_CURRENT_LISTS, *_DATED}:
             raise NotFoundError("A payer is not shown this part of an account.")
+        if isinstance(question, events.EventSearch) and question.of_account:
+            question.types = sorted(_USAGE_EVENTS)  # Otherwise a search would tell what the others contain.
         answer = await ask()
         self._trim(listed, answer)
         return answer
@@ -123,6 +123,7 @@ class PaidMonths:
         elif isinstance(answer, Invoice):
             if answer.number or answer.lines:
                 raise NotFoundError("That invoice is the account's own. What you pay for is on yours.")
+            answer.buyer = Buyer(name=answer.buyer.name)
             answer.credit_carried, answer.credit_refunded = answer.credit_applied, None
         elif isinstance(answer, Account):
             self._trim_account(answer)

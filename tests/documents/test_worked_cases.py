@@ -8,6 +8,7 @@ from functools import cache
 
 import pytest
 
+from fleetbill_contracts.invoices import PaidOutCredit
 from fleetbill_documents.csv_rows import invoice_csv
 from fleetbill_documents.journal import journal_text
 from fleetbill_documents.pdf import render_pdf
@@ -15,7 +16,7 @@ from fleetbill_documents.ubl import render_ubl
 from tests.documents.judges import balances, broken_rules, pages, texts, transactions
 from tests.documents.samples import with_parties
 from tests.support.billing import Books
-from tests.support.cases import CASES, play
+from tests.support.cases import CASES, case_events, play
 
 pytestmark = pytest.mark.parametrize("name", CASES)
 
@@ -31,6 +32,14 @@ def invoices_of(name):
     return books.invoices
 
 
+def payouts_of(name, currency):
+    for event in case_events(CASES[name]):
+        if event["type"] == "fleetbill.account.credit_refunded":
+            yield PaidOutCredit(
+                **event | event["data"], name="Buyer", reference=event["subject"], currency=currency
+            )
+
+
 def test_the_ubl_passes_en_16931_and_has_the_invoice_s_amounts(name):
     for invoice in invoices_of(name):
         document = render_ubl(invoice)
@@ -44,7 +53,9 @@ def test_the_ubl_passes_en_16931_and_has_the_invoice_s_amounts(name):
 
 def test_the_journal_passes_beancount_and_its_receivables_are_the_amounts_due(name):
     invoices = invoices_of(name)
-    sums = balances(transactions(journal_text(invoices)), invoices[0].currency)
+    payouts = list(payouts_of(name, invoices[0].currency))
+    sums = balances(transactions(journal_text(invoices, payouts)), invoices[0].currency)
+    assert sums.pop("Assets:Bank", 0) == -sum(Fraction(payout.amount) for payout in payouts)
     carried = {invoice.account: Fraction(invoice.credit_carried) for invoice in invoices}
     income = sum(sums.pop(account) for account in list(sums) if account.startswith("Income:"))
     assert income == -sum(Fraction(invoice.subtotal) for invoice in invoices)

@@ -1,0 +1,26 @@
+"""An action: its path under an account, the event that it becomes, and what it means for the bill."""
+
+from dataclasses import dataclass
+
+from fleetbill_portal.actions.bodies import Body
+
+
+@dataclass(frozen=True)
+class Action:
+    path: str
+    title: str
+    event: str
+    judge: str
+    """The service that knows whether the event fits."""
+    effect: str
+    body: type[Body] = Body
+    subject: str = ""
+    """The field that names the subject, where the path does not."""
+    operators_only: bool = False
+
+    def steps(self, subject: str) -> list[str]:
+        return [subject if step.startswith("{") else step for step in self.path.split("/")]
+
+    @property
+    def name(self) -> str:
+        return "_".join(step for step in self.path.split("/") if not step.startswith("{"))
