@@ -74,6 +74,7 @@ SPEC: Final = MeterSpec(
     heading="Consumption",
     revenue_account="Consumption",
     subject="subject",
+    subject_page="consumption",
     optional=True,
     own_topics={TOPIC: "Anything else that is counted: SMS, minutes, API calls, storage."},
     summed=SUMMED,
