@@ -1,6 +1,6 @@
-"""A TOML catalog, or TOML account settings, as events.
+"""A TOML catalog, or TOML accounts with their settings and discounts, as events.
 
-Every reading makes new events, dated or sequenced by its own moment. Both kinds describe a whole state, so
+Every reading makes new events, dated or sequenced by its own moment. All of them describe a whole state, so
 a repeat bills nothing; and an id made of the content alone could never bring back an earlier version.
 """
 
@@ -77,7 +77,7 @@ def toml_events(
 def _is_catalog(document: dict[str, Any]) -> bool:
     if "account" in document or "accounts" in document:
         return False
-    return "currency" in document or not (document.keys() - {"name"}) & set(_SETTINGS)
+    return "currency" in document or not (document.keys() - {"name"}) & {*_SETTINGS, "discounts"}
 
 
 def _catalog(document: dict[str, Any]) -> _Draft:
@@ -90,7 +90,7 @@ def _accounts(document: dict[str, Any], mistakes: list[Mistake]) -> Iterator[_Dr
         mistakes.append((("account",), "is an account's id; start each account with [[accounts]]"))
         return
     if "accounts" not in document:
-        yield _account(document, (), None)
+        yield from _account(document, (), None, mistakes)
         return
     tables, start = document.pop("accounts"), document.pop("from", None)
     mistakes += [
@@ -106,10 +106,40 @@ def _accounts(document: dict[str, Any], mistakes: list[Mistake]) -> Iterator[_Dr
         elif isinstance(key, str) and table.setdefault("account", key) != key:
             mistakes.append((("accounts", key, "account"), "differs from the name of its table"))
         else:
-            yield _account(table, ("accounts", key), start)
+            yield from _account(table, ("accounts", key), start, mistakes)
 
 
-def _account(settings: dict[str, Any], table: Path, shared_start: object) -> _Draft:
+def _account(
+    settings: dict[str, Any], table: Path, shared_start: object, mistakes: list[Mistake]
+) -> Iterator[_Draft]:
+    discounts = settings.pop("discounts", [])
+    account = {"account": settings["account"]} if "account" in settings else {}
+    # A table that only grants discounts must not start the account's billing.
+    if not discounts or settings != account or shared_start is not None:
+        yield _settings(settings, table, shared_start)
+    if not isinstance(discounts, list) or not all(isinstance(discount, dict) for discount in discounts):
+        cause = 'must be a list of tables, such as [{ id = "launch", percent = "50", from = "2026-04" }]'
+        mistakes.append(((*table, "discounts"), cause))
+        return
+    ids: set[str] = set()
+    for number, discount in enumerate(discounts):
+        draft = _discount(discount, account, (*table, "discounts", number))
+        if (name := str(draft.attributes.get("subject", ""))) and name in ids:
+            draft.mistakes.append(((*draft.table, "id"), "is the id of an earlier discount of this account"))
+        ids.add(name)
+        yield draft
+
+
+def _discount(discount: dict[str, Any], account: dict[str, Any], table: Path) -> _Draft:
+    """Dated when it is read, whatever the account's `from`, so that the file published last wins."""
+    attributes = {"subject": discount.pop("id")} if "id" in discount else {}
+    draft = _Draft("discount.granted", attributes, discount | account, table, {"subject": (*table, "id")})
+    if "account" in discount:
+        draft.mistakes.append(((*table, "account"), "is not a known field here"))
+    return draft
+
+
+def _settings(settings: dict[str, Any], table: Path, shared_start: object) -> _Draft:
     origin = (*table, "from") if "from" in settings else ("from",)
     start, reset = settings.pop("from", shared_start), settings.pop("reset", [])
     draft = _Draft("account.configured", {}, settings, table, {"time": origin})

@@ -216,9 +216,35 @@ def test_reset_gives_a_setting_its_default_back(read):
     assert april(earlier, read('account = "acme"\nfrom = "2026-04"\nreset = ["tax_rate"]')).total == "30.00"
 
 
+DISCOUNT = 'account = "acme"\n[[discounts]]\nid = "launch"\npercent = 50\nfrom = "2026-03"\n'
+
+
+def test_an_account_file_grants_a_discount_and_a_later_one_ends_it(read):
+    setup = read(CATALOG.format(1), ACCOUNT.format(0), json.dumps(EVENTS[1]))
+    granted, ended = read(DISCOUNT), read(f'{DISCOUNT}through = "2026-03"')
+    assert [located.event.type for located in granted] == ["discount.granted"]
+    assert (april(setup, granted).total, april(setup, ended, granted).total) == ("15.00", "30.00")
+
+
+def test_an_account_file_sets_a_payer_a_commitment_and_a_last_month(read):
+    settings = {"billed_to": "partner", "commitment": "500", "last_month": "2026-12"}
+    text = "".join(f'{name} = "{value}"\n' for name, value in settings.items())
+    assert read(f"[accounts.a]\n{text}")[0].event.data == settings
+
+
+def test_an_offset_may_lack_its_colon(read):
+    written = json.dumps(EVENTS[1] | {"time": "2026-04-01T02:00:00.000+0200"})
+    assert read(written)[0].event.time == parse_instant("2026-04-01T00:00:00Z")
+
+
 @pytest.mark.parametrize(
     ("text", "flaw"),
     [
+        (DISCOUNT.replace("50", "150"), "line 4, discounts[0].percent: "),
+        (DISCOUNT.replace('id = "launch"', ""), "line 2, discounts[0].id: is required"),
+        (f"{DISCOUNT}until = 3", "line 6, discounts[0].until: is not a known field"),
+        (DISCOUNT + DISCOUNT.partition("\n")[2], "line 7, discounts[1].id: is the id of an earlier discount"),
+        ('account = "a"\ndiscounts = "10%"', "line 2, discounts: must be a list of tables"),
         ('account = "a"\nfrom = 2026-04-15T09:00:00', "line 2, from: must be a month"),
         ('account = "a"\nfrom = 2026', "line 2, from: must be a month"),
         ('from = "1999-12"\n[[accounts]]\naccount = "a"', "line 1, from: is before the limit"),
