@@ -5,8 +5,7 @@ import sqlite3
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
-from itertools import islice
-from typing import Any, Final, TypeVar
+from typing import Any, Final, Generic, Self, TypeVar
 
 _BATCH: Final = 500
 
@@ -14,25 +13,52 @@ Item = TypeVar("Item")
 Sortable = TypeVar("Sortable", bound=tuple[Any, ...])
 
 
+class Spool(Generic[Item]):
+    """A list in a temporary file: filled first, then read any number of times."""
+
+    def __init__(self) -> None:
+        self._file = tempfile.TemporaryFile()  # noqa: SIM115
+        self._batches = 0
+        self._batch: list[Item] = []
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._file.close()
+
+    def append(self, item: Item) -> None:
+        self._batch.append(item)
+        if len(self._batch) >= _BATCH:
+            pickle.dump(self._batch, self._file)
+            self._batches, self._batch = self._batches + 1, []
+
+    def __iter__(self) -> Iterator[Item]:
+        self._file.seek(0)
+        for _ in range(self._batches):
+            yield from pickle.load(self._file)
+        yield from self._batch
+
+
 @contextmanager
 def spooled(items: Iterable[Item]) -> Iterator[Iterator[Item]]:
     """Takes all of `items` on entry, then gives them again."""
-    with tempfile.TemporaryFile() as file:
-        source, batches = iter(items), 0
-        while batch := list(islice(source, _BATCH)):
-            pickle.dump(batch, file)
-            batches += 1
-        file.seek(0)
-        yield (item for _ in range(batches) for item in pickle.load(file))
+    with Spool[Item]() as spool:
+        for item in items:
+            spool.append(item)
+        yield iter(spool)
+
+
+def scratch_database(tables: str) -> sqlite3.Connection:
+    # An empty name makes a private database, which SQLite deletes even if the process is killed.
+    database = sqlite3.connect("", check_same_thread=False)
+    database.executescript(f"PRAGMA journal_mode = OFF; PRAGMA temp_store = FILE; {tables}")
+    return database
 
 
 def sorted_on_disk(items: Iterable[Sortable], width: int) -> Iterator[Sortable]:
-    """`sorted` for tuples of `width` texts and 64-bit integers."""
+    """`sorted` for tuples of `width` texts, bytes and 64-bit integers."""
     names = ", ".join(f"c{index}" for index in range(width))
-    # An empty name makes a private database, which SQLite deletes even if the process is killed.
-    with closing(sqlite3.connect("", check_same_thread=False)) as database:
-        database.executescript(
-            f"PRAGMA journal_mode = OFF; PRAGMA temp_store = FILE; CREATE TABLE items ({names})"
-        )
+    with closing(scratch_database(f"CREATE TABLE items ({names})")) as database:
         database.executemany(f"INSERT INTO items VALUES ({', '.join('?' * width)})", items)
         yield from database.execute(f"SELECT * FROM items ORDER BY {names}")

@@ -56,6 +56,10 @@ def print_summary(summary: Summary, printed: bool, as_json: bool) -> None:
         output.say(f"Warning: {warning}", "yellow")
     for line in summary.bad_row_lines():
         output.say(f"Skipped {line}", "red")
+    if summary.compared_with:
+        write(f"Compared with {summary.compared_with}: {', '.join(_differences(summary))}.")
+    if summary.filtered:
+        write(f"--where left out {counted(summary.filtered, 'row')}.")
     kinds = ", ".join(
         f"{count:,} {name.removeprefix('fleetbill.')}" for name, count in summary.events.items()
     )
@@ -65,3 +69,11 @@ def print_summary(summary: Summary, printed: bool, as_json: bool) -> None:
         f"{'Printed' if printed else 'Sent'} {counted(summary.events.total(), 'event')} from "
         f"{counted(summary.rows, 'row')}{skipped}" + (f": {kinds}{volume}." if kinds else ".")
     )
+
+
+def _differences(summary: Summary) -> Iterator[str]:
+    yield f"{counted(summary.known, 'event')} known already"
+    if summary.replaced:
+        yield f"{counted(summary.replaced, 'record')} grown and replaced"
+    if summary.missing is not None:
+        yield f"{summary.missing:,} missing from the list" + (" and ended" if summary.ended else "")

@@ -1,3 +1,4 @@
+import json
 import subprocess
 import sys
 from itertools import count
@@ -7,6 +8,7 @@ import pytest
 
 from fleetbill_files.imports.importing import Kind, imported
 from fleetbill_files.imports.options import Options
+from tests.imports.billed import Sent
 
 
 @pytest.fixture
@@ -29,13 +31,16 @@ def saved(tmp_path):
 def run(saved):
     """Imports a file for the account acme, unless the options name another."""
 
-    def run(kind, content, **options):
-        with imported(Kind(kind), saved(content), Options(**{"account": "acme"} | options)) as (
-            summary,
-            made,
-        ):
-            events = list(made)
+    def run(kind, content, installation=None, agrees=False, **options):
+        path, options = saved(content), Options(**{"account": "acme"} | options)
+        with imported(
+            Kind(kind), path, options, installation=installation, confirm=lambda _: agrees
+        ) as result:
+            summary, events = result[0], list(result[1])
+        if installation:
+            installation.send(events)
         return SimpleNamespace(
+            path=path,
             summary=summary,
             events=events,
             facts=[
@@ -46,6 +51,24 @@ def run(saved):
         )
 
     return run
+
+
+@pytest.fixture(params=["installation", "exports", "last export", "printed events"])
+def monthly(request, run, saved):
+    """Imports one file after another, each compared with what went before in one of the ways there are."""
+    installation, earlier = Sent(), []
+
+    def monthly(kind, content, **options):
+        if request.param == "installation":
+            return run(kind, content, installation, **options)
+        outcome = run(
+            kind, content, previous=earlier[-1:] if request.param == "last export" else earlier, **options
+        )
+        printed = "".join(json.dumps(event) + "\n" for event in outcome.events)
+        earlier.append(saved(printed) if request.param == "printed events" else outcome.path)
+        return outcome
+
+    return monthly
 
 
 @pytest.fixture

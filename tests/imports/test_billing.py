@@ -1,8 +1,6 @@
 """What imported files come to on an invoice."""
 
 import json
-import tomllib
-from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, given, settings
@@ -10,18 +8,7 @@ from hypothesis import strategies as st
 
 from fleetbill_contracts.events import parse_event
 from fleetbill_core.errors import RefusedError
-from tests.support.billing import simulate
-
-EXAMPLES = Path(__file__).parents[2] / "examples" / "imports"
-ACCOUNT = json.loads((EXAMPLES / "account.jsonl").read_text())
-CATALOG = tomllib.loads((EXAMPLES / "catalog.toml").read_text())
-SETUP = [ACCOUNT, ACCOUNT | {"type": "fleetbill.catalog.published", "subject": "default", "data": CATALOG}]
-
-
-def quantities(item, *outcomes):
-    invoices = simulate([*SETUP, *(event for each in outcomes for event in each.events)], "2026-06")
-    lines = (line for invoice in invoices for line in invoice.lines if line.item == item)
-    return {(line.period[5:], line.sku): str(line.quantity) for line in lines}
+from tests.imports.billed import EXAMPLES, quantities
 
 
 def test_the_examples_go_from_spreadsheets_to_an_invoice_and_count_once(fleetbill_command):
@@ -86,7 +73,8 @@ HEADERS = {
     "devices": ["device", "enrolled", "removed", "status"],
     "sims": ["sim", "plan", "activated", "suspended", "unsuspended", "status"],
     "users": ["email", "created", "last login", "deactivated", "status"],
-    "traffic": ["sim", "time", "kb", "session", "record id"],
+    "traffic": ["sim", "time", "kb", "session", "record id", "country"],
+    "consumption": ["subject", "time", "metric", "quantity", "variant"],
 }
 
 

@@ -74,8 +74,12 @@ def test_the_best_name_wins_wherever_its_column_is(run):
 
 
 def test_a_row_whose_values_are_column_names_is_not_the_header(run):
-    outcome = run("users", "Email,Role,State\nann@example.com,User,Active\nbo@example.com,User,Active")
-    assert [subject for subject, *_ in outcome.facts] == ["ann@example.com", "bo@example.com"]
+    outcome = run(
+        "users",
+        "Email,Role,State\nann@example.com,User,Active\nbo@example.com,User,Active",
+        as_of="2026-04-30",
+    )
+    assert {subject for subject, *_ in outcome.facts} == {"ann@example.com", "bo@example.com"}
 
 
 def test_a_column_can_name_each_rows_account(run):

@@ -96,7 +96,7 @@ def test_two_sheets_that_fit_are_refused_until_one_is_named(run):
         ([8900100000000000107, "2026-04-01"], 'row 2, "device": .* digits are lost'),
         (["d1", "2026-04-01", "#REF!"], 'row 2, "removed": "#REF!" is not a date'),
         (["#N/A", "2026-04-01"], "a spreadsheet's error"),
-        (["d1", "2026-04-01", "=B2+1"], "is not a date"),
+        (["d1", "2026-04-01", "=B2+1"], "the formula has no stored result"),
     ],
 )
 def test_what_a_spreadsheet_has_spoilt_is_a_bad_row(run, row, cause):

@@ -1,93 +1,48 @@
-"""Which column holds which field: by its usual names, or by --map."""
+"""Which column holds which field: by --map, or by its name and its values."""
 
 import re
-import unicodedata
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from enum import Enum, auto
-from functools import cached_property, lru_cache
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Final
 
 from fleetbill_core.errors import RefusedError
 from fleetbill_files.imports.errors import shown
-from fleetbill_files.imports.volumes import UNITS
-from fleetbill_files.imports.zones import split_zone
+from fleetbill_files.imports.fields import Field, Layout
+from fleetbill_files.imports.header_names import Holds, key_of, unit_in
 from fleetbill_files.tables.table import COMPLETE
 
-_CAMEL: Final = re.compile(r"(?<=[a-z]{2})(?=[A-Z])")
-_WORD: Final = re.compile(r"[^\W_]+")
 _VALUE: Final = re.compile(r"^\s*\d|\w@\w+[\w-]*\.\w+$")
-_REMARK: Final = re.compile(r"\(.*?\)|\[.*?\]")
-_OTHER_UNIT: Final = re.compile(
-    r"(?i)\b(?:[kmg]?bits?|[kmg]?bps|min|minutes|sec|seconds|sms|eur|usd)\b|[%€$]"
+_MAX_COLUMNS_OF_A_FIELD: Final = 8
+_VOLUME_ADVICE: Final = (
+    "--map bytes=COLUMN for a total, or --map up=COLUMN --map down=COLUMN for two directions"
 )
-_TIME_WORDS: Final = frozenset({"date", "time", "datetime", "timestamp", "at", "on", "of", "since", "local"})
-_EPOCH_WORDS: Final = frozenset({"epoch", "unix", "ms", "millis"})
-# Under another key, such as "owner.id", these say nothing about the record itself.
-_VAGUE_LEAVES: Final = frozenset({"id", "name", "type", "status", "state"})
 
-
-class Holds(Enum):
-    ID = auto()
-    NAME = auto()
-    TIME = auto()
-    VOLUME = auto()
-
-
-@dataclass(frozen=True)
-class Field:
-    name: str
-    holds: Holds
-    usual_names: str
-    """Separated by commas, best first. Case, spacing, remarks in brackets, units and zones do not matter."""
-
-    @cached_property
-    def ranks(self) -> dict[str, int]:
-        names = [name.replace(" ", "") for name in self.usual_names.split(",")]
-        return {name: names.index(name) for name in names}
-
-    def rank(self, header: str) -> tuple[int, ...] | None:
-        """Lower is better. None if this header is no name for the field."""
-        ranks = [self.ranks[key] for key in _spellings(header, self.holds) if key in self.ranks]
-        if not ranks:
-            return None
-        # Beside "Volume (KB)", a bare "Total" is money; beside "Deleted at", "Deleted" is yes or no.
-        no_unit = self.holds is Holds.VOLUME and unit_in(header) is None
-        no_time_word = self.holds is Holds.TIME and _TIME_WORDS.isdisjoint(_words(header))
-        return no_unit, min(ranks), no_time_word, key_of(header) not in self.ranks
-
-
-@dataclass(frozen=True)
-class Layout:
-    fields: Sequence[Field]
-    needed: Sequence[Sequence[str]]
-    """Of each group, at least one field must have a column."""
+HasValues = Callable[[Field, int], bool]
+"""Whether the column with that index holds any value of the field."""
 
 
 class Columns:
-    def __init__(self, layout: Layout, mapped: Mapping[str, str]) -> None:
+    def __init__(self, layout: Layout, mapped: Mapping[str, str], waived: Collection[str] = ()) -> None:
+        """`waived` are needed fields that an option supplies instead."""
         names = [field.name for field in layout.fields]
         if unknown := sorted(mapped.keys() - names):
             raise RefusedError(f"--map {unknown[0]}: there is no such field. The fields: {', '.join(names)}.")
-        self._layout = layout
-        self._mapped = mapped
+        self._layout, self._mapped, self._waived = layout, mapped, waived
 
     def score(self, header: Sequence[str]) -> int:
-        candidates = self._candidates(header)
+        candidates = self._candidates(header, lambda *_: True)
         named = [name for name in candidates if not _is_position(self._mapped.get(name, ""))]
         if not named:
             return 0
         # A row of values may hold "User" and "Active" too, but beside a number or an address.
         only_names = not any(_VALUE.search(cell) for cell in header)
-        return (
-            len(named)
-            + only_names * len(self._layout.fields)
-            + (0 if self._missing(candidates) else COMPLETE)
-        )
+        for_names = len(self._layout.fields) if only_names else 0
+        return len(named) + for_names + (0 if self._missing(candidates) else COMPLETE)
 
-    def assign(self, header: Sequence[str], place: str) -> dict[str, int]:
-        """Each field's column, by its index."""
-        candidates = self._candidates(header)
+    def assign(
+        self, header: Sequence[str], place: str, has_values: HasValues = lambda *_: True
+    ) -> dict[str, int]:
+        """Each field's column, by its index. A field's further columns are "removed 2", "removed 3" and so on."""
+        candidates = self._candidates(header, has_values)
         listed = ", ".join(shown(name) for name in header[:40] if name.strip())
         if not listed:
             raise RefusedError(f"{place}: the file is empty.")
@@ -96,10 +51,10 @@ class Columns:
                 raise RefusedError(
                     f'{place}: there is no column "{column}" for {name}. Its columns: {listed}.'
                 )
-        if group := next(iter(self._missing(candidates)), None):
+        if group := next(iter(self._missing([*candidates, *self._waived])), None):
             raise RefusedError(
                 f"{place}: no column is recognised as {' or '.join(group)}. Its columns: {listed}. "
-                f"Pass --map {group[0]}=COLUMN."
+                f"Pass {_advice(group)}."
             )
         if not self.score(header):
             raise RefusedError(
@@ -107,74 +62,98 @@ class Columns:
             )
         for name, indexes in candidates.items():
             if len(indexes) > 1:
-                tied = " and ".join(f"{shown(header[index])} (#{index + 1})" for index in indexes)
-                raise RefusedError(
-                    f"{place}: the columns {tied} could each be {name}. "
-                    f"Pass --map '{name}=#{indexes[0] + 1}'."
-                )
-        return {name: indexes[0] for name, indexes in candidates.items()}
+                raise RefusedError(f"{place}: {_tie(name, indexes, header)}")
+        chosen = {name: indexes[0] for name, indexes in candidates.items()}
+        return chosen | self._further(header, chosen, has_values)
 
-    def _missing(self, candidates: Mapping[str, object]) -> list[Sequence[str]]:
-        return [group for group in self._layout.needed if not any(name in candidates for name in group)]
+    def _missing(self, present: Collection[str]) -> list[Sequence[str]]:
+        return [group for group in self._layout.needed if not any(name in present for name in group)]
 
-    def _candidates(self, header: Sequence[str]) -> dict[str, list[int]]:
-        candidates = {name: _named(column, header) for name, column in self._mapped.items() if column}
+    def _candidates(self, header: Sequence[str], has_values: HasValues) -> dict[str, list[int]]:
+        candidates = {name: named_columns(column, header) for name, column in self._mapped.items() if column}
         taken = {index for indexes in candidates.values() for index in indexes}
         for field in self._layout.fields:
             if field.name not in self._mapped:
-                free = (index for index, name in enumerate(header) if index not in taken and len(name) < 200)
-                ranks = {index: rank for index in free if (rank := field.rank(header[index]))}
-                candidates[field.name] = [index for index in ranks if ranks[index] == min(ranks.values())]
+                candidates[field.name] = _best(field, _ranked(field, header, taken, has_values), has_values)
                 taken.update(candidates[field.name])
         return {name: indexes for name, indexes in candidates.items() if indexes}
 
+    def _further(
+        self, header: Sequence[str], chosen: Mapping[str, int], has_values: HasValues
+    ) -> dict[str, int]:
+        further: dict[str, int] = {}
+        for field in self._layout.fields:
+            # Beside a mapped id, the other ids still tell under which one a subject was imported before.
+            if (
+                field.several
+                and field.name in chosen
+                and (field.name not in self._mapped or field.holds is Holds.ID)
+            ):
+                ranked = _ranked(field, header, {*chosen.values(), *further.values()}, has_values)
+                indexes = [index for index in ranked if not field.is_among(field.last_resort, header[index])]
+                names = (f"{field.name} {number}" for number in range(2, _MAX_COLUMNS_OF_A_FIELD + 1))
+                further.update(zip(names, indexes, strict=False))
+        return further
 
-def unit_in(header: str) -> str | None:
-    units = [UNITS[word] for word in _words(header) if word in UNITS]
-    return units[-1] if units else None  # "Bytes (KB)" is in KB.
 
-
-def key_of(text: str) -> str:
-    """The text without case, accents, spacing and punctuation."""
-    return "".join(_words(text))
-
-
-def _is_position(column: str) -> bool:
-    return bool(re.fullmatch(r"#[0-9]{1,5}", column))
-
-
-def _named(column: str, header: Sequence[str]) -> list[int]:
+def named_columns(column: str, header: Sequence[str]) -> list[int]:
+    """The columns that an option means by a name or by #N."""
     if _is_position(column):
         return [index for index in range(len(header)) if index + 1 == int(column[1:])]
     exact = [index for index, name in enumerate(header) if name.strip() == column]
     return exact or [index for index, name in enumerate(header) if name and key_of(name) == key_of(column)]
 
 
-@lru_cache(maxsize=4096)
-def _words(text: str) -> tuple[str, ...]:
-    letters = "".join(char for char in unicodedata.normalize("NFKD", text) if not unicodedata.combining(char))
-    return tuple(_WORD.findall(_CAMEL.sub(" ", letters).casefold()))
+def _ranked(
+    field: Field, header: Sequence[str], taken: Collection[int], has_values: HasValues
+) -> dict[int, tuple[int, ...]]:
+    """The rank of each free column whose name fits, best first."""
+    free = (index for index, name in enumerate(header) if index not in taken and len(name) < 200)
+    ranks = sorted((rank, index) for index in free if (rank := field.rank(header[index])))
+    return {
+        index: rank
+        for rank, index in ranks
+        if not (rank > ranks[0][0] and field.is_among(field.last_resort, header[index]))
+        and (not field.is_among(field.doubtful, header[index]) or has_values(field, index))
+    }
 
 
-@lru_cache(maxsize=4096)
-def _spellings(header: str, holds: Holds) -> tuple[str, ...]:
-    """The forms in which the header may appear among the usual names."""
-    header = unicodedata.normalize("NFKC", header)
-    if holds is Holds.VOLUME and _OTHER_UNIT.search(header):
-        return ()
-    bare = _REMARK.sub(" ", split_zone(header)[0] if holds is Holds.TIME else header)
-    forms = [_words(header), _words(bare)]
-    if "." in bare and key_of(leaf := bare.rpartition(".")[2]) not in _VAGUE_LEAVES:
-        forms.append(_words(leaf))
-    keys = ["".join(form) for form in forms]
-    for form in forms:
-        if holds is Holds.TIME:
-            keys.append("".join(word for word in form if word not in _EPOCH_WORDS and word != "local"))
-            keys.append("".join(word for word in form if word not in _TIME_WORDS | _EPOCH_WORDS))
-        if holds is Holds.VOLUME:
-            rest = "".join(word for word in form if word not in UNITS)
-            keys.append(rest or ("bytes" if form else ""))
-    # "Data in MB" is all of it; "Data in (MB)" is one direction.
-    if holds is Holds.VOLUME and len(words := forms[1]) > 2 and words[-2] == "in" and words[-1] in UNITS:
-        return ("".join(words[:-2]),)
-    return tuple(key for key in keys if key)
+def _best(field: Field, ranks: Mapping[int, tuple[int, ...]], has_values: HasValues) -> list[int]:
+    """The columns of the best rank that has values. More than one is a tie."""
+    levels = [[index for index in ranks if ranks[index] == rank] for rank in dict.fromkeys(ranks.values())]
+    if len(ranks) < 2 or field.by_name_alone:
+        return levels[0] if levels else []
+    for level in levels:
+        if field.holds is Holds.VOLUME and _lacks_unit(ranks[level[0]]) > _lacks_unit(ranks[levels[0][0]]):
+            break  # A bare "Total" may be money, so it never stands in for an empty "Volume (KB)".
+        if full := [index for index in level if has_values(field, index)]:
+            return full[:1] if field.several and field.holds is not Holds.ID else full
+    return levels[0][:1]
+
+
+def _lacks_unit(rank: tuple[int, ...]) -> int:
+    return rank[0]
+
+
+def _tie(field: str, indexes: Sequence[int], header: Sequence[str]) -> str:
+    tied = " and ".join(f"{shown(header[index])} (#{index + 1})" for index in indexes)
+    first, second = (f"#{index + 1}" for index in indexes[:2])
+    advice = f"Pass --map '{field}={first}'"
+    if field == "bytes" and len({unit_in(header[index]) for index in indexes}) == 1:
+        advice += f" if that is the total, or --map 'up={first}' --map 'down={second}' to add the two"
+    return f"the columns {tied} could each be {field}. {advice}."
+
+
+def _advice(group: Sequence[str]) -> str:
+    otherwise = {
+        "enrolled": ", or --as-of DATE to start every device on that date",
+        "activated": ", or --as-of DATE to activate every SIM on that date",
+        "metric": ", or --metric NAME",
+    }
+    if group[0] == "bytes":
+        return _VOLUME_ADVICE
+    return f"--map {group[0]}=COLUMN{otherwise.get(group[0], '')}"
+
+
+def _is_position(column: str) -> bool:
+    return bool(re.fullmatch(r"#[0-9]{1,5}", column))

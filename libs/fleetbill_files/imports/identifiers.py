@@ -15,6 +15,7 @@ _SHEET_DIGITS: Final = 15
 _SCIENTIFIC: Final = re.compile(r"\d(?:[.,]\d+)?[eE]\+\d+|\d[.,]\d+[eE]\d+")
 _SHEET_ERROR: Final = re.compile(r"#(?:N/A|NV|(?:REF|VALUE|NUM|NULL|DIV/0)!|NAME\?|#+)")
 _KEPT_AS_TEXT: Final = re.compile(r"=\"(.*)\"|'(\d[\dA-Fa-f]*)'?|(\d+)\.0")
+_PLAIN: Final = re.compile(rf"[\w@:/-]{{1,{MAX_NAME}}}", re.ASCII)
 _ICCID: Final = re.compile(r"89[0-9A-Z]{16,20}")
 ZEROED_ICCID: Final = re.compile(r"89\d{13}0{3,7}")
 
@@ -38,6 +39,8 @@ def read_name(cell: str) -> str:
 
 
 def read_id(cell: str) -> str:
+    if type(cell) is str and _PLAIN.fullmatch(cell):
+        return cell
     too_long = isinstance(cell, SheetNumber) and len(cell.lstrip("0")) > _SHEET_DIGITS
     if too_long or _SCIENTIFIC.fullmatch(cell) or (isinstance(cell, Number) and "e" in cell.lower()):
         raise BadValueError(LOST_DIGITS.format(cell))
@@ -56,3 +59,15 @@ def read_iccid(text: str) -> tuple[str, str]:
     if not iccid.isdigit():
         return iccid, "the ICCID holds letters."
     return iccid, "" if luhn.is_valid(iccid) else "the ICCID fails its check digit."
+
+
+def is_iccid(text: str) -> bool:
+    return bool(_ICCID.fullmatch(read_iccid(text)[0]))
+
+
+def other_forms(iccid: str) -> list[str]:
+    """The same ICCID with and without its check digit, which some carriers leave out."""
+    if not (iccid.isascii() and iccid.isdigit() and _ICCID.fullmatch(iccid)):
+        return []
+    longer = iccid + luhn.calc_check_digit(iccid)
+    return [longer, iccid[:-1]] if luhn.is_valid(iccid) else [longer]

@@ -8,19 +8,24 @@ from fleetbill_contracts.events import CloudEvent
 from fleetbill_files.imports.times import rfc3339
 
 SOURCE: Final = "fleetbill-import"
+ID_LENGTH: Final = 32
+
+
+def event_id(kind: str, account: str, subject: str, at: int, sequence: str, *distinction: str) -> str:
+    """`distinction` tells apart facts of one kind, subject and time.
+
+    Never change how the id is made: every file imported before would be billed again.
+    """
+    fact = "\x1f".join((kind, account, subject, str(at), sequence, *distinction))
+    return hashlib.sha256(fact.encode()).hexdigest()[:ID_LENGTH]
 
 
 def cloud_event(
     kind: str, subject: str, at: int, data: Mapping[str, object], *distinction: str, sequence: str = ""
 ) -> CloudEvent:
-    """`distinction` tells apart facts of one kind, subject and time.
-
-    Never change how the id is made: every file imported before would be billed again.
-    """
-    fact = "\x1f".join((kind, str(data["account"]), subject, str(at), sequence, *distinction))
     event = {
         "specversion": "1.0",
-        "id": hashlib.sha256(fact.encode()).hexdigest()[:32],
+        "id": event_id(kind, str(data["account"]), subject, at, sequence, *distinction),
         "source": SOURCE,
         "type": f"fleetbill.{kind}",
         "time": rfc3339(at),

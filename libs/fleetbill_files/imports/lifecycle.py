@@ -1,34 +1,56 @@
 """What devices, SIMs and users share: a row is one subject's dates, and perhaps its present status."""
 
-import json
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import groupby
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from typing import Final, NamedTuple
 
 from fleetbill_contracts.events import CloudEvent
-from fleetbill_files.imports.columns import Field, Holds, key_of
 from fleetbill_files.imports.errors import BadValueError, shown
+from fleetbill_files.imports.fields import Field, is_date_like
+from fleetbill_files.imports.header_names import Holds, key_of
 from fleetbill_files.imports.identity import cloud_event
 from fleetbill_files.imports.rows import Reader
-from fleetbill_files.imports.summary import Summary
 from fleetbill_files.imports.times import DAY_S, Moment, rfc3339
-from fleetbill_files.spool import sorted_on_disk
+from fleetbill_files.tables.table import SheetNumber
 
 STATUS_CHANGED: Final = Field(
     "status_changed",
     Holds.TIME,
     "status changed, status change, last status change, status date, status since",
 )
-_YES: Final = frozenset({"yes", "y", "true", "x", "1", "ja", "oui"})
+_YES: Final = frozenset({"yes", "y", "true", "t", "x", "1", "ja", "oui"})
 
 
-class Stay(NamedTuple):
-    """The events of one row."""
+class Step(NamedTuple):
+    """An event, before it is known under which id its subject was imported."""
 
+    kind: str
+    moment: Moment
+    data: Mapping[str, str] = {}
+    sequence: str = ""
+    distinction: Sequence[str] = ()
+
+    def event(self, account: str, subject: str) -> CloudEvent:
+        data = {"account": account, **self.data}
+        return cloud_event(
+            self.kind, subject, self.moment.at, data, *self.distinction, sequence=self.sequence
+        )
+
+
+class SubjectRow(NamedTuple):
     account: str
     subject: str
     number: int
-    events: Sequence[CloudEvent]
+    steps: Sequence[Step]
+    details: Mapping[str, str] = {}
+    """The rate plan, type and the like that the subject has now."""
+    catch_up: Sequence[Step] = ()
+    """Sent where nothing is known of the subject, in case an earlier export said otherwise."""
+    other_ids: Sequence[str] = ()
+    since: Moment | None = None
+    """When the present status began, if the row says."""
+    cannot_show: Sequence[str] = ()
+    """States for which the file has no column, so that the row does not contradict them."""
 
 
 def statuses(**spellings: str) -> dict[str, str]:
@@ -47,9 +69,55 @@ def status_of(row: Reader, known: Mapping[str, str]) -> str:
     return known.get(key_of(written), "")
 
 
-def is_ticked(row: Reader, field: str) -> bool:
+def is_date_or_yes(cell: str) -> bool:
     """A column such as "Removed" holds dates in some exports, and yes or no in others."""
+    return cell.lower() in _YES or is_date_like(cell)
+
+
+def is_ticked(row: Reader, field: str) -> bool:
     return row.cells.get(field, "").lower() in _YES
+
+
+def date_and_tick(row: Reader, field: str) -> tuple[Moment | None, bool]:
+    """The first date in any of the field's columns, and whether one of them says yes."""
+    ticked = False
+    for column in row.columns_of[field]:
+        cell = row.cells.get(column, "")
+        if is_ticked(row, column):
+            row.note_use(column)
+            ticked = True
+        elif (
+            (column == field or is_date_like(cell))
+            and cell.lower() not in ("n", "f")
+            and (moment := row.time(column))
+        ):
+            row.note_use(column)
+            return moment, ticked
+    return None, ticked
+
+
+def first_id(row: Reader, field: str) -> str:
+    """From the field's best column that is filled in this row, so that no other row has a say in it."""
+    for column in row.columns_of[field][: 1 if field in row.options.columns else None]:
+        if subject := row.id(column):
+            if column != field:
+                row.note_use(column)
+                row.warn(
+                    f"{shown(row.headers[field])} is empty, so the id is from {shown(row.headers[column])}."
+                )
+            return subject
+    return ""
+
+
+def all_ids(row: Reader, field: str) -> list[str]:
+    """Every id by which an earlier import may have known the row's subject."""
+    ids = []
+    for column in row.columns_of[field]:
+        with suppress(BadValueError):
+            ids.append(row.id(column))
+        if isinstance(cell := row.cells.get(column), SheetNumber):
+            ids.append(cell.lstrip("0"))  # The zeros come from a number format, which a CSV export may drop.
+    return [subject for subject in ids if subject]
 
 
 def status_time(row: Reader, as_of: Moment | None, state: str, field: str) -> Moment:
@@ -69,47 +137,17 @@ def not_before(moment: Moment, earlier: Moment | None, field: str, what: str) ->
     if earlier is None or moment.at >= earlier.at:
         return moment
     if moment.whole_day and moment.at // DAY_S == earlier.at // DAY_S:
-        return earlier
+        return earlier._replace(assumed=moment.assumed)
     raise BadValueError(f"{rfc3339(moment.at)} is before {what}, {rfc3339(earlier.at)}.", field)
 
 
-def stay(
-    row: Reader,
-    subject: str,
-    entries: Iterable[tuple[str, Moment, Mapping[str, object]]],
-    later: Iterable[tuple[str, Moment, Mapping[str, object]]],
-) -> Stay:
-    """At one instant, an earlier stay's end comes first, then an entry, then what follows that entry.
+def sequenced(entries: Sequence[Step], later: Iterable[Step]) -> list[Step]:
+    """At one instant, an earlier row's ending comes first, then an entry, then what follows that entry.
 
     Without sequences, a device that was removed and enrolled again on one date would end up removed.
     """
-    account, events, entered = row.account(), [], set()
-    for kind, moment, data in entries:
-        entered.add(moment.at)
-        events.append(cloud_event(kind, subject, moment.at, {"account": account, **data}, sequence="1"))
-    for kind, moment, data in later:
-        sequence = "2" if moment.at in entered else ""
-        events.append(cloud_event(kind, subject, moment.at, {"account": account, **data}, sequence=sequence))
-    return Stay(account, subject, row.number, events)
-
-
-def distinct_events(stays: Iterable[Stay], summary: Summary) -> Iterator[CloudEvent]:
-    """Each event once. A row that contradicts an earlier one is bad, since it would become a dead letter."""
-    keyed = ((each.account, each.subject, each.number, json.dumps(each.events)) for each in stays)
-    for _, rows in groupby(sorted_on_disk(keyed, 4), key=lambda row: row[:2]):
-        seen: dict[str, tuple[int, object]] = {}
-        for _, subject, number, encoded in rows:
-            events = {event["id"]: event for event in json.loads(encoded)}
-            conflicts = [
-                seen[key][0] for key in events if key in seen and seen[key][1] != events[key]["data"]
-            ]
-            if conflicts:
-                cause = f"{summary.line_word} {conflicts[0]} gives {shown(subject)} other values for the same date."
-                summary.reject(number, None, cause)
-                continue
-            if seen:
-                summary.warn("the id is on an earlier row too. Both describe one subject.", number)
-            for key, event in events.items():
-                if key not in seen:
-                    seen[key] = number, event["data"]
-                    yield event
+    entered = {step.moment.at for step in entries}
+    return [
+        *(step._replace(sequence="1") for step in entries),
+        *(step._replace(sequence="2") if step.moment.at in entered else step for step in later),
+    ]

@@ -25,3 +25,9 @@ class Options:
     counters_restart: bool = False
     previous: Sequence[Path] = ()
     skip_bad_rows: bool = False
+    where: Sequence[tuple[str, str]] = ()
+    sim: str | None = None
+    metric: str | None = None
+    sms_metric: str | None = None
+    complete: bool = False
+    catalogs: Sequence[Path] = ()

@@ -2,31 +2,36 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
 from datetime import UTC, tzinfo
+from decimal import Decimal
 from typing import Final, TypeVar
 
 from fleetbill_core.errors import RefusedError
 from fleetbill_files.imports.calendar_dates import DateOrder
-from fleetbill_files.imports.columns import Holds, Layout, key_of, unit_in
+from fleetbill_files.imports.catalog_names import CatalogNames
 from fleetbill_files.imports.errors import AmbiguousError, BadValueError, shown
+from fleetbill_files.imports.fields import Layout
+from fleetbill_files.imports.header_names import Holds, key_of, unit_in
 from fleetbill_files.imports.identifiers import LOST_DIGITS, ZEROED_ICCID, read_id, read_name
 from fleetbill_files.imports.options import Options
+from fleetbill_files.imports.row_filter import PADDING, Cells, RowFilter
 from fleetbill_files.imports.summary import ColumnReading, Summary
 from fleetbill_files.imports.times import SERIAL_WITH_CLOCK, Moment, TimeReader
 from fleetbill_files.imports.volumes import UNITS, DecimalMark, VolumeReader
 from fleetbill_files.imports.zones import split_zone, zone_named
-from fleetbill_files.tables.table import Line, Several, Table
+from fleetbill_files.tables.table import Line, Score, Several, Table, Uncalculated
 
-_PADDING: Final = " \t\r\n\x00\x1a\xa0\u200b\u200e\u200f\u202f\u3000\ufeff"
-_ABSENT: Final = frozenset({"-", "--", "–", "—", "n/a", "null", "(null)", "none", "nan", "nat", "\\n"})
-_TOTAL: Final = re.compile(r"(?i)(?:grand |sub)?(?:totals?|sum|summe|gesamt|totaal|totale):?")
 _UNCLEAR_ZONE: Final = re.compile(r"(?i:local)|[(\[][A-Z]{1,3}T[)\]]")
+_YEAR_FIRST: Final = re.compile(r"\d{4}-")
 _MAX_VALUES_LISTED: Final = 8
 _MAX_NAMES_COMPARED: Final = 10_000
-_NAMES_IN_EVENTS: Final = ("type", "rate_plan", "report_group")
+_NAMES_IN_EVENTS: Final = ("type", "rate_plan", "report_group", "zone", "metric", "variant")
+_UNREADABLE: Final[dict[type, str]] = {
+    Several: "holds a list where one value is needed.",
+    Uncalculated: "the formula has no stored result. Open the workbook in a spreadsheet and save it again.",
+}
 
-Cells = dict[str, str]
-"""A row's filled cells, by field."""
 Value = TypeVar("Value")
 
 
@@ -34,26 +39,47 @@ class Reader:
     """Knows one file. Each method that takes a field reads it from the row that `read` has reached."""
 
     def __init__(
-        self, table: Table, layout: Layout, indexes: Mapping[str, int], options: Options, summary: Summary
+        self,
+        table: Table,
+        layout: Layout,
+        indexes: Mapping[str, int],
+        options: Options,
+        summary: Summary,
+        score: Score = lambda _: 0,
     ) -> None:
-        self.options, self.summary = options, summary
-        self.headers = {name: table.header[index].strip(_PADDING) for name, index in indexes.items()}
+        self.options, self.summary, self.table = options, summary, table
+        self.headers = {name: table.header[index].strip(PADDING) for name, index in indexes.items()}
         self.number = 0
         self.cells: Cells = {}
-        self._table, self._indexes = table, indexes
-        self._holds = {field.name: field.holds for field in layout.fields if field.name in indexes}
+        self.catalog = CatalogNames(())
+        self.accounts = {options.account} if options.account else set()
+        self.empty = set(indexes)
+        """The columns with no value in any row."""
+        self.columns_of = {
+            field.name: [name for name in indexes if _field_of(name) == field.name] for field in layout.fields
+        }
+        """Each field's columns, best first."""
+        self._indexes, self._used = indexes, set[str]()
+        holds = {field.name: field.holds for field in layout.fields}
+        self._holds = {name: holds[_field_of(name)] for name in indexes}
         self._order, self._mark = DateOrder(options.day_first), DecimalMark(options.decimal_comma)
         self._renames = {key_of(old): read_name(new) for old, new in options.renames.items()}
         self._names: dict[str, dict[str, str]] = {name: {} for name in self._holding(Holds.NAME)}
-        self._times = {name: TimeReader(self._order, self._zone(name)) for name in self._holding(Holds.TIME)}
-        self._volumes = {name: self._volume_reader(name) for name in self._holding(Holds.VOLUME)}
+        self._times = {
+            name: TimeReader(self._order, self._zone(name), table.from_1904)
+            for name in self._holding(Holds.TIME)
+        }
+        self._volumes = {
+            name: self._volume_reader(name) for name in self._holding(Holds.VOLUME, Holds.QUANTITY)
+        }
+        self._filter = RowFilter(table.header, indexes, self._times, score, options.where, summary)
 
     def survey(self, lines: Iterable[Line]) -> Iterator[tuple[int, Cells]]:
         """The first pass: gives the rows that hold a record."""
         zeroed: tuple[int, str] | None = None
         intact = False
         for line in lines:
-            cells = self._cells(line)
+            cells = self._filter.cells(line)
             if cells is None:
                 continue
             self._observe(line.number, cells)
@@ -65,6 +91,9 @@ class Reader:
         if zeroed and not intact:
             place = self.summary.place(zeroed[0], self.headers["sim"])
             raise RefusedError(f"{place}: {LOST_DIGITS.format(zeroed[1])}")
+        for name in self._indexes if self.summary.rows > self.summary.filtered else ():
+            if name in self.empty and name == _field_of(name):
+                self.summary.warn(f"The column {shown(self.headers[name])} ({name}) is empty in every row.")
 
     def read(self, rows: Iterable[tuple[int, Cells]], rule: Callable[["Reader"], Value]) -> Iterator[Value]:
         """The second pass: what `rule` makes of each good row."""
@@ -75,23 +104,29 @@ class Reader:
                 place = self.summary.place(self.number, self.headers.get(error.field))
                 raise RefusedError(f"{place}: {error}") from None
             except BadValueError as error:
-                self.summary.reject(self.number, self.headers.get(error.field), str(error))
+                self._filter.reject(self.number, self.headers.get(error.field), str(error))
 
     def id(self, field: str) -> str:
-        return self._value(field, read_id) or ""
+        return (self._value(field, read_id) or "") if field in self.cells else ""
 
     def name(self, field: str) -> str:
+        if field not in self.cells:
+            return ""
         name = self._value(field, read_name) or ""
-        if name:
-            name = self._renames.get(key_of(name), name) if self._renames else name
-            known = self._names[field]
-            first = known.setdefault(key_of(name), name) if len(known) < _MAX_NAMES_COMPARED else name
-            if first != name and field in _NAMES_IN_EVENTS:
-                self.warn(f"one {field} is spelled in two ways, which count as two. --rename makes them one.")
+        name = self._renames.get(key_of(name), name) if self._renames else name
+        if field in _NAMES_IN_EVENTS:
+            name = self.in_catalog(field, name)
+        known = self._names[field]
+        first = known.setdefault(key_of(name), name) if len(known) < _MAX_NAMES_COMPARED else name
+        if first != name and field in _NAMES_IN_EVENTS:
+            self.warn(f"one {field} is spelled in two ways, which count as two. --rename makes them one.")
         return name
 
+    def in_catalog(self, field: str, name: str) -> str:
+        return self.catalog.match(self.account(), field, name) if name else ""
+
     def time(self, field: str, zone: tzinfo | None = None) -> Moment | None:
-        moment = self._value(field, lambda cell: self._times[field].read(cell, zone))
+        moment = self._value(field, self._times[field].read, zone) if field in self.cells else None
         if moment and moment.repeated_hour:
             self.warn(
                 "this time came twice as the clocks went back. The first is taken; the UTC day is the same."
@@ -99,7 +134,10 @@ class Reader:
         return moment
 
     def volume(self, field: str, unit: str = "") -> int | None:
-        return self._value(field, lambda cell: self._volumes[field].read(cell, unit))
+        return self._value(field, self._volumes[field].read, unit) if field in self.cells else None
+
+    def quantity(self, field: str) -> Decimal | None:
+        return self._value(field, self._volumes[field].quantity) if field in self.cells else None
 
     def account(self) -> str:
         written, given = self.id("account"), self.options.account
@@ -109,63 +147,52 @@ class Reader:
                 "Leave out --account, or pass --map account= to ignore the column.",
                 "account",
             )
-        return required(written or given, "account")
+        return written or required(given, "account")
 
     def warn(self, message: str) -> None:
         self.summary.warn(message, self.number)
 
+    def note_use(self, column: str) -> None:
+        """Has the summary show one of a field's further columns as read."""
+        self._used.add(column)
+
     def readings(self) -> Iterator[ColumnReading]:
-        for index, column in enumerate(self._table.header):
-            fields = [name for name in self._indexes if self._indexes[name] == index]
-            yield from (ColumnReading(self.headers[name], name, self._read_as(name)) for name in fields)
-            if column.strip() and not fields:
+        read = [name for name in self._indexes if name == _field_of(name) or name in self._used]
+        for index, column in enumerate(self.table.header):
+            names = [name for name in read if self._indexes[name] == index]
+            yield from (
+                ColumnReading(self.headers[name], _field_of(name), self._read_as(name)) for name in names
+            )
+            if column.strip() and not names:
                 yield ColumnReading(column.strip(), None, "not read")
 
-    def _value(self, field: str, parse: Callable[[str], Value]) -> Value | None:
-        cell = self.cells.get(field)
-        if cell is None:
-            return None
-        if isinstance(cell, Several):
-            raise BadValueError("holds a list where one value is needed.", field)
+    def _value(self, field: str, parse: Callable[..., Value], *arguments: object) -> Value:
+        cell = self.cells[field]
+        if type(cell) in _UNREADABLE:
+            raise BadValueError(_UNREADABLE[type(cell)], field)
         try:
-            return parse(cell)
+            return parse(cell, *arguments)
         except BadValueError as error:
             error.field = field
             raise
 
-    def _cells(self, line: Line) -> Cells | None:
-        written = line.cells
-        first = next(filter(None, (cell.strip(_PADDING) for cell in written)), "")
-        if not line.fault and (not first or written == self._table.header):
-            return None
-        cells: Cells = {}
-        for name, index in self._indexes.items():
-            cell = written[index] if index < len(written) else ""
-            text = cell.strip(_PADDING)
-            if text and (len(text) > 6 or text.lower() not in _ABSENT):
-                cells[name] = cell if len(text) == len(cell) else text  # Stripping would forget a Number.
-        if _TOTAL.fullmatch(first) and all(cells.get(name, first) == first for name in self._times):
-            self.summary.warn("a total, not a record. It is left out.", line.number)
-            return None
-        self.summary.rows += 1
-        if line.fault:
-            self.summary.reject(line.number, None, line.fault)
-            return None
-        return cells
-
     def _observe(self, number: int, cells: Cells) -> None:
-        place = f"{self._table.line_word} {number}"
+        if self.empty:
+            self.empty.difference_update(cells)
+        if "account" in cells and not self.options.account:
+            with suppress(BadValueError):
+                self.accounts.add(read_id(cells["account"]))
         for name in self._times:
-            if cell := cells.get(name):
-                self._order.observe(cell, place)
+            if (cell := cells.get(name)) and not _YEAR_FIRST.match(cell):
+                self._order.observe(cell, f"{self.table.line_word} {number}")
                 if SERIAL_WITH_CLOCK.match(cell):
                     self._times[name].serials_have_clocks = True
         for name in self._volumes:
             if (cell := cells.get(name)) and not cell.isdigit():
-                self._mark.observe(cell, place)
+                self._mark.observe(cell, f"{self.table.line_word} {number}")
 
-    def _holding(self, holds: Holds) -> list[str]:
-        return [name for name in self._holds if self._holds[name] is holds]
+    def _holding(self, *holds: Holds) -> list[str]:
+        return [name for name in self._holds if self._holds[name] in holds]
 
     def _zone(self, field: str) -> tzinfo:
         header = self.headers[field]
@@ -185,10 +212,14 @@ class Reader:
 
     def _read_as(self, field: str) -> str:
         if reader := self._times.get(field) or self._volumes.get(field):
-            return "; ".join(reader.forms) or "no values"
+            return "; ".join(reader.forms) or ("no values" if field in self.empty else "no dates or numbers")
         names = sorted(self._names.get(field, {}).values())
         more = ", ..." if len(names) > _MAX_VALUES_LISTED else ""
         return f"text: {', '.join(names[:_MAX_VALUES_LISTED])}{more}" if names else "text"
+
+
+def _field_of(column: str) -> str:
+    return column.partition(" ")[0]
 
 
 def required(value: Value | None, field: str) -> Value:

@@ -33,6 +33,15 @@ class Summary:
     events: Counter[str] = field(default_factory=Counter)
     bad_row_count: int = 0
     bad_rows: list[BadRow] = field(default_factory=list)
+    compared_with: str | None = None
+    known: int = 0
+    """Events that were sent before, and are not sent again."""
+    replaced: int = 0
+    """Records that were sent before, and are voided because they have grown."""
+    missing: int | None = None
+    ended: int = 0
+    filtered: int = 0
+    """Rows that --where left out."""
     _warnings: dict[str, tuple[int, int]] = field(default_factory=dict)
 
     def place(self, row: int, column: str | None) -> str:
@@ -72,6 +81,12 @@ class Summary:
             "events": self.events.total(),
             "events_by_type": dict(self.events),
             "bytes": self.bytes,
+            "compared_with": self.compared_with,
+            "known": self.known,
+            "replaced": self.replaced,
+            "missing": self.missing,
+            "ended": self.ended,
+            "filtered": self.filtered,
             "columns": [asdict(column) for column in self.columns],
             "warnings": self.warnings(),
             "skipped": self.bad_row_count,

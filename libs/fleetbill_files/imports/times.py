@@ -9,7 +9,7 @@ from functools import lru_cache
 from typing import Final, NamedTuple
 
 from fleetbill_contracts import events
-from fleetbill_core.calendar import SECOND, instant_text
+from fleetbill_core.calendar import SECOND
 from fleetbill_files.imports.calendar_dates import DateOrder
 from fleetbill_files.imports.errors import BadValueError, shown
 from fleetbill_files.imports.zones import zone_written
@@ -19,7 +19,7 @@ EARLIEST: Final = events.EARLIEST // SECOND
 """2000-01-01, before which no event may be dated."""
 
 _UNIX_EPOCH: Final = date(1970, 1, 1)
-_SERIAL_OF_UNIX_EPOCH: Final = 25_569
+_SERIAL_OF_UNIX_EPOCH: Final = {1900: 25_569, 1904: 24_107}
 _FILETIME_OF_UNIX_EPOCH_S: Final = 11_644_473_600
 _EPOCH_UNITS: Final = {  # By the count of digits.
     9: "seconds",
@@ -30,16 +30,19 @@ _EPOCH_UNITS: Final = {  # By the count of digits.
     19: "nanoseconds",
 }
 _PER_SECOND: Final = {"seconds": 1, "milliseconds": 10**3, "microseconds": 10**6, "nanoseconds": 10**9}
+_ISO_WITH_ZONE: Final = "times, year first, in the zone that each names"
+_ISO_TAKEN_AS_UTC: Final = "times, year first, without a zone: taken as UTC"
 
 # What databases and directories write for "never".
 _NEVER_YEARS: Final = frozenset({1, 1601, 1753, 1899, 1900, 1969, 1970, 9999})
-_NEVER: Final = re.compile(r"(?i)0|0000-00-00.*|no|false|never\b.*|not (?:yet|set)\b.*|nie|jamais")
+NEVER: Final = re.compile(r"(?i)0|0000-00-00.*|no|false|never\b.*|not (?:yet|set)\b.*|nie|jamais")
 
 _CLOCK: Final = r"(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)?(?: ?([ap])\.?m\b\.?)?"
 _ZONE: Final = r" ?((?:utc|gmt)? ?[+-][\d:]+|[a-z][a-z_/]*)?(?: ?\[.*\]| \(.*\)|(?<=\d) [a-z]{3,4})?"
 _WITH_CLOCK: Final = re.compile(rf"(?i)(.+?)(?:t|,? +(?:at )?){_CLOCK}{_ZONE}( \d{{4}})?")
 _COMPACT: Final = re.compile(r"(?i)((?:20|16)\d{6})[t_ -]?(\d\d)(\d\d)(\d\d)?(?:\.\d+)?()(z|[+-][\d:]+)?()")
 _NUMBER: Final = re.compile(r"(\d{1,19})(?:[.,](\d{1,20}))?|/Date\((\d{1,13})(?:[+-]\d{4})?\)/")
+_ISO: Final = re.compile(r"20\d\d-\d\d-\d\d[T ](?:[01]\d|2[0-3]):[0-5]\d:[0-5]\d(?:\.\d{1,9})?(Z?)", re.ASCII)
 ONLY_CLOCK: Final = re.compile(rf"(?i){_CLOCK}{_ZONE}")
 SERIAL_WITH_CLOCK: Final = re.compile(r"\d{5}[.,]\d*[1-9]")
 
@@ -49,12 +52,15 @@ class Moment(NamedTuple):
     """Whole seconds since 1970. Exports of one record differ in how much of a second they keep."""
     whole_day: bool = False
     repeated_hour: bool = False
+    assumed: bool = False
+    """It is the date of the export, standing in for a date that the row lacks."""
 
 
 class TimeReader:
     """Reads one column, and remembers in `forms` what it met."""
 
-    def __init__(self, order: DateOrder, zone: tzinfo) -> None:
+    def __init__(self, order: DateOrder, zone: tzinfo, from_1904: bool = False) -> None:
+        self._first_year = 1904 if from_1904 else 1900
         self.forms: dict[str, None] = {}
         self._zone = zone
         self.serials_have_clocks = False
@@ -63,15 +69,26 @@ class TimeReader:
         self.read = lru_cache(maxsize=4096)(self._read)
 
     def _read(self, cell: str, zone: tzinfo | None = None) -> Moment | None:
-        if len(cell) > 100:
+        zone = zone or self._zone
+        if (iso := _ISO.fullmatch(cell)) and (iso[1] or zone is UTC):
+            moment: Moment | None = self._in_utc(cell, names_zone=bool(iso[1]))
+        elif len(cell) > 100:
             raise BadValueError(f"{shown(cell)} is not a date.")
-        text = " ".join(unicodedata.normalize("NFKC", cell).replace("−", "-").split())
-        moment = None if _NEVER.fullmatch(text) else self._moment(text, zone or self._zone)
+        else:
+            text = " ".join(unicodedata.normalize("NFKC", cell).replace("−", "-").split())
+            moment = None if NEVER.fullmatch(text) else self._moment(text, zone)
         if moment and moment.at < EARLIEST:
             raise BadValueError(f"{shown(cell)} is before the year 2000.")
         if moment and moment.at > self._latest:
             raise BadValueError(f"{shown(cell)} is more than {events.MAX_DAYS_AHEAD} days ahead.")
         return moment
+
+    def _in_utc(self, text: str, names_zone: bool) -> Moment:
+        """A short cut for the commonest form, which large files use."""
+        day, _ = self._date(text[:10])
+        self.forms[_ISO_WITH_ZONE if names_zone else _ISO_TAKEN_AS_UTC] = None
+        seconds = int(text[11:13]) * 3600 + int(text[14:16]) * 60 + int(text[17:19])
+        return Moment((day - _UNIX_EPOCH).days * DAY_S + seconds)
 
     def _moment(self, text: str, zone: tzinfo) -> Moment | None:
         if match := _WITH_CLOCK.fullmatch(text) or _COMPACT.fullmatch(text):
@@ -115,11 +132,11 @@ class TimeReader:
             return Moment(int(digits) // 10**7 - _FILETIME_OF_UNIX_EPOCH_S)
         if len(digits) != 5:
             raise BadValueError(f"{shown(number[0])} is not a date. Write it like 2026-04-30.")
-        at = round((Decimal(f"{digits}.{number[2] or 0}") - _SERIAL_OF_UNIX_EPOCH) * DAY_S)
+        at = round((Decimal(f"{digits}.{number[2] or 0}") - _SERIAL_OF_UNIX_EPOCH[self._first_year]) * DAY_S)
         if not self.serials_have_clocks:
-            self.forms["spreadsheet day numbers from 1900, as UTC days"] = None
+            self.forms[f"spreadsheet day numbers from {self._first_year}, as UTC days"] = None
             return Moment(at, whole_day=True)
-        self.forms[f"spreadsheet day numbers from 1900: taken as {zone}"] = None
+        self.forms[f"spreadsheet day numbers from {self._first_year}: taken as {zone}"] = None
         return _from_local_time(datetime.fromtimestamp(at, UTC).replace(tzinfo=None), zone)
 
 
@@ -134,4 +151,4 @@ def _from_local_time(wall: datetime, zone: tzinfo) -> Moment:
 
 
 def rfc3339(at: int) -> str:
-    return instant_text(at * SECOND)
+    return "%04d-%02d-%02dT%02d:%02d:%02dZ" % time.gmtime(at)[:6]  # noqa: UP031 (the fastest way)

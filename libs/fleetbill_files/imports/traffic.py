@@ -1,121 +1,213 @@
 """A carrier's usage records or RADIUS accounting: which SIM moved how many bytes, and when."""
 
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Final
 
 from fleetbill_core.errors import RefusedError
-from fleetbill_files.imports.columns import Field, Holds, Layout, unit_in
-from fleetbill_files.imports.errors import BadValueError, shown
+from fleetbill_files.imports import record_kinds, whereabouts
+from fleetbill_files.imports.consumption import Counted
+from fleetbill_files.imports.errors import AmbiguousError, BadValueError, shown
+from fleetbill_files.imports.fields import Field, Layout
+from fleetbill_files.imports.header_names import Holds, key_of, unit_in, words_of
+from fleetbill_files.imports.identifiers import read_iccid
+from fleetbill_files.imports.record_kinds import DATA, OTHER, SMS, START
+from fleetbill_files.imports.records import (
+    DATE,
+    READING_TIME,
+    RECORD,
+    TIME,
+    TIMEZONE,
+    SortedRecord,
+    record_time,
+)
 from fleetbill_files.imports.rows import Reader, required
 from fleetbill_files.imports.sims import SIM_NAMES, sim_id
-from fleetbill_files.imports.times import ONLY_CLOCK, Moment
 from fleetbill_files.imports.volumes import MAX_BYTES
-from fleetbill_files.imports.zones import zone_named
+from fleetbill_files.tables.table import Merged
 
-Record = tuple[str, str, str, int, str, int, int]
-"""Account, SIM, session, time, record id, bytes and row: in the order in which records are sorted."""
+Record = SortedRecord[int]
+
+NOT_DATA: Final = "not data"
+"""In place of a record's details: the record is no traffic, but may once have been imported as that."""
+
+_GIGAWORD_BYTES: Final = 2**32
+_OPPOSITES: Final = (
+    *(
+        ("up", "down"),
+        ("upload", "download"),
+        ("uplink", "downlink"),
+        ("ul", "dl"),
+        ("tx", "rx"),
+        ("in", "out"),
+    ),
+    *(("input", "output"), ("sent", "received"), ("sent", "recv"), ("mo", "mt"), ("gesendet", "empfangen")),
+    *(("ingress", "egress"), ("incoming", "outgoing"), ("inbound", "outbound"), ("upstream", "downstream")),
+)
+_PLACES: Final = frozenset(field.name for field in whereabouts.FIELDS)
+_KINDS: Final = frozenset({"unit", *(field.name for field in record_kinds.FIELDS)})
 
 
 def _direction(name: str, words: str) -> Field:
-    nouns = ("", "data", "volume", "traffic", "usage", "total", "data volume")
+    nouns = ("", "data", "volume", "traffic", "usage", "total", "data volume", "data usage")
     names = (f"{noun} {word}, {word} {noun}" for word in words.split(",") for noun in nouns)
     return Field(name, Holds.VOLUME, ", ".join(names))
 
 
-_GIGAWORD_BYTES: Final = 2**32
-_TIMES: Final = "event timestamp, timestamp, date time, event time, record time, usage time"
-_STARTS: Final = (
-    "start time, start, started, session start, acct start time, record opening time, begin, beginn"
+_UP: Final = _direction("up", "up, upload, uploaded, uplink, ul, sent, tx, out, acct input, input, upstream")
+_DOWN: Final = _direction(
+    "down", "down, download, downloaded, downlink, dl, received, rx, in, acct output, output, downstream"
 )
-_ENDS: Final = "acct update time, end time, end, stop, session end, session stop, acct stop time"
-_OTHERS: Final = "time, time of day, zeitpunkt, zeit, uhrzeit"
-_TIME: Final = Field("time", Holds.TIME, f"{_TIMES}, {_STARTS}, {_OTHERS}, {_ENDS}")
-_FIELDS: Final = (
-    Field("sim", Holds.ID, f"{SIM_NAMES}, user name"),
-    Field("date", Holds.TIME, "date, usage date, start date, event date, record date, day, datum"),
-    Field("timezone", Holds.NAME, "time zone, utc offset, tz"),
-    _direction("up", "up, upload, uploaded, uplink, ul, sent, tx, out, acct input, input"),
-    _direction("down", "down, download, downloaded, downlink, dl, received, rx, in, acct output, output"),
-    Field(
-        "bytes",
-        Holds.VOLUME,
-        "total, total volume, total data, total usage, total traffic, bytes, volume, data volume, "
-        "data usage, usage, data used, used, data, traffic, volumen, datenvolumen, quantity, cumulative, "
-        "running total",
-    ),
-    Field("up_gigawords", Holds.ID, "acct input gigawords, input gigawords"),
-    Field("down_gigawords", Holds.ID, "acct output gigawords, output gigawords"),
-    Field("unit", Holds.NAME, "unit, units, uom, unit of measure, einheit"),
-    Field("record", Holds.ID, "record id, cdr id, usage id, event id, transaction id, record, uuid, id"),
-    Field(
-        "session", Holds.ID, "acct unique session id, acct unique id, acct session id, session id, session"
-    ),
+_BYTES: Final = Field(
+    "bytes",
+    Holds.VOLUME,
+    "total, total volume, total data, total usage, total traffic, bytes, volume, data volume, "
+    "data usage, usage, data used, used, data, traffic, volumen, datenvolumen, quantity, cumulative, "
+    "running total",
 )
-_NEEDED: Final = (("sim",), ("time", "date"), ("bytes", "up", "down"))
+_SESSION_NAMES: Final = "acct unique session id, acct unique id, acct session id, session id, session"
 
 
 def layout(cumulative: bool) -> Layout:
-    """A record is dated by its start, but a running total by when it was read."""
-    time = replace(_TIME, usual_names=f"{_TIMES}, {_ENDS}, {_OTHERS}, {_STARTS}") if cumulative else _TIME
-    return Layout((*_FIELDS, time), _NEEDED)
+    fields = (
+        Field("sim", Holds.ID, f"{SIM_NAMES}, user name", several=True),
+        DATE,
+        TIMEZONE,
+        _UP,
+        _DOWN,
+        _BYTES,
+        Field("up_gigawords", Holds.ID, "acct input gigawords, input gigawords"),
+        Field("down_gigawords", Holds.ID, "acct output gigawords, output gigawords"),
+        Field("unit", Holds.NAME, "unit, units, uom, unit of measure, einheit, quantity unit, volume unit"),
+        RECORD,
+        Field("session", Holds.ID, _SESSION_NAMES, by_name_alone=not cumulative),
+        READING_TIME if cumulative else TIME,
+        *record_kinds.FIELDS,
+        *whereabouts.FIELDS,
+    )
+    needed = (("sim",), ("time", "date"), ("bytes", "up", "down"))
+    return Layout(fields, needed, ("usage", "usage_records", "sessions", "cdrs"))
 
 
 def volume_columns(
-    indexes: Mapping[str, int], header: Sequence[str], mapped: Collection[str], place: str
+    indexes: Mapping[str, int],
+    header: Sequence[str],
+    mapped: Collection[str],
+    place: str,
+    has_values: Callable[[Field, int], bool] = lambda *_: True,
 ) -> dict[str, int]:
     """Keeps either the total or both directions, so that no byte counts twice and none is missed."""
     directions = [name for name in ("up", "down") if name in indexes]
     if "bytes" in indexes and ("bytes" in mapped or not directions):
         total = True
+        if not any(name in mapped for name in ("up", "down")):
+            _refuse_one_direction(header[indexes["bytes"]], header, place)
     elif len(directions) == 1:
         missing = "down" if directions == ["up"] else "up"
         raise RefusedError(
             f"{place}: {shown(header[indexes[directions[0]]])} counts one direction, and no column is "
-            f"recognised as the other. Pass --map {missing}=COLUMN, or --map bytes=COLUMN for the total."
+            f"recognised as the other. Pass --map {missing}=COLUMN, or --map bytes=COLUMN for a column that "
+            "has the sum of both."
         )
+    elif "bytes" in indexes and not any(name in mapped for name in directions):
+        has_directions = has_values(_UP, indexes["up"]) or has_values(_DOWN, indexes["down"])
+        has_total = has_values(_BYTES, indexes["bytes"])
+        total = has_total and (bool(unit_in(header[indexes["bytes"]])) or not has_directions)
     else:
-        asked_for_directions = any(name in mapped for name in directions)
-        total = "bytes" in indexes and not asked_for_directions and bool(unit_in(header[indexes["bytes"]]))
+        total = False
     unread = ("up", "down", "up_gigawords", "down_gigawords") if total else ("bytes",)
     return {name: index for name, index in indexes.items() if name not in unread}
 
 
-def traffic_record(row: Reader) -> Record:
-    sim, at, volume = sim_id(row), _time(row).at, _volume(row)
+def _refuse_one_direction(column: str, header: Sequence[str], place: str) -> None:
+    words = words_of(column)
+    opposites = {
+        "".join(other if word == own else word for word in words)
+        for pair in _OPPOSITES
+        for own, other in (pair, reversed(pair))
+        if own in words
+    }
+    other_field = _DOWN if _UP.rank(column) else _UP if _DOWN.rank(column) else None
+    for name in header:
+        if name != column and (key_of(name) in opposites or (other_field and other_field.rank(name))):
+            raise RefusedError(
+                f"{place}: {shown(column)} counts one direction, and {shown(name)} the other. "
+                f"Pass --map 'up={column}' --map 'down={name}' to add the two. "
+                "To bill one direction alone, pass --map up= --map down= beside --map bytes."
+            )
+
+
+def traffic_record(row: Reader, on_sms: Callable[[Counted], None] = lambda _: None) -> Record | None:
+    """None if the row holds no traffic."""
+    sim, cells = _sim(row), row.cells
+    has_volume = "bytes" in cells or "up" in cells or "down" in cells
+    kind = DATA if _KINDS.isdisjoint(cells) else record_kinds.kind_of(row)
+    has_count = kind != OTHER and not _KINDS.isdisjoint(cells) and record_kinds.has_sms_count(row)
+    is_data = kind in (DATA, START) and (has_volume or not has_count)
+    if kind == OTHER:
+        row.warn("a call or another service, not data. It is left out; `import consumption` can bill it.")
+    if is_data and not has_volume and (kind == START or ("session" in cells and "service" not in cells)):
+        row.warn("the start of a session, with no volume yet. It is left out.")
+        return None
+    record = _data_record(row, sim) if is_data else None
+    if kind == SMS or has_count:
+        for counted in list(record_kinds.sms_records(row, sim, is_sms_row=kind == SMS)):
+            on_sms(counted)
+    if kind in (SMS, OTHER) and "record" in cells and not row.options.cumulative:
+        return (
+            row.account(),
+            sim,
+            row.id("session"),
+            record_time(row).at,
+            row.id("record"),
+            0,
+            NOT_DATA,
+            row.number,
+        )
+    return record
+
+
+def _data_record(row: Reader, sim: str) -> Record | None:
+    volume = _volume(row)
+    if volume is None:
+        row.warn("its volume is a cell merged with the row above, and is counted there.")
+        return None
     if volume > MAX_BYTES:
         raise BadValueError("the volume is 2^63 bytes or more.", "bytes" if "bytes" in row.headers else "up")
-    cumulative = row.options.cumulative
-    session = (
-        required(row.id("session"), "session")
-        if cumulative and "session" in row.headers
-        else row.id("session")
-    )
-    return row.account(), sim, session, at, row.id("record"), volume, row.number
+    session = row.id("session")
+    if row.options.cumulative and "session" in row.headers:
+        required(session, "session")
+    details = "" if _PLACES.isdisjoint(row.cells) else whereabouts.whereabouts(row)
+    return row.account(), sim, session, record_time(row).at, row.id("record"), volume, details, row.number
 
 
-def _time(row: Reader) -> Moment:
-    zone = None
-    if name := row.name("timezone"):
-        zone = zone_named(name)
-        if zone is None:
-            raise BadValueError(f"{shown(name)} is not a time zone.", "timezone")
-    if "time" not in row.headers:
-        return required(row.time("date", zone), "date")
-    if "date" in row.cells and ONLY_CLOCK.fullmatch(row.cells.get("time", "")):
-        row.cells["time"] = f"{row.cells['date'].removesuffix(' 00:00:00')} {row.cells['time']}"
-    return required(row.time("time", zone), "time")
+def _sim(row: Reader) -> str:
+    if row.options.sim is None:
+        return sim_id(row)
+    sim, doubt = read_iccid(row.options.sim)
+    if "sim" in row.cells and (written := sim_id(row)) != sim:
+        raise AmbiguousError(
+            f"the file says {shown(written)}, but --sim says {shown(sim)}. Leave out --sim; or, if every row "
+            "is of that one SIM, pass --map sim=.",
+            "sim",
+        )
+    if doubt:
+        row.summary.warn(f"--sim: {doubt}")
+    return sim
 
 
-def _volume(row: Reader) -> int:
+def _volume(row: Reader) -> int | None:
+    """None if it was counted in the row above."""
     unit = row.name("unit")
     if "bytes" in row.headers:
-        return required(row.volume("bytes", unit), "bytes")
+        return (
+            None if type(row.cells.get("bytes")) is Merged else required(row.volume("bytes", unit), "bytes")
+        )
+    directions = [name for name in ("up", "down") if type(row.cells.get(name)) is not Merged]
     total = 0
-    for direction in ("up", "down"):
+    for direction in directions:
         total += required(row.volume(direction, unit), direction)
-        wraps = row.id(f"{direction}_gigawords") or "0"
-        if not (wraps.isascii() and wraps.isdigit()):
-            raise BadValueError(f"{shown(wraps)} is not a whole number.", f"{direction}_gigawords")
-        total += int(wraps) * _GIGAWORD_BYTES
-    return total
+        if wraps := row.id(f"{direction}_gigawords"):
+            if not (wraps.isascii() and wraps.isdigit()):
+                raise BadValueError(f"{shown(wraps)} is not a whole number.", f"{direction}_gigawords")
+            total += int(wraps) * _GIGAWORD_BYTES
+    return total if directions else None

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from decimal import Decimal
 from typing import Final
 
 from fleetbill_files.imports.errors import AmbiguousError, BadValueError, shown
@@ -73,6 +74,9 @@ class VolumeReader:
         }
 
     def read(self, cell: str, row_unit: str = "") -> int:
+        if self._unit and not row_unit and len(cell) < 20 and cell.isascii() and cell.isdigit():
+            self.forms[self._names[self._unit]] = None
+            return int(cell) * self._sizes[self._unit]
         match = _CELL.fullmatch(_plain(cell))
         if not match:
             raise BadValueError(f"{shown(cell)} is not a volume: a number, 0 or more.")
@@ -82,10 +86,7 @@ class VolumeReader:
         if digits.isdigit() and not exponent:
             return int(digits) * self._sizes[unit]
 
-        figures, places = self._number(cell, digits, unit == "bytes")
-        if exponent and int(exponent) > max(places, _SHEET_PLAIN_DIGITS - 1) and not isinstance(cell, Number):
-            raise BadValueError(f"a spreadsheet has rounded this volume to {cell}. Export the file again.")
-        places -= int(exponent or 0)
+        figures, places = self._scaled(cell, digits, exponent, whole=unit == "bytes")
         scale: int = 10 ** abs(places)
         if places <= 0:
             return figures * scale * self._sizes[unit]
@@ -95,6 +96,24 @@ class VolumeReader:
         if rest:
             self.forms["rounded to whole bytes"] = None
         return whole + (2 * rest >= scale)
+
+    def quantity(self, cell: str) -> Decimal:
+        """The cell as a plain number, of anything but bytes."""
+        match = _CELL.fullmatch(_plain(cell))
+        if not match or (match[3] and match[3].casefold() != "sms"):
+            raise BadValueError(f"{shown(cell)} is not a quantity: a number, 0 or more, with no unit.")
+        digits, exponent, _ = match.groups("")
+        self.forms["numbers"] = None
+        if digits.isdigit() and not exponent:
+            return Decimal(int(digits))
+        figures, places = self._scaled(cell, digits, exponent, whole=False)
+        return Decimal(f"{figures}E{-places}")
+
+    def _scaled(self, cell: str, digits: str, exponent: str, whole: bool) -> tuple[int, int]:
+        figures, places = self._number(cell, digits, whole)
+        if exponent and int(exponent) > max(places, _SHEET_PLAIN_DIGITS - 1) and not isinstance(cell, Number):
+            raise BadValueError(f"a spreadsheet has rounded this number to {cell}. Export the file again.")
+        return figures, places - int(exponent or 0)
 
     def _unit_of(self, written: str) -> str:
         if written and written.casefold() not in UNITS:

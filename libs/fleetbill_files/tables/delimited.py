@@ -6,6 +6,7 @@ from itertools import islice
 from typing import Final, TextIO
 
 from fleetbill_core.errors import RefusedError
+from fleetbill_files.tables.headers import whole_header
 from fleetbill_files.tables.table import HEADER_ROWS, Line, Score, Table, find_header, header_place
 
 _SEPARATORS: Final = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
@@ -22,7 +23,8 @@ def read_delimited(text: TextIO, place: str, score: Score) -> Table:
     # Titles are passed as lines, not as records, so that a stray quote in one swallows nothing.
     body = islice(bounded_lines(text, place), header.number - 1 if header.number else 0, None)
     lines = _lines(body, separator, header.number or 1, place)
-    names = next(lines, header).cells
+    above = next((line.cells for line in _head(head, separator) if line.number == header.number - 1), [])
+    names, lines = whole_header(above, next(lines, header).cells, lines, score)
     form = f"text separated by {_SEPARATORS[separator]}, {text.encoding}{header_place(header)}"
     return Table(form, names, lines)
 

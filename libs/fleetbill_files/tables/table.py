@@ -26,6 +26,14 @@ class Several(str):
     """A JSON list, where a table has one value."""
 
 
+class Merged(str):
+    """The value of a merged cell, repeated in a row below its first."""
+
+
+class Uncalculated(str):
+    """A formula whose result the workbook does not hold."""
+
+
 class Line(NamedTuple):
     number: int
     cells: Sequence[str]
@@ -38,6 +46,12 @@ class Table:
     header: Sequence[str]
     lines: Iterator[Line]
     line_word: str = "row"
+    notes: Sequence[str] = ()
+    """Warnings about what else the file holds, or lacks."""
+    partial: bool = False
+    """The rows are known to be only a part of the list."""
+    from_1904: bool = False
+    """The workbook's day numbers count from 1904, not 1900."""
 
 
 def find_header(head: Iterable[Line], score: Score) -> tuple[int, Line]:

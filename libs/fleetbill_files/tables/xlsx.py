@@ -9,24 +9,30 @@ import tempfile
 from array import array
 from collections.abc import Iterator
 from contextlib import ExitStack
-from datetime import datetime, timedelta
-from decimal import Decimal
 from functools import lru_cache
 from typing import Final
 from xml.etree.ElementTree import Element, iterparse
 from zipfile import ZipFile
 
-from fleetbill_files.tables.table import SheetNumber
+from fleetbill_files.tables.sheets import (
+    NumberFormat,
+    Rows,
+    Span,
+    filled_down,
+    formatted_number,
+    number_format,
+)
+from fleetbill_files.tables.table import Uncalculated
 
 WORKBOOK: Final = "xl/workbook.xml"
 
 _MAX_COLUMNS: Final = 16_384
-_DAY_MS: Final = 86_400_000
+_CHUNK_BYTES: Final = 1 << 20
 _BUILT_IN_FORMATS: Final = {
     **dict.fromkeys((*range(14, 18), *range(27, 32), 36, *range(50, 59)), "ymd"),
     **dict.fromkeys((*range(18, 23), *range(32, 36), 45, 46, 47), "ymd h"),
 }
-_LITERALS: Final = re.compile(r'"[^"]*"|\\.|_.|\[[^\]]*\]')
+_MERGED: Final = re.compile(rb"""mergeCell\s+ref=["']([A-Z]{1,3})(\d{1,7}):[A-Z]{1,3}(\d{1,7})["']""")
 _ESCAPE: Final = re.compile(r"_x([0-9A-Fa-f]{4})_")
 
 
@@ -45,10 +51,12 @@ class Xlsx:
             self.sheets[sheet.attrib["name"]] = parts[link]
             if sheet.get("state", "visible") != "visible":
                 self.hidden.add(sheet.attrib["name"])
-        from_1904 = any(
-            each.get("date1904") in ("1", "true") for each in self._children(WORKBOOK, "workbook")
-        )
-        self._epoch = datetime.fromisoformat("1904-01-01" if from_1904 else "1899-12-30")
+        settings = [child.attrib for child in self._children(WORKBOOK, "workbook")]
+        flags = {name for attributes in settings for name in attributes if attributes[name] in ("1", "true")}
+        self.from_1904 = "date1904" in flags
+        # Libraries that cannot calculate store 0 for each formula, and ask the spreadsheet to calculate them.
+        self._zeros_are_placeholders = "fullCalcOnLoad" in flags
+        self._spans = lru_cache(maxsize=None)(self._merged_spans)
         self._formats = self._number_formats(by_type["styles"]) if "styles" in by_type else []
 
         self._strings = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
@@ -58,7 +66,20 @@ class Xlsx:
                 self._string_ends.append(self._string_ends[-1] + self._strings.write(_runs(string).encode()))
         self._shared = lru_cache(maxsize=4096)(self._shared_string)
 
-    def rows(self, sheet: str) -> Iterator[tuple[int, list[str]]]:
+    def rows(self, sheet: str) -> Rows:
+        return filled_down(self._stored_rows(sheet), self._spans(sheet))
+
+    def _merged_spans(self, sheet: str) -> set[Span]:
+        """They are listed after the rows. Searching the bytes is much faster than parsing the sheet twice."""
+        spans, tail = set(), b""
+        with self._archive.open(self.sheets[sheet]) as xml:
+            while chunk := xml.read(_CHUNK_BYTES):
+                for letters, first, last in _MERGED.findall(tail + chunk):
+                    spans.add(Span(int(first), int(last), _column_index(letters.decode())))
+                tail = chunk[-64:]
+        return spans
+
+    def _stored_rows(self, sheet: str) -> Rows:
         number = 0
         for row in self._children(self.sheets[sheet], "sheetData"):
             number = int(row.get("r", number + 1))
@@ -83,12 +104,15 @@ class Xlsx:
                     yield element
                     parent.remove(element)
 
-    def _number_formats(self, part: str) -> list[str]:
+    def _number_formats(self, part: str) -> list[NumberFormat]:
         codes = _BUILT_IN_FORMATS | {
-            int(each.attrib["numFmtId"]): _LITERALS.sub("", each.attrib["formatCode"]).lower()
+            int(each.attrib["numFmtId"]): each.attrib["formatCode"]
             for each in self._children(part, "numFmts")
         }
-        return [codes.get(int(each.get("numFmtId", 0)), "") for each in self._children(part, "cellXfs")]
+        return [
+            number_format(codes.get(int(style.get("numFmtId") or 0), ""))
+            for style in self._children(part, "cellXfs")
+        ]
 
     def _shared_string(self, index: int) -> str:
         self._strings.seek(self._string_ends[index])
@@ -99,31 +123,21 @@ class Xlsx:
         if "is" in parts:
             return _runs(parts["is"])
         value = parts["v"].text if "v" in parts else None
+        if "f" in parts:
+            no_result = not value and kind != "str"
+            if no_result or (value == "0" and self._zeros_are_placeholders):
+                return Uncalculated("=")
         if not value:
-            # A formula that no spreadsheet has calculated yet is not an empty cell.
-            return "#VALUE!" if "f" in parts and kind != "str" else ""
+            return ""
         if kind == "s":
             return self._shared(int(value))
         if kind == "b":
             return str(value == "1")
         if kind != "n":
             return value
-        style = int(cell.get("s", 0))
-        return self._number(value, self._formats[style] if style < len(self._formats) else "")
-
-    def _number(self, value: str, code: str) -> str:
-        if re.search("[ymdhs]", code) and 0 <= float(value) < 2_958_466:  # Up to the year 9999.
-            moment = self._epoch + timedelta(milliseconds=round(Decimal(value) * _DAY_MS))
-            if float(value) < 1 and "h" in code:
-                return moment.time().isoformat()
-            return moment.date().isoformat() if "h" not in code and float(value).is_integer() else str(moment)
-        digits = value if value.isdigit() else plain_number(float(value))
-        return SheetNumber(digits.zfill(len(code)) if set(code) == {"0"} else digits)
-
-
-def plain_number(value: float) -> str:
-    """The digits that a spreadsheet shows for a number, without an exponent."""
-    return format(Decimal(str(value)).normalize(), "f")
+        index = int(cell.get("s") or 0)
+        style = self._formats[index] if index < len(self._formats) else number_format("")
+        return formatted_number(value, style, self.from_1904)
 
 
 @lru_cache(maxsize=256)

@@ -1,18 +1,21 @@
 """`fleetbill import`: turns an export from a device manager, directory or carrier into events."""
 
-import json
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Final
 
+import msgspec
 import typer
 
 from fleetbill_cli import output
 from fleetbill_cli.import_report import print_summary, shown_progress
 from fleetbill_files.imports.importing import Kind, imported, tracked
+from fleetbill_files.imports.known import Installation
 from fleetbill_files.imports.options import Options
 from fleetbill_files.imports.summary import Summary
+
+_ENCODER: Final = msgspec.json.Encoder()
 
 
 def _option(name: str, panel: str, text: str, metavar: str | None = None) -> Any:
@@ -22,7 +25,7 @@ def _option(name: str, panel: str, text: str, metavar: str | None = None) -> Any
 def command(
     kind: Annotated[Kind, typer.Argument(help="What the file lists.", case_sensitive=False)],
     file: Annotated[
-        str, typer.Argument(help="CSV, TSV, a workbook, JSON or JSON Lines; - for standard input.")
+        str, typer.Argument(help="CSV, a workbook or JSON, also in gzip or zip; - for standard input.")
     ],
     account: Annotated[str | None, typer.Option(help="The account, unless a column names it.")] = None,
     print_events: Annotated[
@@ -43,6 +46,14 @@ def command(
         list[str] | None,
         _option("--rename", "The file", "Read a status, type, rate plan or group as another.", "OLD=NEW"),
     ] = None,
+    where: Annotated[
+        list[str] | None,
+        _option("--where", "The file", "Read only the rows that have this value.", "COLUMN=VALUE"),
+    ] = None,
+    catalogs: Annotated[
+        list[Path] | None,
+        _option("--catalog", "The file", "Match names to this catalog, not the installation's.", "FILE"),
+    ] = None,
     encoding: Annotated[str | None, _option("--encoding", "The file", "Such as cp1250.", "NAME")] = None,
     sheet: Annotated[str | None, _option("--sheet", "The file", "The workbook's sheet.", "NAME")] = None,
     timezone: Annotated[
@@ -54,6 +65,21 @@ def command(
     as_of: Annotated[
         str | None, _option("--as-of", "Dates", "When the export was made: dates what has no date.", "DATE")
     ] = None,
+    previous: Annotated[
+        list[Path] | None,
+        _option(
+            "--previous",
+            "Importing again",
+            "With --print: an export imported before, or the events printed for it. Oldest first.",
+            "FILE",
+        ),
+    ] = None,
+    complete: Annotated[
+        bool, _option("--complete", "Importing again", "Whoever is missing from the list ends at --as-of.")
+    ] = False,
+    yes: Annotated[
+        bool, _option("--yes", "Importing again", "Do not ask before --complete ends more than half.")
+    ] = False,
     rate_plan: Annotated[
         str | None, _option("--rate-plan", "SIMs", "For SIMs whose row names none.", "NAME")
     ] = None,
@@ -68,28 +94,35 @@ def command(
         bool | None,
         _option("--cumulative/--per-record", "Traffic", "Whether volumes are running totals per session."),
     ] = None,
-    previous: Annotated[
-        list[Path] | None,
-        _option(
-            "--previous", "Traffic", "An export imported before, whose running totals go on here.", "FILE"
-        ),
-    ] = None,
     counters_restart: Annotated[
         bool, _option("--counters-restart", "Traffic", "A running total that falls began again at 0.")
     ] = False,
+    sim: Annotated[
+        str | None, _option("--sim", "Traffic", "The SIM, for a file that names none.", "ID")
+    ] = None,
+    sms_metric: Annotated[
+        str | None, _option("--sms-metric", "Traffic", "Bill SMS as consumption of this metric.", "NAME")
+    ] = None,
+    metric: Annotated[
+        str | None, _option("--metric", "Consumption", "The metric, unless a column names it.", "NAME")
+    ] = None,
 ) -> None:
     """Turn an export from a device manager, directory or carrier into events."""
-    for name, given, fits, where in (
-        ("--as-of", as_of, kind is not Kind.TRAFFIC, "devices, sims and users"),
+    is_list = kind not in (Kind.TRAFFIC, Kind.CONSUMPTION)
+    for name, given, fits, kinds in (
+        ("--as-of", as_of, is_list, "devices, sims and users"),
+        ("--complete", complete, is_list, "devices, sims and users"),
+        ("--sim", sim, not is_list, "traffic and consumption"),
+        ("--sms-metric", sms_metric, kind is Kind.TRAFFIC, "traffic"),
+        ("--metric", metric, kind is Kind.CONSUMPTION, "consumption"),
         ("--rate-plan", rate_plan, kind is Kind.SIMS, "sims"),
         ("--unit", unit, kind is Kind.TRAFFIC, "traffic"),
         ("--si-units", si_units, kind is Kind.TRAFFIC, "traffic"),
         ("--cumulative", cumulative, kind is Kind.TRAFFIC, "traffic"),
-        ("--previous", previous, cumulative, "traffic with --cumulative"),
         ("--counters-restart", counters_restart, cumulative, "traffic with --cumulative"),
     ):
         if given and not fits:
-            raise typer.BadParameter(f"it applies only to {where}.", param_hint=name)
+            raise typer.BadParameter(f"it applies only to {kinds}.", param_hint=name)
     options = Options(
         account=account,
         columns={field.lower().replace("-", "_"): column for field, column in _pairs(columns, "--map")},
@@ -107,8 +140,14 @@ def command(
         counters_restart=counters_restart,
         previous=previous or (),
         skip_bad_rows=skip_bad_rows,
+        where=list(_pairs(where, "--where")),
+        sim=sim,
+        metric=metric,
+        sms_metric=sms_metric,
+        complete=complete,
+        catalogs=catalogs or (),
     )
-    summary = _run(kind, file, options, print_events)
+    summary = _run(kind, file, options, print_events, yes)
     print_summary(summary, print_events, as_json)
     if summary.bad_row_count:
         raise typer.Exit(1)
@@ -122,18 +161,32 @@ def _pairs(values: list[str] | None, option: str) -> Iterator[tuple[str, str]]:
         yield left.strip(), right.strip()
 
 
-def _run(kind: Kind, file: str, options: Options, print_events: bool) -> Summary:
-    # A bar would be drawn in among events that are printed to the same terminal.
+def _run(kind: Kind, file: str, options: Options, print_events: bool, yes: bool) -> Summary:
+    installation: Installation | None = None
+    if not print_events:
+        from fleetbill_cli.import_installation import (
+            RunningInstallation,
+        )  # --print can spare the Kafka client.
+
+        installation = RunningInstallation()
+    may_ask = options.complete and not yes and sys.stdin.isatty()
+
+    def confirm(question: str) -> bool:
+        return yes or (may_ask and typer.confirm(f"{question} Go on?", err=True))
+
+    # A bar would be drawn over the question, or among events that are printed to the same terminal.
     with (
-        shown_progress(bars=not (print_events and sys.stdout.isatty())) as progress,
-        imported(kind, file, options, progress) as (summary, events),
+        shown_progress(bars=not (may_ask or (print_events and sys.stdout.isatty()))) as progress,
+        imported(kind, file, options, progress, installation, confirm) as (summary, events),
     ):
         events = tracked(events, "Writing" if print_events else "Sending", progress, summary.events.total())
         if print_events:
-            sys.stdout.writelines(json.dumps(event) + "\n" for event in events)
-            sys.stdout.flush()
+            sys.stdout.buffer.writelines(
+                msgspec.json.format(_ENCODER.encode(event), indent=0) + b"\n" for event in events
+            )
+            sys.stdout.buffer.flush()
         else:
-            from fleetbill_cli.sending import send_events  # Loads the Kafka client, which --print can spare.
+            from fleetbill_cli.sending import send_events
 
             send_events(events)
     return summary
