@@ -156,6 +156,26 @@ NAMES: Final[dict[str, dict[str, str]]] = {
         "PartSearch": "fleetbill_contracts.views.lines:ContributionSearch",
         "Parts": "fleetbill_contracts.views.lines:Contributions",
     },
+    "fleetbill_files.imports.devices": {
+        "device_stay": "fleetbill_files.imports.devices:device_row",
+    },
+    "fleetbill_files.imports.importing": {
+        "layout_of": "fleetbill_files.imports.opening:layout_of",
+    },
+    "fleetbill_files.imports.lifecycle": {
+        "Stay": "fleetbill_files.imports.lifecycle:SubjectRow",
+        "distinct_events": "fleetbill_files.imports.lists:distinct_events",
+        "stay": "fleetbill_files.imports.lifecycle:sequenced",
+    },
+    "fleetbill_files.imports.sims": {
+        "sim_stay": "fleetbill_files.imports.sims:sim_row",
+    },
+    "fleetbill_files.imports.users": {
+        "user_stay": "fleetbill_files.imports.users:user_row",
+    },
+    "fleetbill_files.tables.xlsx": {
+        "plain_number": "fleetbill_files.tables.sheets:plain_number",
+    },
     "fleetbill_invoicing.lines": {
         "one_offs": "fleetbill_invoicing.domain.one_offs:one_offs",
     },
