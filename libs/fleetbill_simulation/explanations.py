@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from fleetbill_core.calendar import NEVER, Month, instant_text, month_name, month_of, month_text
 from fleetbill_metering.event_set import configs_of_all
 from fleetbill_metering.meter import Ignored
-from fleetbill_simulation.pipeline import METERS, Simulation
+from fleetbill_simulation.pipeline import METERS, Metered, Simulation
 
 
 def ignored_events(simulation: Simulation, account: str, through: Month) -> Iterator[str]:
@@ -21,11 +21,16 @@ def ignored_events(simulation: Simulation, account: str, through: Month) -> Iter
         yield f"{account}: {len(events):,} {kind} ignored: {reason} (first: {example})."
 
     for meter in METERS:
-        if summed := meter.spec.summed:
-            for reason, records, size in meter.unbilled(
-                simulation.metered[account, meter.name].tally, through
-            ):
-                yield f"{account}: {records:,} {summed.type} ignored: {reason} ({size} not billed)."
+        metered = simulation.metered[account, meter.name]
+        if meter.spec.summed and not _warns_of_unbilled(metered):
+            for reason, records, size in meter.unbilled(metered.tally, through):
+                yield f"{account}: {records:,} {meter.spec.summed.type} ignored: {reason} ({size} not billed)."
+
+
+def _warns_of_unbilled(metered: Metered) -> bool:
+    """A meter warns only in billed months. If it has, its records need not be reported twice."""
+    warnings = (warning for statement in metered.statements for warning in statement.usage.warnings)
+    return any(warning.code == "unbilled_traffic" for warning in warnings)
 
 
 def why_unbilled(simulation: Simulation, accounts: set[str], through: Month) -> Iterator[str]:
@@ -42,7 +47,20 @@ def why_unbilled(simulation: Simulation, accounts: set[str], through: Month) -> 
                 f"settings. An account file without a time takes effect now; to bill earlier months, "
                 f'add event, such as from = "{month_text(through)}".'
             )
+        elif config.billed_to(min(through, config.last)):
+            continue  # Its payer's invoice names it.
         elif payer := config.settings(through).environment_of:
             yield f"{account} has no invoice of its own: its users are billed in {payer}."
         else:
             yield f"{account} has no invoice: nothing that it used through {month_name(through)} has a price."
+
+
+def payers_of_lines(simulation: Simulation, account: str) -> Iterator[str]:
+    payers = {
+        invoice.account
+        for invoice in simulation.invoices
+        for line in invoice.lines
+        if line.for_account == account
+    }
+    for payer in sorted(payers):
+        yield f"{account} has no invoice of its own: its lines are on the invoices of {payer}."

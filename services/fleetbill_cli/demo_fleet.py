@@ -1,93 +1,16 @@
-"""A made-up fleet for the demo: three customers of one seller, and one customer's test environment."""
+"""A made-up fleet for the demo: three customers of one seller, a test environment, and a reseller with a customer."""
 
 import random
 from collections.abc import Iterator
 from datetime import UTC, date, datetime, time, timedelta
 from typing import Any, Final
 
+from fleetbill_cli import demo_catalog
+from fleetbill_cli.demo_catalog import KB, MB
 from fleetbill_contracts.events import CloudEvent
 from fleetbill_contracts.topics import CATALOG, TYPE_PREFIX
 from fleetbill_core.calendar import datetime_text
 
-KB: Final = 1024
-MB: Final = 1024 * KB
-
-_SELLER: Final = {
-    "name": "Example Connectivity GmbH",
-    "address": {"street": "Beispielweg 1", "city": "Hamburg", "postal_code": "20095", "country": "DE"},
-    "tax_id": "DE136695976",
-    "email": "billing@example.com",
-    "payment_days": 14,
-    "iban": "DE89370400440532013000",
-}
-
-
-def _bands(mode: str, up_to: str, below: str, above: str) -> dict[str, Any]:
-    return {"mode": mode, "bands": [{"up_to": up_to, "unit": below}, {"unit": above}]}
-
-
-_CATALOG: Final = {
-    "currency": "EUR",
-    "seller": _SELLER,
-    "devices": {"tiers": [{"name": "basic", "price": "0.08"}, {"name": "pro", "price": "0.20"}]},
-    "plans": {
-        "skus": [
-            {"name": "lite", "price": "5", "minimum_spend": "2"},
-            {"name": "standard", "price": _bands("volume", "10", "9", "8")},
-        ]
-    },
-    "users": {
-        "minimum": 5,
-        "types": [
-            {"name": "viewer", "price": "6"},
-            {"name": "admin", "price": "20", "licence_monthly": "18", "licence_annual": "192"},
-        ],
-    },
-    "sims": {
-        "rate_plans": [
-            {
-                "name": "iot-50",
-                "access_fee": "2.40",
-                "included_kb": 50 * KB,
-                "overage_per_mb": _bands("graduated", "100", "0.10", "0.06"),
-                "fees": {"provision": "1", "first_activation": "2", "suspension": "0.50"},
-                "provisioned": {"max_kb": 100, "max_days": 30},
-                "suspended": {"max_kb": 100},
-            },
-            {
-                "name": "sensor-year",
-                "access_fee": "11",
-                "term_months": 12,
-                "included_kb": 60 * KB,
-                "provisioned": {"max_kb": 100},
-                "suspended": {"max_kb": 100},
-            },
-        ]
-    },
-}
-_ACCOUNTS: Final[dict[str, dict[str, Any]]] = {
-    "kestrel": {
-        "name": "Kestrel Freight GmbH",
-        "payment": "postpay",
-        "tax_rate": "19",
-        "address": {"street": "Musterkai 12", "city": "Bremen", "postal_code": "28195", "country": "DE"},
-    },
-    "kestrel-test": {"name": "Kestrel Freight, test environment", "environment_of": "kestrel"},
-    "polder": {
-        "name": "Polder Sensing B.V.",
-        "payment": "prepay_auto",
-        "tax_exemption": "reverse_charge",
-        "tax_id": "NL004495445B01",
-        "prices": {"sim_access": {"sensor-year": "9.50"}},
-        "address": {"street": "Voorbeelddijk 7", "city": "Delft", "postal_code": "2611 AA", "country": "NL"},
-    },
-    "linden": {
-        "name": "Linden Kiosks GmbH",
-        "payment": "prepay",
-        "tax_rate": "19",
-        "address": {"street": "Musterplatz 3", "city": "Köln", "postal_code": "50667", "country": "DE"},
-    },
-}
 _ROLES: Final = ("it", "operations", "dispatch", "workshop", "support", "finance", "security", "planning")
 
 
@@ -97,15 +20,17 @@ def demo_events(today: date) -> tuple[list[CloudEvent], list[CloudEvent]]:
     second = (this_month - timedelta(days=1)).replace(day=1)
     first = (second - timedelta(days=1)).replace(day=1)
     fleet = _Fleet(first, second, today)
-    catalog = fleet.event(CATALOG, None, "default", None, **_CATALOG, **{"from": f"{first:%Y-%m}"})
+    catalog = fleet.event(
+        CATALOG, None, "default", None, **demo_catalog.CATALOG, **{"from": f"{first:%Y-%m}"}
+    )
     settings = [
         fleet.event(
             "account.configured", account, None, None, email=f"invoices@{account}.example.com", **fields
         )
-        for account, fields in _ACCOUNTS.items()
+        for account, fields in demo_catalog.ACCOUNTS.items()
     ]
     late = list(fleet.late())
-    usage = [*fleet.kestrel(), *fleet.polder(), *fleet.linden()]
+    usage = [*fleet.kestrel(), *fleet.polder(), *fleet.linden(), *fleet.delta()]
     so_far = sorted(
         (event for event in usage if event["time"] < today.isoformat()), key=lambda event: event["time"]
     )
@@ -188,6 +113,18 @@ class _Fleet:
             yield self.event("plan.activated", account, kiosk, day, plan="standard")
         yield self.event("account.adjusted", account, "setup", 3, amount="120", description="On-site setup")
         yield from self.users(account, account, _ROLES[:6], admins=2)
+
+    def delta(self) -> Iterator[CloudEvent]:
+        """A reseller that keeps a fifth. Its customer's coaches cross into Switzerland, and send SMS."""
+        margin = {"percent": "20", "from": f"{self.start:%Y-%m}", "description": "Reseller's margin"}
+        yield self.event("discount.granted", "delta", "margin", None, **margin)
+        for number in range(1, 5):
+            sim = _iccid(200 + number)
+            yield self.event("sim.activated", "coach", sim, None, rate_plan="iot-50")
+            yield from self.traffic("coach", sim, range(1, self.days, 6), 11 * KB)
+            for day in range(4, self.days, 18):
+                yield self.event("sim.traffic", "coach", sim, day, bytes=number * MB, country="CH")
+                yield self.event("consumption.recorded", "coach", sim, day, metric="sms", quantity="35")
 
     def late(self) -> Iterator[CloudEvent]:
         """A roaming partner reports weeks afterwards, and a kiosk turns out to have been taken down."""

@@ -11,14 +11,17 @@ import pytest
 from fleetbill_cli.demo_fleet import demo_events
 from fleetbill_contracts.invoices import Invoice, Line
 from fleetbill_contracts.topics import ALL, TOPIC_OF
+from fleetbill_core.calendar import parse_month
 from fleetbill_documents.ubl.obstacles import obstacles
 from fleetbill_files.events import read_events
+from fleetbill_simulation.warnings import warnings_of
 from tests.commands.serverless import fleetbill
 from tests.support.billing import Books
 
 ROOT = Path(__file__).parents[2]
 FILES = [ROOT / "examples" / name for name in ("catalog.toml", "accounts.toml", "events.jsonl")]
 METERS = {"devices", "plans", "sims", "users"}
+CONTRACT_ITEMS = {"sim_roaming", "consumption", "discount", "commitment"}
 
 
 def test_the_examples_bill_all_four_meters_and_raise_no_warning():
@@ -28,6 +31,14 @@ def test_the_examples_bill_all_four_meters_and_raise_no_warning():
     assert {line.meter for line in acme.lines} >= METERS
     assert (acme.subtotal, acme.total, polder.total) == ("136.50", "162.44", "49.00")
     assert [*obstacles(acme), *obstacles(polder)] == []
+
+
+def test_the_resellers_example_shows_each_kind_of_contract_line_and_raises_no_warning():
+    files = [FILES[0], *(ROOT / "examples" / name for name in ("reseller.toml", "reseller.jsonl"))]
+    done = fleetbill("simulate", *files, "--through", "2026-04", "--json")
+    [invoice] = (Invoice.model_validate(one) for one in json.loads(done.stdout))
+    assert (done.returncode, done.stderr, invoice.account, invoice.total) == (0, "", "delta", "37.60")
+    assert {line.item for line in invoice.lines} >= CONTRACT_ITEMS
 
 
 def test_the_serverless_commands_in_the_examples_readme_succeed():
@@ -72,12 +83,15 @@ def test_the_demo_bills_two_months_and_the_second_corrects_the_first(today, firs
     assert len({event["id"] for event in on_time + late}) == len(on_time + late) < 3000
     assert max(event["time"] for event in on_time) < today.isoformat()
     assert books.held == {}
+    assert warnings_of(books, parse_month(second)) == []
+    assert "data_threshold" in {cause.kind for cause in books.metered["coach", "sims"].causes}
     assert [one for metered in books.metered.values() for one in metered.ignored] == []
     for month, invoices in ((first, earlier), (second, later)):
         assert [(one.account, one.period) for one in invoices] == [
-            (account, month) for account in ("kestrel", "linden", "polder")
+            (account, month) for account in ("delta", "kestrel", "linden", "polder")
         ]
-        assert {line.meter for line in invoices[0].lines} == METERS
+        assert {line.item for line in invoices[0].lines} >= CONTRACT_ITEMS
+        assert {line.meter for line in invoices[1].lines} == METERS
         assert [reason for one in invoices for reason in obstacles(one)] == []
     assert {line.item for one in later for line in one.lines if line.late} == {"sim_overage", "device_days"}
     assert {line.item for one in books.invoices for line in one.lines} >= {

@@ -4,6 +4,7 @@ from datetime import UTC, datetime
 import pytest
 
 from fleetbill_cli.tables import print_invoice
+from fleetbill_warnings.codes import FIXES
 from tests.commands.serverless import fleetbill, rows, simulate
 from tests.support.billing import Books
 from tests.support.events import bands, catalog, configured, event
@@ -59,7 +60,11 @@ def test_ignored_events_are_counted_by_their_reason():
     assert rows(done.stderr) == [
         "acme: 3 device.removed ignored: the device is not enrolled "
         "(first: x2 at 2026-04-02T00:00:00Z, id r2).",
-        "acme: 2 sim.traffic ignored: the SIM is Initial (1,400 bytes not billed).",
+        *(
+            f"Warning (unbilled_traffic): acme: In {month} 2026: 1 traffic record (700 bytes) was not billed: the SIM is Initial."
+            for month in ("March", "April")
+        ),
+        f"Fix: {FIXES['unbilled_traffic']}",
     ]
 
 

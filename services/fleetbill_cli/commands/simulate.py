@@ -18,7 +18,7 @@ from fleetbill_core.calendar import start_of
 from fleetbill_core.errors import RefusedError
 from fleetbill_files.events import read_events
 from fleetbill_files.located import Located
-from fleetbill_simulation.explanations import ignored_events, why_unbilled
+from fleetbill_simulation.explanations import ignored_events, payers_of_lines, why_unbilled
 from fleetbill_simulation.pipeline import Simulation
 from fleetbill_simulation.warnings import warnings_of
 
@@ -80,6 +80,8 @@ def command(
             if account is None or warning.account in (None, account)
         ]
     )
+    if account is not None and not invoices:
+        _note(payers_of_lines(simulation, account))
     held = sorted(accounts & simulation.held.keys())
     for name in held:
         output.say(f"{name} is held: {simulation.held[name]}.", style="red")
