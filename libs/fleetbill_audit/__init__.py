@@ -1,1 +1,1 @@
-"""The audit behind `fleetbill verify`. It reads every store, and writes nothing."""
+"""The audit behind `fleetbill verify`, which writes nothing, and the corrections of `rebuild --from-kafka`."""

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 from itertools import combinations
 from typing import Final
 
-from asyncpg import Record
-
 from fleetbill_audit.report import COUNTED, SQL, Difference, Fate, Fates
 from fleetbill_contracts.events import Event
 from fleetbill_contracts.topics import INPUTS, REPORTER_OF, TOPIC_OF, TYPE_PREFIX
 from fleetbill_core.calendar import NEVER, Instant
 from fleetbill_metering.meter import Meter, UnbilledRecords
+from fleetbill_runtime.event_store.reading import packed_counts
+from fleetbill_runtime.event_store.rows import StoredRow
 from fleetbill_runtime.postgres.store import Store
 from fleetbill_simulation.pipeline import Metered
 
@@ -42,7 +42,10 @@ async def read_intakes(store: Store) -> dict[str, Intake]:
                 intake.records += row["records"]
                 intake.duplicates += row["duplicates"]
                 intake.rejected += row["rejected"]
-        for kind, count, digest in await connection.fetch(SQL.stored, timeout=_COUNT_TIMEOUT_S):
+        unpacked = [tuple(row) for row in await connection.fetch(SQL.stored, timeout=_COUNT_TIMEOUT_S)]
+        # Only one service reads a topic whose records are packed, so they need no digest.
+        packed = [(kind, count, 0) for kind, count in (await packed_counts(connection)).items()]
+        for kind, count, digest in (*unpacked, *packed):
             if intake := intakes.get(TOPIC_OF.get(str(kind).removeprefix(TYPE_PREFIX), "")):
                 intake.stored, intake.digest = intake.stored + count, intake.digest + int(digest)
         for topic, count in await connection.fetch(SQL.dead_letters):
@@ -75,7 +78,7 @@ def unaccounted(intakes: Mapping[str, Mapping[str, Intake]]) -> Iterator[Differe
 
 def fates_of(
     meter: Meter,
-    stored: list[tuple[Record, Event]],
+    stored: list[tuple[StoredRow, Event]],
     metered: Metered,
     pending_batches: frozenset[int],
     intakes: Mapping[str, Intake] | None,
@@ -86,7 +89,7 @@ def fates_of(
     ignored = {(event.type, event.source, event.id): event.reason for event in metered.ignored}
     held = any(statement.held for statement in metered.statements)
 
-    def fate(row: Record, event: Event) -> Fate:
+    def fate(row: StoredRow, event: Event) -> Fate:
         if row["key"] in voided:
             return "voided", ""
         if row["target"] is not None and row["target"] not in keys:

@@ -15,10 +15,11 @@ COUNTED: Final[Fate] = "counted", ""
 
 
 class Difference(NamedTuple):
-    of: Literal["records", "usage", "charges", "invoices"]
+    of: Literal["events", "records", "usage", "charges", "invoices", "notices"]
     account: str | None
     what: str
     mended_by: str | None = None  # the service to rebuild
+    from_kafka: bool = False  # Its store has to be corrected from Kafka first.
 
 
 class Late(NamedTuple):
@@ -47,3 +48,5 @@ class Report:
     unchecked: list[Unchecked] = field(default_factory=list)
     behind: list[str] = field(default_factory=list)  # services that had not read what was there at the start
     records: dict[tuple[str, str], Fates] = field(default_factory=dict)  # by topic and service
+    # By service and account, the stored events that have neither a checksum nor a record left in Kafka.
+    unverified: Counter[tuple[str, str]] = field(default_factory=Counter)

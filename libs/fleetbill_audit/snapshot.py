@@ -1,6 +1,7 @@
 """Some accounts as a meter's store has them at one instant: their events, and how far they are aggregated."""
 
 from dataclasses import dataclass, field
+from uuid import UUID
 
 from asyncpg import Record
 
@@ -10,8 +11,9 @@ from fleetbill_core.calendar import BEGINNING, NEVER, Month
 from fleetbill_metering.event_set import EventSet, configs_of_all
 from fleetbill_metering.meter import Meter
 from fleetbill_runtime.event_store.loading import families
-from fleetbill_runtime.event_store.rows import SQL as EVENTS
-from fleetbill_runtime.event_store.rows import account_hash, to_event
+from fleetbill_runtime.event_store.reading import all_rows
+from fleetbill_runtime.event_store.rows import StoredRow
+from fleetbill_runtime.meters.notices import caused
 from fleetbill_runtime.meters.work import first_month_changed
 from fleetbill_runtime.postgres.store import Store
 from fleetbill_simulation.pipeline import Metered, events_on, measure
@@ -35,8 +37,12 @@ class State:
 @dataclass
 class Snapshot:
     states: dict[str, State]
-    rows: list[Record]
-    stored: dict[str, list[tuple[Record, Event]]] = field(default_factory=dict)  # by account
+    family_of: dict[str, set[str]]
+    rows: list[StoredRow]
+    notices: dict[str, dict[UUID, Record]]  # by account
+    stored: dict[str, list[tuple[StoredRow, Event]]] = field(
+        default_factory=dict
+    )  # the readable rows, by account
 
     @classmethod
     async def take(cls, store: Store, names: list[str]) -> "Snapshot":
@@ -45,23 +51,32 @@ class Snapshot:
             family_states = {
                 row["account"]: State.of(row) for row in await connection.fetch(SQL.states, list(related))
             }
-            buckets = [row["shelf"] for row in await connection.fetch(EVENTS.shelves)]
-            everyone = ["", *related]
-            rows = await connection.fetch(SQL.events, buckets, everyone, [*map(account_hash, everyone)])
+            rows = await all_rows(connection, ["", *related])
+            notices = await caused(connection, names)
         states = {name: family_states.get(name) or State() for name in names}
+        moving: dict[str, Month] = {}
         for name, state in states.items():
-            state.moving = min(
-                (family_states[relative].moving for relative in related[name] if relative in family_states),
-                default=NEVER,
-            )
-        return cls(states, rows)
+            if name not in moving:
+                months = (family_states[member].moving for member in related[name] if member in family_states)
+                moving |= dict.fromkeys(related[name], min(months, default=NEVER))
+            state.moving = moving[name]
+        return cls(states, related, rows, notices)
+
+    def with_relatives(self, accounts: set[str]) -> set[str]:
+        """The accounts whose counts depend on these ones' events. All depend on the catalogs, whose account is ""."""
+        dependent = set(self.family_of) if "" in accounts else set()
+        for account in accounts.intersection(self.family_of):
+            if account not in dependent:
+                dependent |= self.family_of[account]
+        return dependent
 
     def recount(self, meter: Meter, now: Month) -> dict[str, Metered | Exception]:
         """From the events alone, as `simulate` would."""
-        for row in self.rows:
-            self.stored.setdefault(row["account"], []).append((row, to_event(row)))
-        standing = EventSet(event for rows in self.stored.values() for _, event in rows).standing()
-        everyone = configs_of_all(standing, also=self.states)
+        try:
+            standing = EventSet(event for rows in self.stored.values() for _, event in rows).standing()
+            everyone = configs_of_all(standing, also=self.states)
+        except Exception as error:
+            return dict.fromkeys(self.states, error)
         events = events_on(standing, meter.topics)
         recounted: dict[str, Metered | Exception] = {}
         for name, state in self.states.items():

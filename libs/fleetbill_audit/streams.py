@@ -53,6 +53,8 @@ def _entries(month_messages: Iterable[MonthMessage]) -> dict[tuple[str, str], li
         )
         for line in lines:
             name = line_name(line.item, line.sku, line.group, line.period)
+            if line.variant:
+                name += f" ({line.variant})"
             entries.setdefault((message.period, name), []).append(line)
         whole = {
             "currency": lines and message.currency,

@@ -17,7 +17,8 @@ from fleetbill_contracts.topics import REPORTER_OF
 from fleetbill_core.errors import RefusedError
 from fleetbill_operations.sending import send_all
 from fleetbill_runtime.config.settings import Settings
-from fleetbill_runtime.event_store.rows import key_of, to_event
+from fleetbill_runtime.event_store.reading import find_by_key
+from fleetbill_runtime.event_store.rows import key_of, same_event
 from fleetbill_runtime.kafka.sending import message_of
 from fleetbill_runtime.postgres.queries import Queries
 from fleetbill_runtime.postgres.store import Store
@@ -110,8 +111,9 @@ class DeadLetters:
             None, row["value"] if corrected is None else corrected, headers_of(row), time.time_ns()
         )
         key = key_of(event.topic, event.account, event.source, event.id)
-        stored = await self._store(event.topic).fetch(SQL.event, key)
-        if taken.setdefault(key, to_event(stored[0]) if stored else event) != event:
+        async with self._store(event.topic).transaction("repeatable_read") as connection:
+            stored = await find_by_key(connection, event.account, key)
+        if taken.setdefault(key, event) != event or (stored and not same_event(stored, event)):
             cause = f"{event.id!r} from source {event.source!r} is taken by an event with other content"
             raise InvalidEventError((("id",), cause))
         return event

@@ -8,6 +8,3 @@ SELECT * FROM dead_letters WHERE topic = $1 AND partition = $2 AND log_offset = 
 
 -- name: mark_replayed
 UPDATE dead_letters SET replayed_at = now() WHERE topic = $1 AND partition = $2 AND log_offset = $3;
-
--- name: event
-SELECT * FROM events WHERE key = $1;

@@ -50,8 +50,8 @@ async def catalog_warnings(settings: Settings, catalogs: list[Event]) -> list[st
 
 async def _compared(settings: Settings, events: Sequence[Event], is_sent: bool) -> list[BillingWarning]:
     accounts = {event.account for event in events}
-    # Catalogs have no account, and concern all. A commitment concerns the accounts that its account pays for.
-    concerns_all = "" in accounts or any(event.data.keys() & {"commitment", "billed_to"} for event in events)
+    accounts.update(filter(None, (event.data.get("billed_to") for event in events)))
+    concerns_all = "" in accounts  # Catalogs have no account.
     async with Store(settings, "invoicing") as store:
         is_complete = await _catches_up(settings, store)
         stored = await config_events(store, None if concerns_all else accounts)
@@ -59,7 +59,7 @@ async def _compared(settings: Settings, events: Sequence[Event], is_sent: bool) 
         before.has_all_catalogs, before.has_all_accounts = is_complete, is_complete and concerns_all
         after = facts_after(before, stored, events)
         await add_terms(store, after)
-    if "" in accounts:
+    if concerns_all:
         await add_uses_from_meters(settings, after)
         before.uses = {drop: after.uses[drop] for drop in find_drops(before) if drop in after.uses}
     return warnings_for(before, after, events, is_sent=is_sent)

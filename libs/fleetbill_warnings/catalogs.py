@@ -67,10 +67,7 @@ def _defaults(version: CatalogVersion) -> dict[str, tuple[str, bool]]:
     if devices:
         defaults["tier"] = devices.default, devices.default_tier is not None
     if users:
-        defaults["user type"] = (
-            getattr(users, "default_type", None) or users.types[0].name,
-            getattr(users, "default_type", None) is not None,
-        )
+        defaults["user type"] = users.default, users.default_type is not None
     return defaults
 
 

@@ -50,11 +50,11 @@ def test_up_starts_no_server_where_both_are_configured(tmp_path, servers, namesp
         assert process.wait(30) == 0
 
 
-def test_the_demo_bills_all_four_meters_and_shows_late_lines(tmp_path, servers):
+def test_the_demo_bills_every_meter_and_shows_late_lines(tmp_path, servers):
     lines = [
         line
         for invoice in fleetbill(bare(tmp_path, **servers.env), "demo", "--exit")
         for line in invoice["lines"]
     ]
-    assert {line["meter"] for line in lines} >= {"devices", "plans", "sims", "users"}
+    assert {line["meter"] for line in lines} >= {"devices", "plans", "sims", "users", "consumption"}
     assert any(line["late"] for line in lines)

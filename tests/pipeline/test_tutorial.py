@@ -18,7 +18,7 @@ def test_the_tutorials_commands_give_the_totals_that_it_states(tmp_path, servers
             done = subprocess.run(
                 ["bash", "-ec", script], cwd=tmp_path, env=env, capture_output=True, text=True
             )
-            assert done.returncode == 0, done.stderr
+            assert done.returncode == 0 and "Warning" not in done.stderr, done.stderr
             for total in re.findall(r"\*\*([\d.]+)\*\*", section):
                 assert re.search(rf"^Total +{total} *$", done.stdout, re.MULTILINE), done.stdout
                 totals.append(total)

@@ -5,7 +5,7 @@ import logging
 import secrets
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Annotated
 
@@ -18,6 +18,7 @@ from fleetbill_cli.one_machine import open_portal, servers_in
 from fleetbill_cli.sending import messages_of, send
 from fleetbill_contracts.invoices import Invoice
 from fleetbill_contracts.services import ALL_SERVICES, BILLING_SERVICES
+from fleetbill_contracts.topics import REPORTER_OF
 from fleetbill_core.calendar import DAY, date_of, month_name, month_of
 from fleetbill_core.errors import RefusedError
 from fleetbill_invoicing.store.invoices import issued
@@ -28,12 +29,12 @@ from fleetbill_runtime.postgres.store import Store
 from fleetbill_runtime.replica import Replica
 
 
-async def _bill(settings: Settings) -> list[Invoice]:
+async def _bill(settings: Settings, services: Collection[str]) -> list[Invoice]:
     now = time.time_ns()
     for month, events in enumerate(demo_events(date_of(now // DAY)), month_of(now) - 2):
-        output.say(
-            f"Publishing {await send(settings, messages_of(events))} events, and closing {month_name(month)}"
-        )
+        # A cluster may refuse an optional topic, and its service then does not run.
+        messages = (message for message in messages_of(events) if REPORTER_OF[message.topic] in services)
+        output.say(f"Publishing {await send(settings, messages)} events, and closing {month_name(month)}")
         if held := (await close(settings, month, timeout_s=120)).held:
             raise RefusedError(f"The demo's accounts are held: {held}")
     async with Store(settings, "invoicing") as store:
@@ -54,7 +55,7 @@ def command(
         )
 
         async def show(replicas: Sequence[Replica], stop: asyncio.Event) -> None:
-            invoices = await _bill(settings)
+            invoices = await _bill(settings, [replica.name for replica in replicas])
             if as_json:
                 output.print_json([invoice.model_dump(mode="json") for invoice in invoices])
             else:

@@ -15,6 +15,12 @@ from fleetbill_runtime.config.environment import load_settings
 
 def command(
     service: Annotated[str, typer.Argument(help=f"One of {', '.join(BILLING_SERVICES)}.")],
+    from_kafka: Annotated[
+        bool,
+        typer.Option(
+            "--from-kafka", help="First correct its stored events and notices from their records in Kafka."
+        ),
+    ] = False,
     timeout: TimeoutOption = 3600,
     as_json: output.JsonFlag = False,
 ) -> None:
@@ -22,7 +28,9 @@ def command(
     [name] = service_names([service], BILLING_SERVICES)
     with output.progress() as progress:
         progress.add_task(f"Rebuilding {name}", total=None)
-        rebuilt = connecting.run(rebuild(load_settings(), name, timeout))
+        rebuilt = connecting.run(rebuild(load_settings(), name, timeout, from_kafka=from_kafka))
+    if from_kafka and not as_json:
+        output.result(f"Events and notices corrected from Kafka: {rebuilt.restored:,}.")
     if as_json:
         output.print_json(rebuilt._asdict())
     elif rebuilt.done:

@@ -5,10 +5,10 @@ from typing import Annotated, Any, Final
 
 import typer
 
+from fleetbill_audit.advice import advice
 from fleetbill_audit.auditing import audit
 from fleetbill_audit.report import Fates, Report
 from fleetbill_cli import connecting, output
-from fleetbill_contracts.services import BILLING_SERVICES
 from fleetbill_core.errors import RefusedError
 from fleetbill_runtime.config.environment import load_settings
 
@@ -40,6 +40,8 @@ def _as_json(report: Report) -> dict[str, Any]:
         "late": [entry._asdict() for entry in report.late],
         "unchecked": [entry._asdict() for entry in report.unchecked],
         "behind": report.behind,
+        "unverified_events": report.unverified.total(),
+        "advice": advice(report),
         "records": [_accounting(*key, fates) for key, fates in sorted(report.records.items())],
     }
 
@@ -75,7 +77,7 @@ def command(
     account: Annotated[str | None, typer.Option(metavar="A", help="Only this account.")] = None,
     as_json: output.JsonFlag = False,
 ) -> None:
-    """Recompute from the stored events, and compare with usage, charges and invoices. Changes nothing."""
+    """Check the stored events, and recompute usage, notices, charges and invoices from them. Changes nothing."""
     with output.progress() as progress:
         task = progress.add_task("Verifying", total=None)
         report = connecting.run(
@@ -88,13 +90,14 @@ def command(
         _show(report, result["records"])
     if report.behind:
         output.say(f"Still reading: {', '.join(report.behind)}. Unread records are not audited.", "yellow")
+    if unverified := report.unverified.total():
+        output.say(
+            f"{unverified:,} stored events could not be checked for changes: they were stored without a checksum, "
+            "and Kafka no longer has their records.",
+            "yellow",
+        )
     if report.differences:
         first = report.differences[0]
-        named = {difference.mended_by for difference in report.differences}
-        rebuilds = [f"`fleetbill rebuild {name}`" for name in BILLING_SERVICES if name in named]
-        raise RefusedError(
-            f"Differences: {len(report.differences):,}. The first, in {first.of}"
-            + (f" of {first.account!r}" if first.account else "")
-            + f": {first.what}."
-            + (f" Run {', then '.join(rebuilds)}, and verify again." if rebuilds else "")
-        )
+        where = f"{first.of} of {first.account!r}" if first.account else first.of
+        summary = f"Differences: {len(report.differences):,}. The first, in {where}: {first.what}."
+        raise RefusedError(" ".join([summary, *advice(report)]))

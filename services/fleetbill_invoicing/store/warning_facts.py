@@ -1,5 +1,6 @@
 """Loads what the warnings look at. Postgres picks out the few messages and invoices that matter."""
 
+import asyncio
 from collections.abc import Collection
 from typing import Final
 
@@ -7,7 +8,7 @@ from fleetbill_contracts.events import Event
 from fleetbill_contracts.invoices import Invoice
 from fleetbill_contracts.usage import Charges
 from fleetbill_core.calendar import Month, parse_month
-from fleetbill_invoicing.store.loading import read_charges
+from fleetbill_invoicing.store.loading import load_related, read_charges
 from fleetbill_metering.event_set import EventSet
 from fleetbill_runtime.event_store.rows import account_hash, to_event
 from fleetbill_runtime.exchange import closes
@@ -21,17 +22,18 @@ SQL: Final = Queries("fleetbill_invoicing", "store/warning_facts.sql")
 
 
 async def config_events(store: Store, accounts: Collection[str] | None) -> list[Event]:
-    """The catalogs, and the events of those accounts or of all."""
+    """The catalogs, and the events of all accounts; or of these, with those that they are linked to or pay for."""
     if accounts is None:
         return [to_event(row) for row in await store.fetch(SQL.config_events)]
-    wanted = {"", *accounts}
+    async with store.transaction("repeatable_read") as connection:
+        wanted = {"", *accounts, *await load_related(connection, accounts)}
     rows = await store.fetch(SQL.config_events_of, sorted({*map(account_hash, wanted)}))
     return [to_event(row) for row in rows if row["account"] in wanted]
 
 
 async def load_facts(store: Store, events: list[Event], now: Month) -> Facts:
     """For the accounts of those events. It leaves out terms and the use of what is dropped."""
-    facts = Facts.from_events(EventSet(events), now)
+    facts = await asyncio.to_thread(lambda: Facts.from_events(EventSet(events), now))
     if (closed := await store.value(closes.SQL.closed_through)) is not None:
         facts.first_open = closed + 1
     names = list(facts.configs)

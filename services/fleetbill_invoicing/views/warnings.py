@@ -1,5 +1,7 @@
 """The warnings, for the portal."""
 
+import asyncio
+
 from fleetbill_contracts.views.asking import Page, Paging
 from fleetbill_contracts.views.operations import WarningRow
 from fleetbill_invoicing.store.warning_facts import (
@@ -18,12 +20,11 @@ async def warning_list(at: Reading, paging: Paging) -> Page[WarningRow]:
     """About one account, or about none for all of them and the catalogs."""
     store = at.replica.store
     events = await config_events(store, [at.account] if at.account else None)
-    if at.account and any(event.data.get("commitment") for event in events):
-        events = await config_events(store, None)  # The terms of the accounts that it pays for count too.
     facts = await load_facts(store, events, at.month())
     await add_terms(store, facts)
     if not at.account:
         await add_uses_from_charges(store, facts)
+    warnings = await asyncio.to_thread(current_warnings, facts)  # Many accounts must not stall the service.
     rows = (
         WarningRow(
             code=warning.code,
@@ -32,7 +33,7 @@ async def warning_list(at: Reading, paging: Paging) -> Page[WarningRow]:
             fix=warning.fix,
             for_customer=warning.code in FOR_CUSTOMERS,
         )
-        for warning in current_warnings(facts)
+        for warning in warnings
         if at.account in ("", warning.account)
     )
     return await listed(paging, rows, "account", "code", "message")
