@@ -10,6 +10,9 @@ FROM unnest(
 ) AS c (id, account, subject, at, kind, plan, quantity, period, percent, superseded_at, causes)
 ON CONFLICT (id) DO UPDATE
 SET causes = n.causes + excluded.causes, mark = excluded.mark, raised_quantity = coalesce(n.raised_quantity, n.quantity),
+    -- The id fixes these. Writing them again lets a rebuild correct a row that was altered.
+    account = excluded.account, subject = excluded.subject, at = excluded.at, kind = excluded.kind, plan = excluded.plan,
+    period = excluded.period, percent = excluded.percent,
     quantity = CASE WHEN excluded.causes < 0 THEN n.quantity ELSE excluded.quantity END,
     superseded_at = CASE WHEN excluded.causes < 0 THEN n.superseded_at ELSE excluded.superseded_at END;
 
