@@ -103,7 +103,7 @@ def _read_ordinary(topic: str | None, value: bytes, published: Instant | None) -
 
 
 def _is_binary(headers: Headers) -> bool:
-    if headers[0] == _STRUCTURED:
+    if _STRUCTURED in headers:
         return False
     binary = False
     for name, value in headers:

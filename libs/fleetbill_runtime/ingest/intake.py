@@ -26,6 +26,7 @@ from fleetbill_runtime.replica import Replica
 __all__ = ["BATCH_BYTES", "BATCH_RECORDS", "take_in"]
 
 _GATHER_S: Final = 0.08
+_HEAD_START_S: Final = 0.05
 _CHECK_EVERY_S: Final = 2
 _OUTAGE_S: Final = 8
 
@@ -73,6 +74,10 @@ class _Intake:
                 self._replica.behind = batch.full
                 if await self._finish_storing() and batch.spans:
                     self._storing = asyncio.create_task(self._store(batch))
+                    if batch.full:
+                        # Parsing would delay each of the transaction's first round trips, and then sit idle.
+                        with suppress(TimeoutError):
+                            await asyncio.wait_for(batch.sent.wait(), _HEAD_START_S)
                 if batch.trickle:
                     await asyncio.sleep(_GATHER_S)
                 if monotonic() > self._check_at:

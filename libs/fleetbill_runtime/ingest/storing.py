@@ -1,5 +1,6 @@
 """A batch of records, and the transaction that stores it and moves the positions."""
 
+import asyncio
 from collections import Counter
 from dataclasses import dataclass, field
 from typing import Final
@@ -29,6 +30,7 @@ class Batch:
     rejected: list[tuple[str, ConsumerRecord, str]] = field(default_factory=list)
     last: dict[Partition, ConsumerRecord] = field(default_factory=dict)
     size: int = 0
+    sent: asyncio.Event = field(default_factory=asyncio.Event)  # See Outcome.
 
     @property
     def full(self) -> bool:
@@ -72,10 +74,10 @@ async def store_batch(replica: Replica, batch: Batch, known: dict[str, KnownTopi
         def is_new(topic: str, record: ConsumerRecord, _: object) -> bool:
             return bool(record.offset >= stored[topic, record.partition])
 
-        reads, outcome = batch.reads, Outcome(batch.rejected)
+        reads, outcome = batch.reads, Outcome(batch.rejected, sent=batch.sent)
         if any(stored[key] > batch.spans[key][0] for key in keys):
             reads = [read for read in reads if is_new(*read)]
-            outcome = Outcome([rejection for rejection in batch.rejected if is_new(*rejection)])
+            outcome.rejected = [rejection for rejection in batch.rejected if is_new(*rejection)]
         seen = Counter((topic, record.partition) for topic, record, _ in (*reads, *outcome.rejected))
         by_reader: dict[Reader, list[Read]] = {}
         for read in reads:

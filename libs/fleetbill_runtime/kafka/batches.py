@@ -1,5 +1,6 @@
 """What intake hands to the code that stores a topic's records."""
 
+import asyncio
 from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
@@ -16,3 +17,5 @@ class Outcome:
 
     rejected: list[tuple[str, ConsumerRecord, str]] = field(default_factory=list)
     duplicates: Counter[Partition] = field(default_factory=Counter)
+    sent: asyncio.Event = field(default_factory=asyncio.Event)
+    """A reader sets this as it hands its rows to Postgres. The next batch is parsed while Postgres writes them."""
