@@ -11,6 +11,7 @@ from asyncpg import Record
 
 from fleetbill_contracts.topics import REPORTER_OF
 from fleetbill_runtime.event_store.rows import to_event
+from fleetbill_runtime.ingest.generations import base_of, kafka_offset, known_topics
 from fleetbill_runtime.kafka.clients import client_options, let_go
 from fleetbill_runtime.replica import Replica
 
@@ -20,10 +21,15 @@ _TIMEOUT_S: Final = 5
 async def refetch_records(replica: Replica, rows: list[Record]) -> list[ConsumerRecord]:
     """Where Kafka no longer has a record, or is slow to give it, the stored event stands in for its bytes."""
     records = [_from_stored_event(replica, row) for row in rows]
+    known = await known_topics(replica.store)
     wanted: dict[TopicPartition, dict[int, int]] = {}
     for index, (row, record) in enumerate(zip(rows, records, strict=True)):
-        if REPORTER_OF[to_event(row).topic] == replica.name:
-            wanted.setdefault(TopicPartition(record.topic, record.partition), {})[record.offset] = index
+        topic = to_event(row).topic
+        on_this_topic = topic not in known or known[topic].base == base_of(record.offset)
+        if REPORTER_OF[topic] == replica.name and on_this_topic:
+            wanted.setdefault(TopicPartition(record.topic, record.partition), {})[
+                kafka_offset(record.offset)
+            ] = index
     if wanted:
         consumer = AIOKafkaConsumer(
             auto_offset_reset="earliest", fetch_max_wait_ms=10, **client_options(replica.settings)
@@ -37,6 +43,7 @@ async def refetch_records(replica: Replica, rows: list[Record]) -> list[Consumer
                         for offset in sorted(indexes):
                             consumer.seek(partition, offset)
                             if (fetched := await consumer.getone()).offset == offset:
+                                fetched.offset = records[indexes[offset]].offset
                                 records[indexes[offset]] = fetched
             finally:
                 await let_go(consumer.stop())

@@ -30,6 +30,11 @@ from fleetbill_runtime.replica import Replica
 _COPY_ROWS: Final = 500
 _CLEAN_BATCHES: Final = 10
 
+# These run for every record, and cost less than a comprehension.
+_stored: Final = itemgetter(2)  # of a Read
+_row: Final = itemgetter(0)  # of a Stored
+_key: Final = attrgetter("key")
+_bucket: Final = attrgetter("bucket")
 _stamp: Final = attrgetter("published_ms", "partition", "log_offset")
 _stored_stamp: Final = itemgetter("published_ms", "partition", "log_offset")
 
@@ -69,14 +74,16 @@ class EventReader:
     ) -> None:
         arrivals = Arrivals(await connection.fetchval(SQL.begin_batch))
         firsts, repeats = _first_of_each_id(reads)
-        rows = [firsts[key][2][0] for key in sorted(firsts)]  # In one order, or two replicas would deadlock.
+        arrivals.new = list(map(_stored, firsts.values()))
+        rows = sorted(map(_row, arrivals.new), key=_key)  # In one order, or two replicas would deadlock.
         earlier = await _packed_earlier(connection, rows)
         if earlier:
             rows = [row for row in rows if row.key not in earlier]
         if rows and await self._insert(connection, arrivals.batch, rows) < len(rows):
             stored = await connection.fetch(SQL.lock_earlier, arrivals.batch, [row.key for row in rows])
             earlier.update((row["key"], row) for row in stored)
-        arrivals.new = [stored for key, (_, _, stored) in firsts.items() if key not in earlier]
+        if earlier:
+            arrivals.new = [(row, event) for row, event in arrivals.new if row.key not in earlier]
         winners = await self._resolve_repeats(replica, connection, firsts, earlier, arrivals, outcome)
         for topic, record, (row, event) in repeats:
             _, _, (first_row, first) = firsts[row.key]
@@ -88,8 +95,9 @@ class EventReader:
                 outcome.duplicates[topic, record.partition] += 1
             else:
                 outcome.rejected.append((topic, record, _conflict(event, *position)))
-        changed = [*arrivals.new, *(stored for _, stored in arrivals.displaced)]
-        if of_config := [(row, event) for row, event in changed if row.bucket < SUBJECT_BUCKET]:
+        if min(map(_bucket, rows), default=SUBJECT_BUCKET) < SUBJECT_BUCKET:
+            changed = [*arrivals.new, *(stored for _, stored in arrivals.displaced)]
+            of_config = [(row, event) for row, event in changed if row.bucket < SUBJECT_BUCKET]
             await _relate(connection, of_config)
             await note_config_changes(connection, [row for row, _ in of_config])
         await self._then(connection, arrivals)
@@ -99,7 +107,7 @@ class EventReader:
         if len(rows) >= _COPY_ROWS and self._clean_batches >= _CLEAN_BATCHES:
             with suppress(UniqueViolationError):
                 async with connection.transaction():
-                    records = [(batch, *row) for row in rows]
+                    records = map((batch,).__add__, rows)  # Each is freed as soon as it is encoded.
                     await connection.copy_records_to_table("events", records=records, columns=COLUMNS)
                 return len(rows)
         inserted = int((await connection.execute(SQL.insert, batch, *columns(rows))).rpartition(" ")[2])
@@ -151,22 +159,20 @@ class EventReader:
 
 def _first_of_each_id(reads: list[Read]) -> tuple[dict[bytes, Read], list[Read]]:
     """By key, the record of the batch that was published first; and the others."""
-    firsts = {read[2][0].key: read for read in reads}
+    firsts = dict(zip(map(_key, map(_row, map(_stored, reads))), reads, strict=True))
     repeats: list[Read] = []
     if len(firsts) < len(reads):
         firsts = {}
-        for _, _, read in sorted((_stamp(read[2][0]), index, read) for index, read in enumerate(reads)):
-            _, _, (row, _) = read
-            if firsts.setdefault(row.key, read) is not read:
+        for read in sorted(reads, key=lambda read: _stamp(_row(_stored(read)))):
+            if firsts.setdefault(_row(_stored(read)).key, read) is not read:
                 repeats.append(read)
     return firsts, repeats
 
 
 async def _packed_earlier(connection: Connection, rows: list[Row]) -> dict[bytes, StoredRow]:
     """The packed records that these repeat. One that was published after its repeat is unpacked, to be replaced."""
-    if not any(row.bucket > SUBJECT_BUCKET for row in rows) or not (
-        packed := await packs.like(connection, rows)
-    ):
+    packed = await packs.like(connection, rows) if max(map(_bucket, rows)) > SUBJECT_BUCKET else {}
+    if not packed:
         return {}
     beaten = [
         packed[row.key] for row in rows if row.key in packed and _stamp(row) < _stored_stamp(packed[row.key])

@@ -58,9 +58,6 @@ FROM (
     ORDER BY e.at DESC, e.key DESC LIMIT $9
 ) page ORDER BY page.at DESC, page.key DESC;
 
--- name: by_key
-SELECT type, EXISTS (SELECT FROM events v WHERE v.target = e.key) AS voided FROM events e WHERE key = $1;
-
 -- name: dead_letters
 SELECT topic, partition, log_offset, rejected_at, reason, substring(value FOR 500) AS excerpt FROM dead_letters
 WHERE (topic, partition, log_offset) > ($1, $2, $3) AND replayed_at IS NULL
