@@ -56,12 +56,12 @@ async def store_traffic(settings: Settings, records: int) -> float:
         while read < records:
             batches = await consumer.getmany(timeout_ms=1000, max_records=5000)
             if events := [
-                _Event.model_validate_json(one.value) for batch in batches.values() for one in batch
+                _Event.model_validate_json(record.value) for batch in batches.values() for record in batch
             ]:
                 began = began or time.monotonic()
                 rows = [
-                    (one.data.account, one.source, one.id, one.subject, one.time, one.data.bytes)
-                    for one in events
+                    (event.data.account, event.source, event.id, event.subject, event.time, event.data.bytes)
+                    for event in events
                 ]
                 await database.execute(_INSERT.format(schema=schema), *zip(*rows, strict=True))
                 await consumer.commit()

@@ -9,6 +9,7 @@ import time
 from collections.abc import AsyncIterator, Iterable, Sequence
 from contextlib import asynccontextmanager
 from pathlib import Path
+from typing import Final
 
 import asyncpg
 import psutil
@@ -17,7 +18,7 @@ from benchmarks.fleets import MONTH
 from benchmarks.service import ShiftedClock
 from fleetbill_cli import closing, sending
 from fleetbill_contracts.invoices import Invoice
-from fleetbill_contracts.services import BILLING_SERVICES
+from fleetbill_contracts.services import BILLING_SERVICES, OPTIONAL_SERVICES
 from fleetbill_core.calendar import DAY, Month, start_of
 from fleetbill_invoicing.store.invoices import issued
 from fleetbill_runtime.config.settings import Settings
@@ -25,6 +26,8 @@ from fleetbill_runtime.kafka.sending import Outgoing
 from fleetbill_runtime.meters.notices import SQL as NOTICES
 from fleetbill_runtime.postgres.queries import COMMON
 from fleetbill_runtime.postgres.store import Store
+
+REQUIRED_SERVICES: Final = tuple(name for name in BILLING_SERVICES if name not in OPTIONAL_SERVICES)
 
 
 class Rig:

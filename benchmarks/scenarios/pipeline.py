@@ -14,10 +14,9 @@ from benchmarks import fleets
 from benchmarks.baseline import store_traffic
 from benchmarks.fleets import BLOCK, MB, MONTH
 from benchmarks.measures import Figures, NewRig, Target, expect
-from benchmarks.rig import Rig
+from benchmarks.rig import REQUIRED_SERVICES, Rig
 from fleetbill_contracts.invoices import Invoice
 from fleetbill_contracts.records import read_record
-from fleetbill_contracts.services import BILLING_SERVICES
 from fleetbill_core.calendar import Month, days_in, month_text
 from fleetbill_invoicing.store.reading import preview
 from fleetbill_runtime.kafka.cluster import Cluster
@@ -32,20 +31,27 @@ LINGER_EVENTS: Final = 20
 
 
 def _amounts(invoices: Iterable[Invoice], item: str) -> dict[str, Fraction]:
-    return {one.account: Fraction(line.amount) for one in invoices for line in one.lines if line.item == item}
+    return {
+        invoice.account: Fraction(line.amount)
+        for invoice in invoices
+        for line in invoice.lines
+        if line.item == item
+    }
 
 
-def _check_traffic(invoices: list[Invoice], sent: Counter[str]) -> None:
+def check_traffic(invoices: list[Invoice], sent: Counter[str]) -> None:
     """A KB costs a cent."""
     wanted = {account: Fraction(-(-size // 1024), 100) for account, size in sent.items()}
     expect("the overage", _amounts(invoices, "sim_overage"), wanted)
 
 
 def _simulated(messages: Iterable[Outgoing], through: Month) -> list[Invoice]:
-    return Simulation(read_record(one.topic, one.value, (), None) for one in messages).close(through)
+    return Simulation(read_record(message.topic, message.value, (), None) for message in messages).close(
+        through
+    )
 
 
-async def _drain(rig: Rig, names: Iterable[str] = BILLING_SERVICES) -> Figures:
+async def _drain(rig: Rig, names: Iterable[str] = REQUIRED_SERVICES) -> Figures:
     """From starting the services to the last invoice."""
     await rig.checkpoint()
     rig.start(list(names))
@@ -62,7 +68,7 @@ async def backlog(new_rig: NewRig, scale: float) -> Figures:
         await rig.checkpoint()
         figures["baseline_per_s"] = round(await store_traffic(rig.settings, records))
         figures |= await _drain(rig)
-        _check_traffic(await rig.invoices(MONTH), sent)
+        check_traffic(await rig.invoices(MONTH), sent)
         async with Store(rig.settings, "sims") as store:
             size = await store.value("SELECT pg_total_relation_size('events')")
     return figures | {
@@ -76,8 +82,8 @@ async def replicas(new_rig: NewRig, scale: float) -> Figures:
     async with new_rig() as rig:
         await rig.publish(fleets.sim_fleet(ACCOUNTS, SIMS))
         await rig.publish(fleets.traffic(ACCOUNTS, SIMS, records, sent))
-        figures = await _drain(rig, [*BILLING_SERVICES, "sims"])
-        _check_traffic(await rig.invoices(MONTH), sent)
+        figures = await _drain(rig, [*REQUIRED_SERVICES, "sims"])
+        check_traffic(await rig.invoices(MONTH), sent)
     return figures | {"per_s": round(records / figures["seconds"])}
 
 
@@ -95,14 +101,14 @@ async def _month_by_month(new_rig: NewRig, sims: int, records: int, *, months: i
     rates, peak_mb = list[int](), Counter[str]()
     async with new_rig() as rig:
         await rig.publish(fleets.sim_fleet(ACCOUNTS, sims))
-        rig.start([name for name in BILLING_SERVICES if name != "sims"])
+        rig.start([name for name in REQUIRED_SERVICES if name != "sims"])
         for month in range(MONTH, MONTH + months):
             sent = Counter[str]()
             await rig.publish(fleets.traffic(ACCOUNTS, sims, records, sent, month))
             rig.move_clock_past(month)
             rig.start(["sims"])
             rates.append(round(records / await rig.close(month)))
-            _check_traffic(await rig.invoices(month), sent)
+            check_traffic(await rig.invoices(month), sent)
             peak_mb |= Counter(rig.peak_mb())
             rig.stop_last()
     return {"records_a_month": records, "per_s": rates, "peak_mb": peak_mb}
@@ -114,11 +120,11 @@ async def large(new_rig: NewRig, scale: float) -> Figures:
     for name, subjects in (("tenth", int(100_000 * scale)), ("whole", int(1_000_000 * scale))):
         async with new_rig() as rig:
             await rig.publish(fleets.large_account(subjects))
-            own = figures[name] = await _drain(rig)
+            measured = figures[name] = await _drain(rig)
             began = time.monotonic()
             await rig.until_notices_are_out()
-            own["notices_after_s"] = round(time.monotonic() - began, 1)
-            own |= {
+            measured["notices_after_s"] = round(time.monotonic() - began, 1)
+            measured |= {
                 "subjects": subjects,
                 "quiet_s": round(await rig.turn_month(MONTH + 1), 2),
                 "peak_mb": rig.peak_mb(),
@@ -215,24 +221,25 @@ async def simulate(new_rig: NewRig, scale: float) -> Figures:
         )
         printed, _ = await process.communicate()
         seconds = time.monotonic() - began
-    _check_traffic([Invoice.model_validate(one) for one in json.loads(printed)], sent)
+    check_traffic([Invoice.model_validate(invoice) for invoice in json.loads(printed)], sent)
     return {"per_s": round(len(messages) / seconds)}
 
 
 SCENARIOS: Final = {
-    one.__name__: one for one in (backlog, large, many, freshness, replicas, year, wide, simulate)
+    scenario.__name__: scenario
+    for scenario in (backlog, large, many, freshness, replicas, year, wide, simulate)
 }
 
 
-def targets(found: dict[str, Figures]) -> Iterator[Target]:
-    baseline = found.get("backlog", {}).get("baseline_per_s")
+def targets(results: dict[str, Figures]) -> Iterator[Target]:
+    baseline = results.get("backlog", {}).get("baseline_per_s")
     if baseline:
-        yield "Backlog, times the baseline's rate", found["backlog"]["per_s"] / baseline, "at least", 0.7
-    if "large" in found:
-        whole, tenth = found["large"]["whole"], found["large"]["tenth"]
+        yield "Backlog, times the baseline's rate", results["backlog"]["per_s"] / baseline, "at least", 1.5
+    if "large" in results:
+        whole, tenth = results["large"]["whole"], results["large"]["tenth"]
         if baseline:
             rate = whole["subjects"] / whole["seconds"]
-            yield "Large account, times the baseline's rate", rate / baseline, "at least", 0.25
+            yield "Large account, times the baseline's rate", rate / baseline, "at least", 0.8
         yield (
             "Large account, times as long as a tenth of it",
             whole["seconds"] / tenth["seconds"],
@@ -240,13 +247,13 @@ def targets(found: dict[str, Figures]) -> Iterator[Target]:
             12,
         )
         yield "Quiet month, times as long as for a tenth", whole["quiet_s"] / tenth["quiet_s"], "at most", 3
-    if baseline and "many" in found:
-        allowed_s = 40 * found["many"]["accounts"] / baseline
+    if baseline and "many" in results:
+        allowed_s = 40 * results["many"]["accounts"] / baseline
         yield (
             "Many accounts, times the baseline's time for 40 events each",
-            found["many"]["seconds"] / allowed_s,
+            results["many"]["seconds"] / allowed_s,
             "at most",
             1,
         )
-    if "freshness" in found:
-        yield "Freshness, seconds at the 99th percentile", found["freshness"]["p99_s"], "at most", 1
+    if "freshness" in results:
+        yield "Freshness, seconds at the 99th percentile", results["freshness"]["p99_s"], "at most", 1
