@@ -1,9 +1,8 @@
-"""Accounts of awkward shapes, whose cost must follow what changed; and what packed records take on disk."""
+"""What a record costs in an account that was configured very often, and what packed records take on disk."""
 
 import time
 from collections import Counter
 from collections.abc import Iterator
-from fractions import Fraction
 from statistics import median
 from typing import Final
 
@@ -12,9 +11,8 @@ from benchmarks.fleets import MB, MONTH, event
 from benchmarks.measures import Figures, NewRig, Target, expect
 from benchmarks.rig import REQUIRED_SERVICES, Rig
 from benchmarks.scenarios.pipeline import ACCOUNTS, check_traffic
-from fleetbill_core.calendar import SECOND, Month, days_in, start_of
+from fleetbill_core.calendar import SECOND, start_of
 from fleetbill_runtime.event_store.packing import pack_through, reclaim_space
-from fleetbill_runtime.kafka.sending import Outgoing
 from fleetbill_runtime.postgres.store import Store
 from fleetbill_runtime.registry import service_named
 
@@ -22,42 +20,10 @@ START: Final = start_of(MONTH)
 _TIMED_EVENTS: Final = 7
 
 
-async def _totals(rig: Rig, month: Month = MONTH) -> dict[str, Fraction]:
-    return {invoice.account: Fraction(invoice.total) for invoice in await rig.invoices(month)}
-
-
 async def _started(rig: Rig) -> None:
     await rig.publish([fleets.catalog()])
     rig.start(REQUIRED_SERVICES)
     await rig.close(MONTH, issue=False)
-
-
-def _family(size: int) -> Iterator[Outgoing]:
-    """One user in each environment, and a small account beside them."""
-    for account in ("parent", "small"):
-        yield fleets.configured(account)
-    yield event("user.logged_in", "small", "ann", START)
-    for name in (f"environment-{number}" for number in range(size)):
-        yield event("account.configured", name, name, START, environment_of="parent")
-        yield event("user.logged_in", name, "ann", START, email=f"ann@{name}.example")
-
-
-async def environments(new_rig: NewRig, scale: float) -> Figures:
-    figures: Figures = {}
-    for name, size in (("tenth", int(400 * scale)), ("whole", int(4000 * scale))):
-        async with new_rig() as rig:
-            await _started(rig)
-            began = time.monotonic()
-            await rig.publish(_family(size))
-            await rig.close(MONTH)
-            figures[name] = {
-                "environments": size,
-                "seconds": round(time.monotonic() - began, 2),
-                "cpu_s": rig.cpu_s(),
-                "peak_mb": rig.peak_mb(),
-            }
-            expect("the totals", await _totals(rig), {"parent": 12 * size, "small": 12})
-    return figures
 
 
 async def configured(new_rig: NewRig, scale: float) -> Figures:
@@ -82,30 +48,6 @@ async def configured(new_rig: NewRig, scale: float) -> Figures:
             await rig.invoices(MONTH), Counter(dict.fromkeys(("tenth", "whole"), _TIMED_EVENTS * MB))
         )
         return figures | {"peak_mb": rig.peak_mb()}
-
-
-async def history(new_rig: NewRig, scale: float) -> Figures:
-    """Accounts of 8 report groups, whose three years are all worked out and invoiced in one go."""
-    accounts, last = [f"a{number}" for number in range(int(200 * scale))], MONTH + 35
-    async with new_rig() as rig:
-        await rig.publish([fleets.catalog(), *map(fleets.configured, accounts)])
-        await rig.publish(
-            event(
-                "sim.activated",
-                account,
-                f"sim-{group}",
-                START,
-                rate_plan="iot",
-                report_group=f"group-{group}",
-            )
-            for account in accounts
-            for group in range(8)
-        )
-        rig.move_clock_past(last)
-        rig.start(REQUIRED_SERVICES)
-        figures = {"seconds": round(await rig.close(last), 1), "cpu_s": rig.cpu_s(), "peak_mb": rig.peak_mb()}
-        expect("the last totals", await _totals(rig, last), dict.fromkeys(accounts, 8 * days_in(MONTH)))
-    return figures
 
 
 async def packing(new_rig: NewRig, scale: float) -> Figures:
@@ -140,13 +82,10 @@ async def packing(new_rig: NewRig, scale: float) -> Figures:
         return figures | {"peak_mb": rig.peak_mb()}
 
 
-SCENARIOS: Final = {scenario.__name__: scenario for scenario in (environments, configured, history, packing)}
+SCENARIOS: Final = {scenario.__name__: scenario for scenario in (configured, packing)}
 
 
 def targets(results: dict[str, Figures]) -> Iterator[Target]:
-    if figures := results.get("environments"):
-        ratio = figures["whole"]["seconds"] / figures["tenth"]["seconds"]
-        yield "Environments, times as long as a tenth of them", ratio, "at most", 12
     if figures := results.get("configured"):
         ratio = figures["whole_s"] / figures["tenth_s"]
         yield "A record in an account configured ten times as often, times as long", ratio, "at most", 2

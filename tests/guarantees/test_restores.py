@@ -13,6 +13,20 @@ from tests.support.fleets import months_of, random_fleet, setup_of
 from tests.support.installation import eventually
 
 
+def expire(installation, beginnings):
+    """Removes the records before these offsets, as retention would."""
+
+    async def delete():
+        admin = AIOKafkaAdminClient(bootstrap_servers=installation.settings.kafka)
+        await admin.start()
+        await admin.delete_records(
+            {partition: RecordsToDelete(first) for partition, first in beginnings.items()}
+        )
+        await admin.close()
+
+    asyncio.run(delete())
+
+
 def test_after_any_restore_no_invoice_is_issued_twice_and_no_usage_is_lost(installation):
     """Each time, the backup is from before the last month's events and its close."""
     rounds = [
@@ -66,6 +80,20 @@ def test_a_restored_meter_withdraws_a_notice_that_it_raised_after_its_backup(run
     eventually(lambda: not standing())
 
 
+def test_usage_and_charges_that_retention_has_removed_are_sent_again_after_a_restore(running, account):
+    running.publish(opened(account))
+    running.catch_up()
+    backups = {service: back_up(running, service) for service in ("rating", "invoicing")}
+    running.publish([device(account)])
+    running.catch_up()
+    records = running.records("usage") + running.records("charges")
+    expire(running, {TopicPartition(record.topic, record.partition): record.offset + 1 for record in records})
+    for service, backup in backups.items():
+        restore(running, service, backup)
+    assert running.close(APRIL).held == {}
+    assert totals(running, account) == {APRIL: "10.00"}
+
+
 def test_a_store_that_needs_what_retention_has_removed_stops_and_says_so(running, account):
     running.publish([*opened(account), device(account, "kept")])
     running.close(APRIL)
@@ -73,13 +101,7 @@ def test_a_store_that_needs_what_retention_has_removed_stops_and_says_so(running
     [lost] = running.produce([record(device(account, "lost"), partition=0)])
     running.catch_up()
 
-    async def expire():
-        admin = AIOKafkaAdminClient(bootstrap_servers=running.settings.kafka)
-        await admin.start()
-        await admin.delete_records({TopicPartition(lost.topic, 0): RecordsToDelete(lost.offset + 1)})
-        await admin.close()
-
-    asyncio.run(expire())
+    expire(running, {TopicPartition(lost.topic, 0): lost.offset + 1})
     running.catch_up()  # What every store has read may go.
     restore(running, "devices", backup)
     [process] = running.processes
