@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import chain
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 from fleetbill_contracts.invoices import WITH_ADVANCE, Line
 from fleetbill_contracts.sections import SECTIONS
@@ -16,6 +16,9 @@ from fleetbill_invoicing.domain.own_lines import RULES, needs_bases
 from fleetbill_invoicing.domain.payers import invoiced_account, payer_obstacle
 from fleetbill_metering.account_config import AccountConfig
 
+# Lines share this record of their fields. Otherwise each has its own, which is most of its memory.
+_LINE_FIELDS: Final = set(Line.model_fields)
+
 
 class Cost(NamedTuple):
     """A charge, and where it comes from."""
@@ -26,7 +29,8 @@ class Cost(NamedTuple):
     charge: Charge
 
     def line(self, key: LineKey, month: Month) -> Line:
-        return Line(
+        return Line.model_construct(
+            _LINE_FIELDS,
             **self.charge.__dict__,
             id="",
             meter=self.meter,

@@ -16,7 +16,10 @@ from fleetbill_metering.account_config import NOT_CONFIGURED
 
 def should_cost(books: Books, month: Month) -> dict[LineKey, Line]:
     """The lines of a month's invoice, had everything come on time. Those of no amount are left out."""
-    return {key: cost.line(key, month) for key, cost in month_costs(books, month).items()}
+    costs = month_costs(books, month)
+    return {
+        key: costs.pop(key).line(key, month) for key in list(costs)
+    }  # Both at once would double the memory.
 
 
 def late_lines(books: Books, month: Month, digits: int) -> Iterator[Line]:
