@@ -16,7 +16,8 @@ Sortable = TypeVar("Sortable", bound=tuple[Any, ...])
 class Spool(Generic[Item]):
     """A list in a temporary file: filled first, then read any number of times."""
 
-    def __init__(self) -> None:
+    def __init__(self, batch_size: int = _BATCH) -> None:
+        self._batch_size = batch_size
         self._file = tempfile.TemporaryFile()  # noqa: SIM115
         self._batches = 0
         self._batch: list[Item] = []
@@ -29,7 +30,7 @@ class Spool(Generic[Item]):
 
     def append(self, item: Item) -> None:
         self._batch.append(item)
-        if len(self._batch) >= _BATCH:
+        if len(self._batch) >= self._batch_size:
             pickle.dump(self._batch, self._file)
             self._batches, self._batch = self._batches + 1, []
 
@@ -41,9 +42,9 @@ class Spool(Generic[Item]):
 
 
 @contextmanager
-def spooled(items: Iterable[Item]) -> Iterator[Iterator[Item]]:
+def spooled(items: Iterable[Item], batch_size: int = _BATCH) -> Iterator[Iterator[Item]]:
     """Takes all of `items` on entry, then gives them again."""
-    with Spool[Item]() as spool:
+    with Spool[Item](batch_size) as spool:
         for item in items:
             spool.append(item)
         yield iter(spool)

@@ -93,6 +93,8 @@ def test_a_carriers_own_rate_zone_is_not_taken_for_a_zone_of_the_catalog(run):
 def test_only_a_record_that_starts_a_session_may_lack_a_volume(run):
     export = "User-Name,Acct-Session-Id,Acct-Status-Type,Timestamp,Bytes\ns1,a,{},1776348000,\ns1,a,Stop,1776348060,7".format
     assert run("traffic", export("Start"), cumulative=True).volumes == [7]
+    radacct = "acctsessionid,username,acctstarttime,servicetype,acctinputoctets,acctoutputoctets"
+    assert run("traffic", f"{radacct}\na,s1,2026-04-14 06:00,Framed-User,NULL,NULL").events == []
     with pytest.raises(RefusedError, match='row 2, "Bytes": has no value'):
         run("traffic", export("Interim-Update"), cumulative=True)
 

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Final
 
@@ -16,6 +17,7 @@ _SCIENTIFIC: Final = re.compile(r"\d(?:[.,]\d+)?[eE]\+\d+|\d[.,]\d+[eE]\d+")
 _SHEET_ERROR: Final = re.compile(r"#(?:N/A|NV|(?:REF|VALUE|NUM|NULL|DIV/0)!|NAME\?|#+)")
 _KEPT_AS_TEXT: Final = re.compile(r"=\"(.*)\"|'(\d[\dA-Fa-f]*)'?|(\d+)\.0")
 _PLAIN: Final = re.compile(rf"[\w@:/-]{{1,{MAX_NAME}}}", re.ASCII)
+_PLAIN_CHARACTERS: Final = re.compile(r"[\w@:/-]*", re.ASCII)
 _ICCID: Final = re.compile(r"89[0-9A-Z]{16,20}")
 ZEROED_ICCID: Final = re.compile(r"89\d{13}0{3,7}")
 
@@ -49,16 +51,27 @@ def read_id(cell: str) -> str:
     return read_name(cell)
 
 
-@lru_cache(maxsize=1 << 16)
+def read_ids(cells: Sequence[str]) -> Sequence[str]:
+    """`read_id` for a column of plain text."""
+    if _PLAIN_CHARACTERS.fullmatch("".join(cells)) and max(map(len, cells)) <= MAX_NAME:
+        return cells
+    return list(map(read_id, cells))
+
+
+@lru_cache(maxsize=1 << 15)
 def read_iccid(text: str) -> tuple[str, str]:
     """The id without spacing or padding, and any doubt about it. An id of another shape stays as it is."""
-    compact = re.sub(r"[ ,.'’-]", "", unicodedata.normalize("NFKC", text)).upper()
+    compact = (
+        text
+        if text.isascii() and text.isdigit()
+        else re.sub(r"[ ,.'’-]", "", unicodedata.normalize("NFKC", text)).upper()
+    )
     if not _ICCID.fullmatch(compact):
         return text, "the SIM's id is not an ICCID of 18 to 22 digits. It is kept as written."
     iccid = compact.removesuffix("F")
     if not iccid.isdigit():
         return iccid, "the ICCID holds letters."
-    return iccid, "" if luhn.is_valid(iccid) else "the ICCID fails its check digit."
+    return iccid, "" if luhn.checksum(iccid) == 0 else "the ICCID fails its check digit."
 
 
 def is_iccid(text: str) -> bool:

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping
-from typing import Final
+from typing import Any, Final
 
 from fleetbill_contracts.events import CloudEvent
 from fleetbill_files.imports.times import rfc3339
@@ -21,11 +21,11 @@ def event_id(kind: str, account: str, subject: str, at: int, sequence: str, *dis
 
 
 def cloud_event(
-    kind: str, subject: str, at: int, data: Mapping[str, object], *distinction: str, sequence: str = ""
+    kind: str, subject: str, at: int, data: Mapping[str, Any], *distinction: str, sequence: str = ""
 ) -> CloudEvent:
     event = {
         "specversion": "1.0",
-        "id": event_id(kind, str(data["account"]), subject, at, sequence, *distinction),
+        "id": event_id(kind, data["account"], subject, at, sequence, *distinction),
         "source": SOURCE,
         "type": f"fleetbill.{kind}",
         "time": rfc3339(at),

@@ -2,7 +2,7 @@
 
 import sqlite3
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from datetime import UTC
 from functools import partial
@@ -14,6 +14,7 @@ from fleetbill_core.errors import RefusedError
 from fleetbill_files.imports import devices, sims, states, users
 from fleetbill_files.imports.calendar_dates import DateOrder
 from fleetbill_files.imports.errors import BadValueError
+from fleetbill_files.imports.finished import FinishedEvents
 from fleetbill_files.imports.identifiers import read_name
 from fleetbill_files.imports.known import Installation, as_event
 from fleetbill_files.imports.lists import Comparison, Confirm, distinct_events
@@ -45,7 +46,7 @@ def imported(
     progress: Progress = lambda *_: None,
     installation: Installation | None = None,
     confirm: Confirm = lambda _: False,
-) -> Iterator[tuple[Summary, Iterator[CloudEvent]]]:
+) -> Iterator[tuple[Summary, FinishedEvents]]:
     """The finished summary and the events of a file, or a refusal.
 
     The file is compared with `installation`, or without one with the files in `options.previous`.
@@ -64,7 +65,7 @@ def imported(
                 made = _list_events(sources, reader, rows, as_of, confirm)
             else:
                 made = Usage(sources).events(reader, rows)
-            events = stack.enter_context(spooled(tracked(_counted(made, summary), "Making events", progress)))
+            events = FinishedEvents(made, summary, progress, stack)
         except (OSError, sqlite3.OperationalError) as error:
             raise RefusedError(
                 f"{place_of(path)}: {error}. An import needs room for temporary files; TMPDIR says where."
@@ -109,14 +110,6 @@ def _list_events(
     yield from comparison.events(subjects, as_of, summary)
     refuse_bad_rows(summary, options)
     yield from comparison.missing(reader.accounts, as_of, summary, options.complete, confirm)
-
-
-def _counted(events: Iterable[CloudEvent], summary: Summary) -> Iterator[CloudEvent]:
-    for event in events:
-        summary.events[event["type"]] += 1
-        if summary.bytes is not None:
-            summary.bytes += event["data"].get("bytes", 0)
-        yield event
 
 
 def _check(options: Options, installation: Installation | None) -> None:

@@ -9,12 +9,12 @@ from typing import Final, TypeVar
 
 from fleetbill_core.errors import RefusedError
 from fleetbill_files.imports import consumption, devices, sims, traffic, users
+from fleetbill_files.imports.blocks import BLOCK_ROWS, Block
 from fleetbill_files.imports.columns import Columns
 from fleetbill_files.imports.fields import Field, Layout
 from fleetbill_files.imports.header_names import Holds
 from fleetbill_files.imports.lookahead import Lookahead
 from fleetbill_files.imports.options import Options
-from fleetbill_files.imports.row_filter import Cells
 from fleetbill_files.imports.rows import Reader
 from fleetbill_files.imports.summary import Summary, counted
 from fleetbill_files.imports.vendors import with_vendors
@@ -26,7 +26,7 @@ from fleetbill_files.text import place_of
 _PROGRESS_EVERY: Final = 5000
 
 Item = TypeVar("Item")
-Rows = Iterator[tuple[int, Cells]]
+Rows = Iterator[Block]
 Progress = Callable[[str, int, int | None], None]
 """Told the stage, how far it is, and its end if that is known."""
 
@@ -90,8 +90,15 @@ def surveyed(
         for note in table.notes:
             summary.warn(note)
         reader = Reader(table, layout, indexes, options, summary, columns.score)
-        rows = stack.enter_context(spooled(reader.survey(tracked(lookahead.lines(), "Reading", progress))))
-    return reader, tracked(rows, "Checking", progress, summary.rows)
+        blocks = _tracked_blocks(reader.survey(lookahead.lines()), "Reading", progress, None)
+        rows = stack.enter_context(spooled(blocks, batch_size=1))
+    return reader, _tracked_blocks(rows, "Checking", progress, summary.rows)
+
+
+def _tracked_blocks(blocks: Rows, stage: str, progress: Progress, total: int | None) -> Rows:
+    for number, block in enumerate(blocks):
+        progress(stage, number * BLOCK_ROWS, total)
+        yield block
 
 
 def refuse_bad_rows(summary: Summary, options: Options) -> None:

@@ -15,11 +15,12 @@ DATA: Final = "data"
 SMS: Final = "SMS"
 OTHER: Final = "other"
 START: Final = "start"
+UNSTATED: Final = "unstated"
 
 # The first kind that any word of the cell belongs to.
 _WORDS: Final = {
     START: r"start(ed)?|open(ed)?|attach(ed|ment)?|accounting",
-    DATA: r"data|daten|gprs",
+    DATA: r"data|daten|gprs|interim|alive|update|stop",
     SMS: r"(m[ot])?sms(m[ot])?|texts?|messages?|msgs?",
     OTHER: r"voice|calls?|moc|mtc|volte|csd|ussd|mms|sprache|minutes?|mins?|seconds?|secs?",
 }
@@ -49,7 +50,7 @@ def kind_of(row: Reader) -> str:
         if column in row.cells and (kind := _kind_named(row.name(column))):
             row.note_use(column)
             kinds.add(kind)
-    return next((kind for kind in (SMS, OTHER, START) if kind in kinds), DATA)
+    return next((kind for kind in (SMS, OTHER, START, DATA) if kind in kinds), UNSTATED)
 
 
 def has_sms_count(row: Reader) -> bool:

@@ -76,9 +76,9 @@ def distinct_records(
 ) -> Iterator[SortedRecord[_Amount]]:
     """Sorted, and each record id once. Rows without an id all count."""
     summary = reader.summary
-    last: tuple[object, ...] = ()
+    last: tuple[object, ...] = (None,) * 8
     for current in sorted_on_disk(records, 8):
-        if current[:5] == last[:5]:
+        if current[3] == last[3] and current[:5] == last[:5]:
             *_, record, amount, _, row = current
             *_, last_amount, _, last_row = last
             if record and amount == last_amount:

@@ -2,9 +2,12 @@
 
 import re
 from collections.abc import Collection, Mapping, Sequence
+from itertools import repeat
+from operator import itemgetter
 from typing import Final
 
 from fleetbill_core.errors import RefusedError
+from fleetbill_files.imports.blocks import Block, Cells
 from fleetbill_files.imports.columns import named_columns
 from fleetbill_files.imports.errors import shown
 from fleetbill_files.imports.header_names import key_of
@@ -18,9 +21,6 @@ _TOTAL: Final = re.compile(r"(?i)(?:grand |sub)?(?:totals?|sum|summe|gesamt|tota
 _NO_NAME: Final = re.compile(r"\d\d|^\s*\d|@")
 _MAX_SUSPECTS: Final = 100_000
 
-Cells = dict[str, str]
-"""A row's filled cells, by field."""
-
 
 def filled(cell: str) -> str:
     """The cell without padding, or "" if it only says that there is no value."""
@@ -28,6 +28,13 @@ def filled(cell: str) -> str:
     if len(text) <= 6 and text.lower() in _ABSENT:
         return ""
     return cell if len(text) == len(cell) else text  # Stripping would forget a Number.
+
+
+def _all_filled(column: Sequence[str]) -> Sequence[str]:
+    is_clean = tuple(map(str.strip, column, repeat(PADDING))) == column and _ABSENT.isdisjoint(
+        map(str.lower, column)
+    )
+    return column if is_clean else list(map(filled, column))
 
 
 class RowFilter:
@@ -55,7 +62,25 @@ class RowFilter:
                 )
             self._wanted.setdefault(matches[0], set()).add(value.casefold())
 
-    def cells(self, line: Line) -> Cells | None:
+    def block(self, lines: Sequence[Line]) -> Block:
+        """The records among the lines."""
+        numbers, written, faults = zip(*lines, strict=True)
+        if not self._wanted and not any(faults) and min(map(len, written)) >= self._width:
+            columns = {
+                name: _all_filled(tuple(map(itemgetter(index), written))) for name, index in self._indexes
+            }
+            # A row with a date is neither empty, nor a total, nor a header.
+            if any(
+                all(columns[name]) and "".join(map(itemgetter(0), columns[name])).isdigit()
+                for name in self._times
+            ):
+                self._summary.rows += len(lines)
+                return Block(numbers, columns)
+        records = [(line.number, cells) for line in lines if (cells := self._cells(line)) is not None]
+        columns = {name: [cells.get(name, "") for _, cells in records] for name, _ in self._indexes}
+        return Block([number for number, _ in records], columns)
+
+    def _cells(self, line: Line) -> Cells | None:
         """None if the row is no record."""
         written = line.cells
         first = written[0].strip(PADDING) if written else ""

@@ -2,28 +2,28 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import suppress
 from datetime import UTC, tzinfo
 from decimal import Decimal
+from itertools import chain, islice
 from typing import Final, TypeVar
 
 from fleetbill_core.errors import RefusedError
-from fleetbill_files.imports.calendar_dates import DateOrder
+from fleetbill_files.imports.blocks import BLOCK_ROWS, Block, Cells
 from fleetbill_files.imports.catalog_names import CatalogNames
 from fleetbill_files.imports.errors import AmbiguousError, BadValueError, shown
 from fleetbill_files.imports.fields import Layout
 from fleetbill_files.imports.header_names import Holds, key_of, unit_in
-from fleetbill_files.imports.identifiers import LOST_DIGITS, ZEROED_ICCID, read_id, read_name
+from fleetbill_files.imports.identifiers import LOST_DIGITS, read_id, read_name
 from fleetbill_files.imports.options import Options
-from fleetbill_files.imports.row_filter import PADDING, Cells, RowFilter
+from fleetbill_files.imports.row_filter import PADDING, RowFilter
 from fleetbill_files.imports.summary import ColumnReading, Summary
-from fleetbill_files.imports.times import SERIAL_WITH_CLOCK, Moment, TimeReader
-from fleetbill_files.imports.volumes import UNITS, DecimalMark, VolumeReader
+from fleetbill_files.imports.survey import Survey
+from fleetbill_files.imports.times import Moment, TimeReader
+from fleetbill_files.imports.volumes import UNITS, VolumeReader
 from fleetbill_files.imports.zones import split_zone, zone_named
 from fleetbill_files.tables.table import Line, Score, Several, Table, Uncalculated
 
 _UNCLEAR_ZONE: Final = re.compile(r"(?i:local)|[(\[][A-Z]{1,3}T[)\]]")
-_YEAR_FIRST: Final = re.compile(r"\d{4}-")
 _MAX_VALUES_LISTED: Final = 8
 _MAX_NAMES_COMPARED: Final = 10_000
 _NAMES_IN_EVENTS: Final = ("type", "rate_plan", "report_group", "zone", "metric", "variant")
@@ -51,6 +51,8 @@ class Reader:
         self.headers = {name: table.header[index].strip(PADDING) for name, index in indexes.items()}
         self.number = 0
         self.cells: Cells = {}
+        self.held_warnings: list[str] | None = None
+        """If it is a list, warnings about the row go there and not into the summary."""
         self.catalog = CatalogNames(())
         self.accounts = {options.account} if options.account else set()
         self.empty = set(indexes)
@@ -62,42 +64,41 @@ class Reader:
         self._indexes, self._used = indexes, set[str]()
         holds = {field.name: field.holds for field in layout.fields}
         self._holds = {name: holds[_field_of(name)] for name in indexes}
-        self._order, self._mark = DateOrder(options.day_first), DecimalMark(options.decimal_comma)
+        numbers = self._holding(Holds.VOLUME, Holds.QUANTITY)
+        self._survey = Survey(self._holding(Holds.TIME), numbers, options, table.line_word)
         self._renames = {key_of(old): read_name(new) for old, new in options.renames.items()}
         self._names: dict[str, dict[str, str]] = {name: {} for name in self._holding(Holds.NAME)}
-        self._times = {
-            name: TimeReader(self._order, self._zone(name), table.from_1904)
+        self.times = {
+            name: TimeReader(self._survey.order, self._zone(name), table.from_1904)
             for name in self._holding(Holds.TIME)
         }
-        self._volumes = {
-            name: self._volume_reader(name) for name in self._holding(Holds.VOLUME, Holds.QUANTITY)
-        }
-        self._filter = RowFilter(table.header, indexes, self._times, score, options.where, summary)
+        self.volumes = {name: self._volume_reader(name) for name in numbers}
+        self._filter = RowFilter(table.header, indexes, self.times, score, options.where, summary)
 
-    def survey(self, lines: Iterable[Line]) -> Iterator[tuple[int, Cells]]:
+    def survey(self, lines: Iterable[Line]) -> Iterator[Block]:
         """The first pass: gives the rows that hold a record."""
-        zeroed: tuple[int, str] | None = None
-        intact = False
-        for line in lines:
-            cells = self._filter.cells(line)
-            if cells is None:
-                continue
-            self._observe(line.number, cells)
-            if not intact and "sim" in cells:
-                intact = not ZEROED_ICCID.fullmatch(cells["sim"])
-                zeroed = zeroed or (line.number, cells["sim"])
-            yield line.number, cells
+        survey, lines = self._survey, iter(lines)
+        while batch := list(islice(lines, BLOCK_ROWS)):
+            block = self._filter.block(batch)
+            survey.observe(block)
+            yield block
         # One ICCID may end in zeros. If all do, a spreadsheet has kept their first 15 digits.
-        if zeroed and not intact:
-            place = self.summary.place(zeroed[0], self.headers["sim"])
-            raise RefusedError(f"{place}: {LOST_DIGITS.format(zeroed[1])}")
+        if survey.first_sim and not survey.has_intact_sim:
+            number, sim = survey.first_sim
+            raise RefusedError(
+                f"{self.summary.place(number, self.headers['sim'])}: {LOST_DIGITS.format(sim)}"
+            )
+        self.empty -= survey.filled
+        self.accounts = self.accounts or survey.accounts
+        for name in survey.serials_with_clocks:
+            self.times[name].serials_have_clocks = True
         for name in self._indexes if self.summary.rows > self.summary.filtered else ():
             if name in self.empty and name == _field_of(name):
                 self.summary.warn(f"The column {shown(self.headers[name])} ({name}) is empty in every row.")
 
-    def read(self, rows: Iterable[tuple[int, Cells]], rule: Callable[["Reader"], Value]) -> Iterator[Value]:
+    def read(self, blocks: Iterable[Block], rule: Callable[["Reader"], Value]) -> Iterator[Value]:
         """The second pass: what `rule` makes of each good row."""
-        for self.number, self.cells in rows:
+        for self.number, self.cells in chain.from_iterable(block.rows() for block in blocks):
             try:
                 yield rule(self)
             except AmbiguousError as error:
@@ -126,7 +127,7 @@ class Reader:
         return self.catalog.match(self.account(), field, name) if name else ""
 
     def time(self, field: str, zone: tzinfo | None = None) -> Moment | None:
-        moment = self._value(field, self._times[field].read, zone) if field in self.cells else None
+        moment = self._value(field, self.times[field].read, zone) if field in self.cells else None
         if moment and moment.repeated_hour:
             self.warn(
                 "this time came twice as the clocks went back. The first is taken; the UTC day is the same."
@@ -134,10 +135,10 @@ class Reader:
         return moment
 
     def volume(self, field: str, unit: str = "") -> int | None:
-        return self._value(field, self._volumes[field].read, unit) if field in self.cells else None
+        return self._value(field, self.volumes[field].read, unit) if field in self.cells else None
 
     def quantity(self, field: str) -> Decimal | None:
-        return self._value(field, self._volumes[field].quantity) if field in self.cells else None
+        return self._value(field, self.volumes[field].quantity) if field in self.cells else None
 
     def account(self) -> str:
         written, given = self.id("account"), self.options.account
@@ -150,7 +151,10 @@ class Reader:
         return written or required(given, "account")
 
     def warn(self, message: str) -> None:
-        self.summary.warn(message, self.number)
+        if self.held_warnings is None:
+            self.summary.warn(message, self.number)
+        else:
+            self.held_warnings.append(message)
 
     def note_use(self, column: str) -> None:
         """Has the summary show one of a field's further columns as read."""
@@ -176,21 +180,6 @@ class Reader:
             error.field = field
             raise
 
-    def _observe(self, number: int, cells: Cells) -> None:
-        if self.empty:
-            self.empty.difference_update(cells)
-        if "account" in cells and not self.options.account:
-            with suppress(BadValueError):
-                self.accounts.add(read_id(cells["account"]))
-        for name in self._times:
-            if (cell := cells.get(name)) and not _YEAR_FIRST.match(cell):
-                self._order.observe(cell, f"{self.table.line_word} {number}")
-                if SERIAL_WITH_CLOCK.match(cell):
-                    self._times[name].serials_have_clocks = True
-        for name in self._volumes:
-            if (cell := cells.get(name)) and not cell.isdigit():
-                self._mark.observe(cell, f"{self.table.line_word} {number}")
-
     def _holding(self, *holds: Holds) -> list[str]:
         return [name for name in self._holds if self._holds[name] in holds]
 
@@ -208,10 +197,10 @@ class Reader:
             raise RefusedError(
                 f'{self.summary.file}, "{header}": the header says {unit}, but --unit {given}.'
             )
-        return VolumeReader(self._mark, unit or given, self.options.si_units)
+        return VolumeReader(self._survey.mark, unit or given, self.options.si_units)
 
     def _read_as(self, field: str) -> str:
-        if reader := self._times.get(field) or self._volumes.get(field):
+        if reader := self.times.get(field) or self.volumes.get(field):
             return "; ".join(reader.forms) or ("no values" if field in self.empty else "no dates or numbers")
         names = sorted(self._names.get(field, {}).values())
         more = ", ..." if len(names) > _MAX_VALUES_LISTED else ""

@@ -3,13 +3,14 @@
 import re
 import time
 import unicodedata
+from collections.abc import Sequence
 from datetime import UTC, date, datetime, timedelta, tzinfo
 from decimal import Decimal
 from functools import lru_cache
 from typing import Final, NamedTuple
 
 from fleetbill_contracts import events
-from fleetbill_core.calendar import SECOND
+from fleetbill_core.calendar import SECOND, instant_text
 from fleetbill_files.imports.calendar_dates import DateOrder
 from fleetbill_files.imports.errors import BadValueError, shown
 from fleetbill_files.imports.zones import zone_written
@@ -30,8 +31,6 @@ _EPOCH_UNITS: Final = {  # By the count of digits.
     19: "nanoseconds",
 }
 _PER_SECOND: Final = {"seconds": 1, "milliseconds": 10**3, "microseconds": 10**6, "nanoseconds": 10**9}
-_ISO_WITH_ZONE: Final = "times, year first, in the zone that each names"
-_ISO_TAKEN_AS_UTC: Final = "times, year first, without a zone: taken as UTC"
 
 # What databases and directories write for "never".
 _NEVER_YEARS: Final = frozenset({1, 1601, 1753, 1899, 1900, 1969, 1970, 9999})
@@ -42,7 +41,9 @@ _ZONE: Final = r" ?((?:utc|gmt)? ?[+-][\d:]+|[a-z][a-z_/]*)?(?: ?\[.*\]| \(.*\)|
 _WITH_CLOCK: Final = re.compile(rf"(?i)(.+?)(?:t|,? +(?:at )?){_CLOCK}{_ZONE}( \d{{4}})?")
 _COMPACT: Final = re.compile(r"(?i)((?:20|16)\d{6})[t_ -]?(\d\d)(\d\d)(\d\d)?(?:\.\d+)?()(z|[+-][\d:]+)?()")
 _NUMBER: Final = re.compile(r"(\d{1,19})(?:[.,](\d{1,20}))?|/Date\((\d{1,13})(?:[+-]\d{4})?\)/")
-_ISO: Final = re.compile(r"20\d\d-\d\d-\d\d[T ](?:[01]\d|2[0-3]):[0-5]\d:[0-5]\d(?:\.\d{1,9})?(Z?)", re.ASCII)
+_WITHIN_AN_HOUR: Final = re.compile(r"([^:]{1,40}):([0-5][0-9]:[0-5][0-9])(?:\.[0-9]{1,9})?([^0-9].{0,30}|)")
+_SECONDS: Final = {f"{second // 60:02}:{second % 60:02}": second for second in range(3600)}
+_CLOCKS: Final = list(_SECONDS)
 ONLY_CLOCK: Final = re.compile(rf"(?i){_CLOCK}{_ZONE}")
 SERIAL_WITH_CLOCK: Final = re.compile(r"\d{5}[.,]\d*[1-9]")
 
@@ -66,29 +67,45 @@ class TimeReader:
         self.serials_have_clocks = False
         self._latest = int(time.time()) + events.MAX_DAYS_AHEAD * DAY_S
         self._date = lru_cache(maxsize=4096)(order.read)
+        self._hour = lru_cache(maxsize=1 << 14)(self._start_of_hour)
         self.read = lru_cache(maxsize=4096)(self._read)
 
+    def read_all(self, cells: Sequence[str]) -> list[int] | None:
+        """The instants of a whole column. None if one is absent, or in an hour that came twice."""
+        instants: list[int] = []
+        if set(map(len, cells)) == {10} and (digits := "".join(cells)).isascii() and digits.isdigit():
+            instants = list(map(int, cells))
+            return instants if self.read(min(cells)) and self.read(max(cells)) else None
+        for cell, parts in zip(cells, map(_WITHIN_AN_HOUR.fullmatch, cells), strict=True):
+            if parts and (start := self._hour(parts[1], parts[3])):
+                instants.append(start + _SECONDS[parts[2]])
+            elif cell and (moment := self.read(cell)) and not moment.repeated_hour:
+                instants.append(moment.at)
+            else:
+                return None
+        return instants
+
+    def _start_of_hour(self, date_and_hour: str, rest: str) -> int | None:
+        """None unless it is an ordinary hour, in which the minutes and seconds can simply be added."""
+        try:
+            first, last = (self._read(f"{date_and_hour}:{clock}{rest}") for clock in ("00:00", "59:59"))
+        except BadValueError:
+            return None
+        is_ordinary = (
+            first and last and last.at - first.at == 3599 and not (first.repeated_hour or last.repeated_hour)
+        )
+        return first.at if first and is_ordinary else None
+
     def _read(self, cell: str, zone: tzinfo | None = None) -> Moment | None:
-        zone = zone or self._zone
-        if (iso := _ISO.fullmatch(cell)) and (iso[1] or zone is UTC):
-            moment: Moment | None = self._in_utc(cell, names_zone=bool(iso[1]))
-        elif len(cell) > 100:
+        if len(cell) > 100:
             raise BadValueError(f"{shown(cell)} is not a date.")
-        else:
-            text = " ".join(unicodedata.normalize("NFKC", cell).replace("−", "-").split())
-            moment = None if NEVER.fullmatch(text) else self._moment(text, zone)
+        text = " ".join(unicodedata.normalize("NFKC", cell).replace("−", "-").split())
+        moment = None if NEVER.fullmatch(text) else self._moment(text, zone or self._zone)
         if moment and moment.at < EARLIEST:
             raise BadValueError(f"{shown(cell)} is before the year 2000.")
         if moment and moment.at > self._latest:
             raise BadValueError(f"{shown(cell)} is more than {events.MAX_DAYS_AHEAD} days ahead.")
         return moment
-
-    def _in_utc(self, text: str, names_zone: bool) -> Moment:
-        """A short cut for the commonest form, which large files use."""
-        day, _ = self._date(text[:10])
-        self.forms[_ISO_WITH_ZONE if names_zone else _ISO_TAKEN_AS_UTC] = None
-        seconds = int(text[11:13]) * 3600 + int(text[14:16]) * 60 + int(text[17:19])
-        return Moment((day - _UNIX_EPOCH).days * DAY_S + seconds)
 
     def _moment(self, text: str, zone: tzinfo) -> Moment | None:
         if match := _WITH_CLOCK.fullmatch(text) or _COMPACT.fullmatch(text):
@@ -151,4 +168,9 @@ def _from_local_time(wall: datetime, zone: tzinfo) -> Moment:
 
 
 def rfc3339(at: int) -> str:
-    return "%04d-%02d-%02dT%02d:%02d:%02dZ" % time.gmtime(at)[:6]  # noqa: UP031 (the fastest way)
+    return f"{_date_and_hour(at // 3600)}:{_CLOCKS[at % 3600]}Z"
+
+
+@lru_cache(maxsize=1 << 14)
+def _date_and_hour(hours: int) -> str:
+    return instant_text(hours * 3600 * SECOND).partition(":")[0]

@@ -10,7 +10,7 @@ from fleetbill_files.imports.errors import AmbiguousError, BadValueError, shown
 from fleetbill_files.imports.fields import Field, Layout
 from fleetbill_files.imports.header_names import Holds, key_of, unit_in, words_of
 from fleetbill_files.imports.identifiers import read_iccid
-from fleetbill_files.imports.record_kinds import DATA, OTHER, SMS, START
+from fleetbill_files.imports.record_kinds import OTHER, SMS, START, UNSTATED
 from fleetbill_files.imports.records import (
     DATE,
     READING_TIME,
@@ -138,14 +138,14 @@ def _refuse_one_direction(column: str, header: Sequence[str], place: str) -> Non
 
 def traffic_record(row: Reader, on_sms: Callable[[Counted], None] = lambda _: None) -> Record | None:
     """None if the row holds no traffic."""
-    sim, cells = _sim(row), row.cells
+    sim, cells = sim_of(row), row.cells
     has_volume = "bytes" in cells or "up" in cells or "down" in cells
-    kind = DATA if _KINDS.isdisjoint(cells) else record_kinds.kind_of(row)
+    kind = UNSTATED if _KINDS.isdisjoint(cells) else record_kinds.kind_of(row)
     has_count = kind != OTHER and not _KINDS.isdisjoint(cells) and record_kinds.has_sms_count(row)
-    is_data = kind in (DATA, START) and (has_volume or not has_count)
+    is_data = kind not in (SMS, OTHER) and (has_volume or not has_count)
     if kind == OTHER:
         row.warn("a call or another service, not data. It is left out; `import consumption` can bill it.")
-    if is_data and not has_volume and (kind == START or ("session" in cells and "service" not in cells)):
+    if is_data and not has_volume and (kind == START or (kind == UNSTATED and "session" in cells)):
         row.warn("the start of a session, with no volume yet. It is left out.")
         return None
     record = _data_record(row, sim) if is_data else None
@@ -180,7 +180,7 @@ def _data_record(row: Reader, sim: str) -> Record | None:
     return row.account(), sim, session, record_time(row).at, row.id("record"), volume, details, row.number
 
 
-def _sim(row: Reader) -> str:
+def sim_of(row: Reader) -> str:
     if row.options.sim is None:
         return sim_id(row)
     sim, doubt = read_iccid(row.options.sim)

@@ -46,12 +46,14 @@ def separate_records(records: Iterable[Record], reader: Reader, compared: bool =
         occurrence = occurrence + 1 if key == last_key and series == last_series else 0
         last_series, last_key, last_at, last_volume = series, key, at, volume
 
-        data = {"account": account, "bytes": volume, **as_data(details)}
+        data: dict[str, object] = {"account": account, "bytes": volume}
+        if details:
+            data |= as_data(details)
         event = cloud_event(TRAFFIC, sim, at, data, session, record, key[2], str(occurrence))
         former = (
             (event_id(TRAFFIC, account, sim, at, "", "", "", str(volume), "0"),) if compared and named else ()
         )
-        yield Draft(event, row, named, former)
+        yield tuple.__new__(Draft, (event, row, named, former))  # Twice as fast as calling the class.
 
     if rising_row and (has_counters(reader) or (not falls and "record" not in reader.headers)):
         refuse_unless_stated(reader, rising_row, "the volume rises from row to row of a session")

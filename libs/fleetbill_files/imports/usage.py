@@ -1,8 +1,9 @@
 """A file of traffic or consumption as events, less what was sent before."""
 
 from collections.abc import Iterable, Iterator
-from functools import lru_cache, partial
+from functools import lru_cache
 from itertools import chain
+from operator import itemgetter
 from typing import Any, TypeVar
 
 from fleetbill_contracts import topics
@@ -14,11 +15,12 @@ from fleetbill_files.imports.identifiers import other_forms
 from fleetbill_files.imports.known import Known, as_event
 from fleetbill_files.imports.known_readings import continued_session, known_readings
 from fleetbill_files.imports.opening import Kind, Rows, refuse_bad_rows
+from fleetbill_files.imports.plain_traffic import traffic_records
 from fleetbill_files.imports.records import SortedRecord
 from fleetbill_files.imports.restating import restated
 from fleetbill_files.imports.rows import Reader
 from fleetbill_files.imports.sources import Sources
-from fleetbill_files.imports.traffic import Record, traffic_record
+from fleetbill_files.imports.traffic import Record
 from fleetbill_files.imports.traffic_events import (
     has_counters,
     increments,
@@ -57,7 +59,7 @@ class Usage:
         if self._sources.kind is Kind.CONSUMPTION:
             return (), filter(None, reader.read(rows, consumption_record))
         messages = self._stack.enter_context(Spool[Counted]())
-        records = filter(None, reader.read(rows, partial(traffic_record, on_sms=messages.append)))
+        records = traffic_records(reader, rows, messages.append)
         return self._of_known_sims(records, reader), messages
 
     def _learn(self, reader: Reader, rows: Rows) -> None:
@@ -84,7 +86,7 @@ class Usage:
         if known.is_empty():
             if self._cumulative:
                 return increments(records, self._readings, reader, compared=bool(self._sources.description()))
-            return (draft.event for draft in separate_records(records, reader))
+            return map(itemgetter(0), separate_records(records, reader))
         records = self._kept(records)
         if self._cumulative:
             sent = known_readings(records, known, options.counters_restart)

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from decimal import Decimal
 from typing import Final
 
@@ -26,6 +27,11 @@ _WITH_MARK: Final = {
     mark: re.compile(rf"(\d*|[1-9]\d{{0,2}}(?:[{group}' ’]\d{{2,3}})*[{group}' ’]\d{{3}})(?:[{mark}](\d+))?")
     for mark, group in (".,", ",.")
 }
+_MARK_NAMES: Final = {",": "decimal comma", ".": "decimal point"}
+_SIMPLE: Final = {
+    None: re.compile("[0-9]{1,19}"),
+    **{mark: re.compile(f"[0-9]{{1,19}}(?:[{mark}][0-9]{{1,12}})?") for mark in _MARK_NAMES},
+}
 
 
 class DecimalMark:
@@ -40,6 +46,9 @@ class DecimalMark:
             fitting = [mark for mark, pattern in _WITH_MARK.items() if pattern.fullmatch(match[1])]
             if len(fitting) == 1:
                 self._proofs.setdefault(fitting[0], f"{cell} ({place})")
+
+    def certain(self) -> str | None:
+        return self._stated or (next(iter(self._proofs)) if len(self._proofs) == 1 else None)
 
     def of(self, digits: str, whole: bool) -> str:
         if self._stated:
@@ -74,9 +83,6 @@ class VolumeReader:
         }
 
     def read(self, cell: str, row_unit: str = "") -> int:
-        if self._unit and not row_unit and len(cell) < 20 and cell.isascii() and cell.isdigit():
-            self.forms[self._names[self._unit]] = None
-            return int(cell) * self._sizes[self._unit]
         match = _CELL.fullmatch(_plain(cell))
         if not match:
             raise BadValueError(f"{shown(cell)} is not a volume: a number, 0 or more.")
@@ -96,6 +102,22 @@ class VolumeReader:
         if rest:
             self.forms["rounded to whole bytes"] = None
         return whole + (2 * rest >= scale)
+
+    def read_all(self, cells: Sequence[str]) -> list[int]:
+        """`read` for a column of plain text."""
+        mark = self._mark.certain() if self._unit != "bytes" else None
+        if self._unit is None or not all(map(_SIMPLE[mark].fullmatch, cells)):
+            return list(map(self.read, cells))
+        self.forms[self._names[self._unit]] = None
+        size = self._sizes[self._unit]
+        if mark is None or mark not in "".join(cells):
+            return [int(cell) * size for cell in cells]
+        self.forms[_MARK_NAMES[mark]] = None
+        parts = (cell.partition(mark) for cell in cells)
+        exact = [(int(whole + decimals) * size, 10 ** len(decimals)) for whole, _, decimals in parts]
+        if any(scaled % scale for scaled, scale in exact):
+            self.forms["rounded to whole bytes"] = None
+        return [(2 * scaled + scale) // (2 * scale) for scaled, scale in exact]
 
     def quantity(self, cell: str) -> Decimal:
         """The cell as a plain number, of anything but bytes."""
@@ -125,7 +147,7 @@ class VolumeReader:
     def _number(self, cell: str, digits: str, whole: bool) -> tuple[int, int]:
         """Its figures, and how many of them are decimals."""
         mark = "." if isinstance(cell, Number) else self._mark.of(digits, whole)
-        name = "decimal comma" if mark == "," else "decimal point"
+        name = _MARK_NAMES[mark]
         parts = _WITH_MARK[mark].fullmatch(digits)
         if not parts:
             raise BadValueError(f"{shown(cell)} is not a number with a {name}.")

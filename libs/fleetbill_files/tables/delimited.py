@@ -2,6 +2,7 @@
 
 import csv
 from collections.abc import Iterator
+from functools import partial
 from itertools import islice
 from typing import Final, TextIO
 
@@ -30,7 +31,7 @@ def read_delimited(text: TextIO, place: str, score: Score) -> Table:
 
 
 def bounded_lines(text: TextIO, place: str) -> Iterator[str]:
-    for number, line in enumerate(iter(lambda: text.readline(_MAX_LINE_CHARACTERS), ""), 1):
+    for number, line in enumerate(iter(partial(text.readline, _MAX_LINE_CHARACTERS), ""), 1):
         if len(line) == _MAX_LINE_CHARACTERS:
             raise RefusedError(f"{place}, line {number}: longer than {_MAX_LINE_CHARACTERS:,} characters.")
         yield line
@@ -60,7 +61,9 @@ def _lines(body: Iterator[str], separator: str, number: int, place: str) -> Iter
             yield Line(number, [], fault)
         else:
             width = width or len(cells)
-            if len(cells) > width and "".join(cells[width:]).strip():
+            if len(cells) == width > 1:
+                yield tuple.__new__(Line, (number, cells, ""))  # Twice as fast as calling the class.
+            elif len(cells) > width and "".join(cells[width:]).strip():
                 fault = f"{len(cells)} cells under {width} names. Quote any value that holds {separator!r}."
                 yield Line(number, cells, fault)
             elif not (len(cells) == 1 and cells[0].startswith("```")):

@@ -3,9 +3,8 @@
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any, Final
+from typing import Annotated, Any
 
-import msgspec
 import typer
 
 from fleetbill_cli import output
@@ -14,8 +13,6 @@ from fleetbill_files.imports.importing import Kind, imported, tracked
 from fleetbill_files.imports.known import Installation
 from fleetbill_files.imports.options import Options
 from fleetbill_files.imports.summary import Summary
-
-_ENCODER: Final = msgspec.json.Encoder()
 
 
 def _option(name: str, panel: str, text: str, metavar: str | None = None) -> Any:
@@ -179,14 +176,11 @@ def _run(kind: Kind, file: str, options: Options, print_events: bool, yes: bool)
         shown_progress(bars=not (may_ask or (print_events and sys.stdout.isatty()))) as progress,
         imported(kind, file, options, progress, installation, confirm) as (summary, events),
     ):
-        events = tracked(events, "Writing" if print_events else "Sending", progress, summary.events.total())
         if print_events:
-            sys.stdout.buffer.writelines(
-                msgspec.json.format(_ENCODER.encode(event), indent=0) + b"\n" for event in events
-            )
+            sys.stdout.buffer.writelines(events.json_lines())
             sys.stdout.buffer.flush()
         else:
             from fleetbill_cli.sending import send_events
 
-            send_events(events)
+            send_events(tracked(events, "Sending", progress, summary.events.total()))
     return summary
