@@ -6,7 +6,7 @@ So the answer is complete while the service is behind or stopped, and for a comm
 from collections.abc import AsyncGenerator, AsyncIterator, Callable, Collection, Mapping
 from contextlib import suppress
 from time import monotonic
-from typing import Final
+from typing import Final, NamedTuple
 
 import asyncpg
 from aiokafka import AIOKafkaConsumer, TopicPartition
@@ -18,20 +18,30 @@ from fleetbill_core.calendar import SECOND, month_of
 from fleetbill_core.errors import RefusedError
 from fleetbill_runtime.config.settings import Settings
 from fleetbill_runtime.errors import is_outage
-from fleetbill_runtime.event_store import rows
+from fleetbill_runtime.event_store import packs, rows
+from fleetbill_runtime.ingest.generations import KnownTopic, known_topics
 from fleetbill_runtime.ingest.positions import stored_positions
 from fleetbill_runtime.kafka.clients import client_options, let_go
 from fleetbill_runtime.kafka.cluster import ABSENT, Cluster
 from fleetbill_runtime.postgres.queries import Queries
 from fleetbill_runtime.postgres.store import Connection, Store
+from fleetbill_runtime.slicing import in_slices
 
 SQL: Final = Queries("fleetbill_operations", "sent_events.sql")
 
 _BATCH: Final = 2000
+_SUBJECTS_AT_ONCE: Final = 50
 _STALL_S: Final = 60
 
 Batches = AsyncGenerator[list[Event]]
 _FromStore = Callable[[Connection], AsyncIterator[list[Event]]]
+
+
+class _Progress(NamedTuple):
+    """How far a store has read a topic, in Kafka's offsets by partition."""
+
+    topic_id: str
+    offsets: Mapping[int, int]
 
 
 class SentEvents:
@@ -60,6 +70,10 @@ class SentEvents:
         accounts = {account for account, _ in subjects}
 
         async def stored(connection: Connection) -> AsyncIterator[list[Event]]:
+            if await connection.fetchval(packs.SQL.packed_through) is not None:
+                async for some in in_slices(sorted(subjects), _SUBJECTS_AT_ONCE):
+                    packed = await packs.of_subjects(connection, dict.fromkeys(some, months[0]), months[-1])
+                    yield [rows.to_event(row) for row in packed]
             hashes = sorted({rows.subject_hash_of(*subject) for subject in subjects})
             for (bucket,) in await connection.fetch(rows.SQL.shelves):
                 if bucket > rows.SUBJECT_BUCKET and bucket in months:
@@ -77,37 +91,40 @@ class SentEvents:
         return self._read(topic, stored, is_wanted)
 
     async def _read(self, topic: str, stored: _FromStore, is_wanted: Callable[[Event], bool]) -> Batches:
-        service, positions = REPORTER_OF[topic], {}
+        service, progress = REPORTER_OF[topic], None
         if self._settings.find_postgres(service):
             try:
-                async with (
-                    Store(self._settings, service) as store,
-                    store.transaction("repeatable_read") as connection,
-                ):
-                    read_to = await stored_positions(connection)
-                    async for batch in stored(connection):
-                        yield [event for event in batch if event.topic == topic and is_wanted(event)]
-                positions = {number: offset for (name, number), offset in read_to.items() if name == topic}
+                async with Store(self._settings, service) as store:
+                    generation = (await known_topics(store)).get(topic, KnownTopic(topic))
+                    async with store.transaction("repeatable_read") as connection:
+                        positions = await stored_positions(connection)
+                        async for batch in stored(connection):
+                            yield [event for event in batch if event.topic == topic and is_wanted(event)]
+                offsets = {
+                    number: at - generation.base for (name, number), at in positions.items() if name == topic
+                }
+                progress = _Progress(generation.topic_id, offsets)
             except Exception as error:
                 # The topic holds the same events, unless Kafka has deleted some, which is checked below.
                 if not (is_outage(error) or isinstance(error, asyncpg.UndefinedTableError)):
                     raise
-        async for batch in self._unread(topic, positions):
+        async for batch in self._unread(topic, progress):
             yield [event for event in batch if is_wanted(event)]
 
-    async def _unread(self, topic: str, positions: Mapping[int, int]) -> Batches:
+    async def _unread(self, topic: str, progress: _Progress | None) -> Batches:
         async with Cluster(self._settings) as cluster:
-            if (await cluster.describe([topic]))[topic][0] in ABSENT:
+            state = (await cluster.metadata([topic])).topics[topic]
+            if state.error in ABSENT:
                 return
-            beginnings, ends = (
-                (await cluster.beginnings([topic]))[topic],
-                (await cluster.readable_ends([topic]))[topic],
-            )
-        if not positions and any(beginnings):
+            beginnings = (await cluster.beginnings([topic]))[topic]
+            ends = (await cluster.readable_ends([topic]))[topic]
+        if progress is None and any(beginnings):
             raise RefusedError(
                 f"Kafka has deleted old records of {self._settings.topic(topic)}, so what was sent before is known "
                 f"only to the store of {REPORTER_OF[topic]}, which cannot be read. Check FLEETBILL_POSTGRES."
             )
+        # A store that last read an earlier topic of this name has read nothing of this one.
+        positions = progress.offsets if progress and progress.topic_id in ("", state.id) else {}
         spans = {
             TopicPartition(self._settings.topic(topic), number): range(
                 max(positions.get(number, 0), first), end

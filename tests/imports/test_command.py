@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 
@@ -52,3 +53,18 @@ def test_memory_does_not_grow_with_the_file(saved):
         return int(subprocess.check_output([sys.executable, "-c", measure, sys.executable, *command]))
 
     assert peak_kb(120_000) - peak_kb(30_000) < 8_000
+
+
+def test_in_a_terminal_complete_asks_before_it_ends_more_than_half(fleetbill_command, saved):
+    earlier, later = saved("serial\nd1\nd2"), saved("serial\nd3")
+    options = "--previous", earlier, "--as-of", "2026-05-01", "--complete"
+    keyboard, terminal = os.openpty()
+    os.write(keyboard, b"y\n")
+    done = fleetbill_command("import", "devices", later, *PRINT, *options, stdin=terminal)
+    os.close(keyboard)
+    os.close(terminal)
+    assert "--complete would end 2 of 2 devices. Go on?" in done.stderr
+    assert "2 missing from the list and ended" in done.stderr
+    assert [json.loads(line)["type"] for line in done.stdout.splitlines()].count(
+        "fleetbill.device.removed"
+    ) == 2

@@ -57,7 +57,6 @@ def test_next_months_exports_bill_only_what_changed_whether_or_not_the_services_
     assert installation.json("import", *daily, *may[:2])["replaced"] == 1
     services = installation.start("devices", "plans", "sims", "users", "consumption", "rating", "invoicing")
     installation.catch_up()
-    assert installation.json("import", *daily, *may[:2])["events"] == 0
     assert installation.json("import", *devices, *may)["ended"] == 1
     assert installation.json("import", *sims, *may)["events"] == 0
     assert installation.json("import", *users, *may)["events_by_type"] == {"fleetbill.user.updated": 1}
@@ -78,6 +77,9 @@ def test_next_months_exports_bill_only_what_changed_whether_or_not_the_services_
         ("user", "premium", "2026-05"): 20,
     }
     assert installation.messages("dead-letters") == []
+
+    assert installation.json("pack", "--after-months", "0")["services"]["sims"]["packed"]
+    assert installation.json("import", *daily, *may[:2])["events"] == 0
 
     # With the services stopped, what they have yet to read is known from the topic.
     services.terminate()

@@ -131,6 +131,13 @@ def test_a_corrected_list_of_the_same_date_wins(run):
     assert device_days(*outcomes) == ["60", "62", "60"]
 
 
+def test_a_wrong_activation_that_was_voided_is_imported_again_at_its_own_date(run):
+    sent, export = Sent(), "iccid,plan,activated\ns1,{},2026-04-01".format
+    sent.send([void(run("sims", export("iot-100"), sent).events[0])])
+    corrected, again = run("sims", export("iot-10"), sent), run("sims", export("iot-10"), sent)
+    assert (corrected.facts, again.events) == ([("s1", "sim.activated", "2026-04-01T00:00:00Z")], [])
+
+
 def test_a_list_does_not_undo_what_it_cannot_know(run):
     sent, enrolled = Sent(), event("device.enrolled", "2026-04-01", "d3")
     sent.send([event("device.enrolled", "2026-04-01", name) for name in ("d1", "d2")])

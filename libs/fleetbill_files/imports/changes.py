@@ -1,7 +1,7 @@
 """The events that bring what is known of one device, SIM or user into line with its rows in a list."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Final
 
 from fleetbill_contracts.events import CloudEvent, Event
@@ -27,21 +27,11 @@ class Changes:
         self, row: SubjectRow, known: Sequence[KnownEvent], may_have_ended: bool
     ) -> list[CloudEvent]:
         """The row's dated events that are new, and then what it takes to reach the state that it shows."""
-        stated = [(step, step.event(row.account, row.subject)) for step in row.steps]
         history = [event for event, voided_by in known if voided_by is None]
-        sent_ids, sent_facts = (
-            {event.id for event, _ in known},
-            {(event.type, event.time) for event in history},
-        )
-        new = [
-            event
-            for step, event in stated
-            if not (history and step.moment.assumed)
-            and event["id"] not in sent_ids
-            and (step.kind, step.moment.at * SECOND) not in sent_facts
-        ]
-        self._summary.known += len(stated) - len(new)
-        own = self._until_horizon([as_event(event) for _, event in stated])
+        sent_ids = {event.id for event, _ in known}
+        new = [event for event in _unsent(row, known, history) if event["id"] not in sent_ids]
+        self._summary.known += len(row.steps) - len(new)
+        own = self._until_horizon([as_event(step.event(row.account, row.subject)) for step in row.steps])
         if not own or self._is_overtaken(history, own):
             return new
         so_far = self._until_horizon([*history, *map(as_event, new)])
@@ -53,9 +43,8 @@ class Changes:
         return new + [event for event in self._events(row, kinds, at, so_far) if event["id"] not in sent_ids]
 
     def is_live(self, history: Sequence[Event]) -> bool:
-        return self._lifecycle.fold(self._until_horizon(history))[0] in LIVE and not self._is_overtaken(
-            history, ()
-        )
+        state, _ = self._lifecycle.fold(self._until_horizon(history))
+        return state in LIVE and not self._is_overtaken(history, ())
 
     def of_missing(
         self, account: str, subject: str, history: Sequence[Event], at: Moment
@@ -88,12 +77,11 @@ class Changes:
             return kinds
         if may_have_ended:
             kinds += [kind for kind in lifecycle.changes.get((ENDED, listed), ()) if kind not in kinds]
-        differing = {name for name, value in row.details.items() if details.get(name, "").strip() != value}
-        if differing == {"email"} and details.get("email", "").strip().casefold() == row.details["email"]:
-            differing = set()
+        differing = _differing(row.details, details)
+        enters_with_details = bool(lifecycle.entries) and state not in LIVE
         if differing == {"email"} and self._as_of is None and not kinds:
             self._summary.warn("the email address is new. It is taken only with --as-of.", row.number)
-        elif row.details and (differing or may_have_ended) and not (lifecycle.entries and state not in LIVE):
+        elif row.details and (differing or may_have_ended) and not enters_with_details:
             # A provisioned SIM moves at once, and an active one only next month.
             kinds.insert(0 if state == PROVISIONED else len(kinds), lifecycle.update)
         return kinds
@@ -119,14 +107,30 @@ class Changes:
             if event.time == at * SECOND and event.sequence.isdecimal()
         ]
         entry = next((step.data for step in row.steps if step.kind in self._lifecycle.entries), row.details)
-        steps = []
+        data = {self._lifecycle.update: row.details, **dict.fromkeys(self._lifecycle.entries, entry)}
+        events = []
         for sequence, kind in enumerate(kinds, max([_FIRST_SEQUENCE - 1, *taken]) + 1):
-            data = (
-                entry
-                if kind in self._lifecycle.entries
-                else row.details
-                if kind == self._lifecycle.update
-                else {}
-            )
-            steps.append(Step(kind, Moment(at), data, str(sequence), tuple(data.values())))
-        return [step.event(row.account, row.subject) for step in steps]
+            details = data.get(kind, {})
+            step = Step(kind, Moment(at), details, str(sequence), tuple(details.values()))
+            events.append(step.event(row.account, row.subject))
+        return events
+
+
+def _unsent(row: SubjectRow, known: Sequence[KnownEvent], history: Sequence[Event]) -> Iterator[CloudEvent]:
+    """The row's steps that the history lacks. Those dated by --as-of count only for a subject with no history."""
+    facts = {(event.type, event.time) for event in history}
+    voided = {event.id: event.data for event, voided_by in known if voided_by}
+    for step in row.steps:
+        if not (history and step.moment.assumed) and (step.kind, step.moment.at * SECOND) not in facts:
+            event = step.event(row.account, row.subject)
+            if voided.get(event["id"], step.data) != step.data:
+                # It was voided, and now has other details. A voided id can never count again.
+                event = step._replace(distinction=("corrected", *step.data.values())).event(
+                    row.account, row.subject
+                )
+            yield event
+
+
+def _differing(listed: Mapping[str, str], known: Mapping[str, str]) -> set[str]:
+    known = {**known, "email": known.get("email", "").strip().casefold()}
+    return {name for name, value in listed.items() if known.get(name) != value}

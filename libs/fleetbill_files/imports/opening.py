@@ -18,6 +18,7 @@ from fleetbill_files.imports.options import Options
 from fleetbill_files.imports.rows import Reader
 from fleetbill_files.imports.summary import Summary, counted
 from fleetbill_files.imports.vendors import with_vendors
+from fleetbill_files.imports.volume_columns import volume_columns
 from fleetbill_files.spool import Spool, spooled
 from fleetbill_files.tables.formats import open_table
 from fleetbill_files.tables.table import Line
@@ -83,9 +84,7 @@ def surveyed(
                 f"{place}: no column names the account. Pass --account, or --map account=COLUMN."
             )
         if kind is Kind.TRAFFIC:
-            indexes = traffic.volume_columns(
-                indexes, table.header, options.columns, place, lookahead.has_values
-            )
+            indexes = volume_columns(indexes, table.header, options.columns, place, lookahead.has_values)
         summary = Summary(place, kind, table.format, table.line_word)
         for note in table.notes:
             summary.warn(note)

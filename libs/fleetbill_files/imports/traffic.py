@@ -1,14 +1,13 @@
 """A carrier's usage records or RADIUS accounting: which SIM moved how many bytes, and when."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable
 from typing import Final
 
-from fleetbill_core.errors import RefusedError
 from fleetbill_files.imports import record_kinds, whereabouts
 from fleetbill_files.imports.consumption import Counted
 from fleetbill_files.imports.errors import AmbiguousError, BadValueError, shown
 from fleetbill_files.imports.fields import Field, Layout
-from fleetbill_files.imports.header_names import Holds, key_of, unit_in, words_of
+from fleetbill_files.imports.header_names import Holds
 from fleetbill_files.imports.identifiers import read_iccid
 from fleetbill_files.imports.record_kinds import OTHER, SMS, START, UNSTATED
 from fleetbill_files.imports.records import (
@@ -22,6 +21,7 @@ from fleetbill_files.imports.records import (
 )
 from fleetbill_files.imports.rows import Reader, required
 from fleetbill_files.imports.sims import SIM_NAMES, sim_id
+from fleetbill_files.imports.volume_columns import BYTES, DOWN, UP
 from fleetbill_files.imports.volumes import MAX_BYTES
 from fleetbill_files.tables.table import Merged
 
@@ -31,39 +31,10 @@ NOT_DATA: Final = "not data"
 """In place of a record's details: the record is no traffic, but may once have been imported as that."""
 
 _GIGAWORD_BYTES: Final = 2**32
-_OPPOSITES: Final = (
-    *(
-        ("up", "down"),
-        ("upload", "download"),
-        ("uplink", "downlink"),
-        ("ul", "dl"),
-        ("tx", "rx"),
-        ("in", "out"),
-    ),
-    *(("input", "output"), ("sent", "received"), ("sent", "recv"), ("mo", "mt"), ("gesendet", "empfangen")),
-    *(("ingress", "egress"), ("incoming", "outgoing"), ("inbound", "outbound"), ("upstream", "downstream")),
-)
 _PLACES: Final = frozenset(field.name for field in whereabouts.FIELDS)
 _KINDS: Final = frozenset({"unit", *(field.name for field in record_kinds.FIELDS)})
 
 
-def _direction(name: str, words: str) -> Field:
-    nouns = ("", "data", "volume", "traffic", "usage", "total", "data volume", "data usage")
-    names = (f"{noun} {word}, {word} {noun}" for word in words.split(",") for noun in nouns)
-    return Field(name, Holds.VOLUME, ", ".join(names))
-
-
-_UP: Final = _direction("up", "up, upload, uploaded, uplink, ul, sent, tx, out, acct input, input, upstream")
-_DOWN: Final = _direction(
-    "down", "down, download, downloaded, downlink, dl, received, rx, in, acct output, output, downstream"
-)
-_BYTES: Final = Field(
-    "bytes",
-    Holds.VOLUME,
-    "total, total volume, total data, total usage, total traffic, bytes, volume, data volume, "
-    "data usage, usage, data used, used, data, traffic, volumen, datenvolumen, quantity, cumulative, "
-    "running total",
-)
 _SESSION_NAMES: Final = "acct unique session id, acct unique id, acct session id, session id, session"
 
 
@@ -72,9 +43,9 @@ def layout(cumulative: bool) -> Layout:
         Field("sim", Holds.ID, f"{SIM_NAMES}, user name", several=True),
         DATE,
         TIMEZONE,
-        _UP,
-        _DOWN,
-        _BYTES,
+        UP,
+        DOWN,
+        BYTES,
         Field("up_gigawords", Holds.ID, "acct input gigawords, input gigawords"),
         Field("down_gigawords", Holds.ID, "acct output gigawords, output gigawords"),
         Field("unit", Holds.NAME, "unit, units, uom, unit of measure, einheit, quantity unit, volume unit"),
@@ -86,54 +57,6 @@ def layout(cumulative: bool) -> Layout:
     )
     needed = (("sim",), ("time", "date"), ("bytes", "up", "down"))
     return Layout(fields, needed, ("usage", "usage_records", "sessions", "cdrs"))
-
-
-def volume_columns(
-    indexes: Mapping[str, int],
-    header: Sequence[str],
-    mapped: Collection[str],
-    place: str,
-    has_values: Callable[[Field, int], bool] = lambda *_: True,
-) -> dict[str, int]:
-    """Keeps either the total or both directions, so that no byte counts twice and none is missed."""
-    directions = [name for name in ("up", "down") if name in indexes]
-    if "bytes" in indexes and ("bytes" in mapped or not directions):
-        total = True
-        if not any(name in mapped for name in ("up", "down")):
-            _refuse_one_direction(header[indexes["bytes"]], header, place)
-    elif len(directions) == 1:
-        missing = "down" if directions == ["up"] else "up"
-        raise RefusedError(
-            f"{place}: {shown(header[indexes[directions[0]]])} counts one direction, and no column is "
-            f"recognised as the other. Pass --map {missing}=COLUMN, or --map bytes=COLUMN for a column that "
-            "has the sum of both."
-        )
-    elif "bytes" in indexes and not any(name in mapped for name in directions):
-        has_directions = has_values(_UP, indexes["up"]) or has_values(_DOWN, indexes["down"])
-        has_total = has_values(_BYTES, indexes["bytes"])
-        total = has_total and (bool(unit_in(header[indexes["bytes"]])) or not has_directions)
-    else:
-        total = False
-    unread = ("up", "down", "up_gigawords", "down_gigawords") if total else ("bytes",)
-    return {name: index for name, index in indexes.items() if name not in unread}
-
-
-def _refuse_one_direction(column: str, header: Sequence[str], place: str) -> None:
-    words = words_of(column)
-    opposites = {
-        "".join(other if word == own else word for word in words)
-        for pair in _OPPOSITES
-        for own, other in (pair, reversed(pair))
-        if own in words
-    }
-    other_field = _DOWN if _UP.rank(column) else _UP if _DOWN.rank(column) else None
-    for name in header:
-        if name != column and (key_of(name) in opposites or (other_field and other_field.rank(name))):
-            raise RefusedError(
-                f"{place}: {shown(column)} counts one direction, and {shown(name)} the other. "
-                f"Pass --map 'up={column}' --map 'down={name}' to add the two. "
-                "To bill one direction alone, pass --map up= --map down= beside --map bytes."
-            )
 
 
 def traffic_record(row: Reader, on_sms: Callable[[Counted], None] = lambda _: None) -> Record | None:

@@ -28,7 +28,7 @@ _WITH_MARK: Final = {
     for mark, group in (".,", ",.")
 }
 _MARK_NAMES: Final = {",": "decimal comma", ".": "decimal point"}
-_SIMPLE: Final = {
+_SIMPLE: Final[dict[str | None, re.Pattern[str]]] = {
     None: re.compile("[0-9]{1,19}"),
     **{mark: re.compile(f"[0-9]{{1,19}}(?:[{mark}][0-9]{{1,12}})?") for mark in _MARK_NAMES},
 }
