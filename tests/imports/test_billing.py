@@ -12,7 +12,7 @@ from tests.imports.billed import EXAMPLES, quantities
 
 
 def test_the_examples_go_from_spreadsheets_to_an_invoice_and_count_once(fleetbill_command):
-    kinds = "devices", "sims", "users", "traffic"
+    kinds = "devices", "sims", "users", "traffic", "consumption"
     printed = "".join(
         fleetbill_command("import", kind, f"{kind}.csv", "--account", "acme", "--print", cwd=EXAMPLES).stdout
         for kind in kinds
@@ -20,8 +20,8 @@ def test_the_examples_go_from_spreadsheets_to_an_invoice_and_count_once(fleetbil
     arguments = "simulate", "catalog.toml", "account.jsonl", "-", "--through", "2026-04", "--json"
     done = fleetbill_command(*arguments, input=printed * 2, cwd=EXAMPLES)
     (invoice,) = json.loads(done.stdout)
-    # 65 device-days, 1.5 SIM-months and one in advance, 5 MB over, and a user of each type.
-    assert (invoice["total"], done.stderr) == ("46.00", "")
+    # 65 device-days, 1.5 SIM-months and one in advance, 5 MB over, a user of each type, and 40 SMS.
+    assert (invoice["total"], done.stderr) == ("48.00", "")
 
 
 def test_a_removal_that_a_later_export_fills_in_ends_the_device(run):

@@ -21,7 +21,9 @@ def xls_book(raw: BinaryIO) -> Book:
     import xlrd
 
     raw.seek(0)
-    book = xlrd.open_workbook(file_contents=raw.read(), formatting_info=True, logfile=io.StringIO())
+    book = xlrd.open_workbook(
+        file_contents=raw.read(), formatting_info=True, ignore_workbook_corruption=True, logfile=io.StringIO()
+    )
     from_1904 = book.datemode == 1
 
     def text(cell: Any) -> str:
