@@ -44,7 +44,9 @@ class Directory:
     async def _read_to(self, ends: dict[int, int]) -> None:
         settings = self._replica.settings
         consumer = AIOKafkaConsumer(
-            **client_options(settings), auto_offset_reset="earliest", fetch_max_wait_ms=20
+            **client_options(settings, self._replica.cluster.brokers.answering),
+            auto_offset_reset="earliest",
+            fetch_max_wait_ms=20,
         )
         try:
             await consumer.start()
