@@ -57,9 +57,9 @@ def _amounts(invoices: Iterable[Invoice], item: str) -> dict[LineKey, Fraction]:
     }
 
 
-async def _drain(rig: Rig, records: int) -> Figures:
+async def _drain(rig: Rig, records: int, *optional: str) -> Figures:
     await rig.checkpoint()
-    rig.start()
+    rig.start([*REQUIRED, *optional])
     seconds = await rig.close(MONTH)
     return {"per_s": round(records / seconds), "cpu_s": rig.cpu_s(), "peak_mb": rig.peak_mb()}
 
@@ -118,7 +118,7 @@ async def consumption(new_rig: NewRig, scale: float) -> Figures:
         await rig.publish([_catalog(consumption={"metrics": metrics})])
         await rig.publish(fleets.configured(f"a{number}") for number in range(ACCOUNTS))
         await rig.publish(recorded())
-        figures = await _drain(rig, records)
+        figures = await _drain(rig, records, "consumption")
         wanted: Counter[LineKey] = Counter()
         for (line, _), quantity in by_subject.items():
             wanted[line] += quantity
