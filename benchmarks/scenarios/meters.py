@@ -14,10 +14,9 @@ import psutil
 from benchmarks import fleets
 from benchmarks.fleets import MB, MONTH
 from benchmarks.measures import Figures, NewRig, Target, expect
-from benchmarks.rig import Rig
+from benchmarks.rig import REQUIRED_SERVICES, Rig
 from benchmarks.scenarios.pipeline import ACCOUNTS, SIMS
 from fleetbill_contracts.invoices import Invoice
-from fleetbill_contracts.services import BILLING_SERVICES, OPTIONAL_SERVICES
 from fleetbill_core.calendar import DAY, SECOND, Instant, days_in, month_text, start_of
 from fleetbill_runtime.kafka.sending import Outgoing
 from fleetbill_runtime.postgres.store import Store
@@ -25,7 +24,6 @@ from fleetbill_runtime.postgres.store import Store
 COUNTRIES: Final = ["".join(letters) for letters in product(ascii_uppercase[:10], repeat=2)]
 ZONE_OF: Final = {country: f"zone{number % 5}" for number, country in enumerate(COUNTRIES)}
 SAMPLES: Final = 5
-REQUIRED: Final = [name for name in BILLING_SERVICES if name not in OPTIONAL_SERVICES]
 
 LineKey = tuple[str, str, str | None]  # account, SKU and variant
 
@@ -59,7 +57,7 @@ def _amounts(invoices: Iterable[Invoice], item: str) -> dict[LineKey, Fraction]:
 
 async def _drain(rig: Rig, records: int, *optional: str) -> Figures:
     await rig.checkpoint()
-    rig.start([*REQUIRED, *optional])
+    rig.start([*REQUIRED_SERVICES, *optional])
     seconds = await rig.close(MONTH)
     return {"per_s": round(records / seconds), "cpu_s": rig.cpu_s(), "peak_mb": rig.peak_mb()}
 
@@ -128,7 +126,7 @@ async def consumption(new_rig: NewRig, scale: float) -> Figures:
 
 async def _cost_of(rig: Rig, meter: str, sample: Callable[[int], Iterable[Outgoing]]) -> Figures:
     """Catches up with what is published, and then times each sample until it has reached invoicing."""
-    rig.start(REQUIRED)
+    rig.start(REQUIRED_SERVICES)
     await rig.close(MONTH, issue=False)
     process, seconds = psutil.Process(dict(rig.processes)[meter].pid), []
     before = process.cpu_times()
