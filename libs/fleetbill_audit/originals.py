@@ -15,7 +15,15 @@ from fleetbill_contracts.topics import INPUTS, REPORTER_OF
 from fleetbill_core.calendar import END_OF_TIME, instant_text
 from fleetbill_runtime.event_store.pack_format import DamagedPackError
 from fleetbill_runtime.event_store.reading import all_rows, find_rows, put_back
-from fleetbill_runtime.event_store.rows import Row, StoredRow, is_intact, same_event, to_event, to_row
+from fleetbill_runtime.event_store.rows import (
+    Row,
+    StoredRow,
+    is_from_first_release,
+    is_intact,
+    same_event,
+    to_event,
+    to_row,
+)
 from fleetbill_runtime.ingest.generations import base_of, kafka_offset
 from fleetbill_runtime.ingest.positions import stored_positions
 from fleetbill_runtime.kafka.batches import Partition
@@ -73,6 +81,8 @@ def _changes(stored: StoredRow, original: Original) -> str | None:
         return "fails its checksum" if is_intact(stored) is False else None
     has, had = _fields(event), _fields(original.event)
     names = [name for name in had | has if has.get(name) != had.get(name)]
+    if is_from_first_release(stored):
+        names = [name for name in names if name in has] or names  # It did not store every field.
     changes = (f"{name} is {has.get(name)!r:.80}, but Kafka has {had.get(name)!r:.80}" for name in names[:3])
     return f"was altered: {'; '.join(changes)}"
 
