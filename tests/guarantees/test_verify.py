@@ -188,7 +188,7 @@ def test_neither_traffic_nor_rebuilds_under_it_raise_a_false_alarm_or_change_a_b
         rebuilds = [pool.submit(rebuild, books, name) for name in BILLING_SERVICES]
         while len(sent) < len(rest) or not rebuilds[-1].done():
             assert differences(books) == []
-    assert [one.result() for one in rebuilds] == [None] * 6
+    assert [one.result() for one in rebuilds] == [None] * len(BILLING_SERVICES)
     books.close(MAY)
     invoices = [one for one in books.invoices if one.account != "acme"]
     assert list(checks.sums_as_simulated(invoices, events, MAY)) == []
