@@ -7,6 +7,7 @@ from fractions import Fraction
 
 from tests.portal.client import Portal, read, refusal
 from tests.portal.world import FIRST, ODD, SCRIPT, SECOND
+from tests.support.events import configured
 from tests.support.installation import COMMAND, eventually
 
 
@@ -76,5 +77,10 @@ def test_with_a_service_token_no_key_is_announced(unstarted):
     invoicing = unstarted.start("invoicing", env=shared)
     url = unstarted.start("portal", env={**shared, "FLEETBILL_INVOICING_URL": invoicing.url}).url
     with Portal(unstarted, url) as portal:
-        assert read(portal.client(), "/v1/invoices") == []
+        client = portal.client()
+        assert read(client, "/v1/invoices") == []
+        # An optional meter that does not run, and has no records, has empty lists.
+        unstarted.publish([configured()])
+        eventually(lambda: client.get("/v1/accounts/acme").status_code == 200)
+        assert read(client, "/v1/accounts/acme/consumption") == []
     assert [one["data"]["key"] for one in eventually(lambda: unstarted.messages("directory"))] == [None]

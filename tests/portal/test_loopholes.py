@@ -5,6 +5,7 @@ from the service that was delivered. Each must also find a bill below its floor 
 """
 
 from fractions import Fraction
+from functools import cache
 
 import pytest
 
@@ -254,6 +255,7 @@ SEARCHES = {
 }
 
 
+@cache
 def faults(name, seed, careless=False):
     steps, judge = SEARCHES[name]
     customer = play(Customer(setup(), careless), steps, seed, count=50)
@@ -272,7 +274,7 @@ def test_the_searches_take_every_action_that_is_open_to_an_account():
     taken = {
         kind
         for name in ("users", "states", "devices")
-        for seed in range(4)
+        for seed in range(8)
         for kind in faults(name, seed)[0].taken
     }
     assert taken == {action.event for action in ACTIONS.values() if not action.operators_only}

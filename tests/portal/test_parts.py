@@ -72,6 +72,7 @@ def contract_kinds():
     plan = {"name": "p", "access_fee": "2", "roaming": {"world": "0.9"}}
     yield catalog(
         name="contracts",
+        plans={"skus": [{"name": "lite", "price": "5"}]},
         sims={"rate_plans": [plan], "zones": [{"name": "world", "countries": ["US"]}]},
         consumption={"metrics": [{"name": "sms", "price": "0.05", "variants": {"premium": "0.4"}}]},
     )
@@ -80,6 +81,7 @@ def contract_kinds():
     yield event("discount.granted", "2026-03-01", "d", account="payer", percent="10", **{"from": "2026-03"})
     for account, payer in (("paid", "payer"), ("later", None)):
         yield configure(account=account, billed_to=payer)
+        yield event("credits.added", "2026-03-02", account=account, plan="lite", quantity=2, amount="8")
         yield event("sim.activated", "2026-03-02", "s", account=account, rate_plan="p")
         yield event("sim.traffic", "2026-03-04", "s", account=account, bytes=5_000_000, country="US")
         yield event(
