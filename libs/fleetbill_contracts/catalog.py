@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import AfterValidator, Field, create_model
 
-from fleetbill_contracts.fields import Name, Period, StrictModel, Text, Unsigned
+from fleetbill_contracts.fields import Endpoint, Name, PaymentDays, Period, StrictModel, Text, Unsigned
 from fleetbill_contracts.meters import METERS
 from fleetbill_core.money import minor_digits
 
@@ -28,7 +28,9 @@ class Seller(StrictModel):
     registration_id: Name | None = None
     email: Name | None = None
     phone: Name | None = None
-    payment_days: Annotated[int, Field(strict=True, ge=0, le=3650)] = 30
+    payment_days: PaymentDays = 30
+    contact: Name | None = None
+    endpoint: Endpoint | None = None
     iban: Name | None = None
     bic: Name | None = None
     note: Annotated[Text, Field(max_length=2000)] | None = None

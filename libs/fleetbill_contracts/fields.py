@@ -74,6 +74,14 @@ def _above_zero(text: str) -> str:
     return text
 
 
+def _endpoint(text: str) -> str:
+    if not re.fullmatch(r"([0-9]{4}|[A-Z]{2}):\S+", text):
+        raise ValueError(
+            f"{text[:40]!r} is not a Peppol id; write it as scheme and number, such as 0208:0123456749"
+        )
+    return text
+
+
 def _month(text: str) -> str:
     parse_month(text)
     return text
@@ -86,6 +94,8 @@ def _bytes(number: int) -> int:
 
 
 Name = Annotated[str, StringConstraints(strict=True, min_length=1, max_length=MAX_NAME)]
+Endpoint = Annotated[Name, AfterValidator(_endpoint)]
+PaymentDays = Annotated[int, Field(strict=True, ge=0, le=3650)]
 Text = Annotated[str, StringConstraints(strict=True)]
 Signed = Annotated[str, BeforeValidator(_decimal), WithJsonSchema({"type": ["string", "number"]})]
 Unsigned = Annotated[Signed, AfterValidator(_not_negative)]

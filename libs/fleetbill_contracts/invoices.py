@@ -1,13 +1,13 @@
 """The invoice. Money and quantities are decimal text."""
 
-from typing import Final
+from typing import Final, Literal
 
 from pydantic import Field
 
 from fleetbill_contracts.catalog import Address, Seller
 from fleetbill_contracts.fields import Name, Period
 from fleetbill_contracts.sections import SECTION_OF_ITEM, SECTIONS
-from fleetbill_contracts.settings import TaxExemption
+from fleetbill_contracts.settings import EinvoiceProfile, TaxExemption
 from fleetbill_contracts.specs import Section
 from fleetbill_contracts.usage import Charge, Published
 
@@ -20,6 +20,10 @@ class Buyer(Published):
     address: Address | None = None
     tax_id: str | None = None
     email: str | None = None
+    buyer_reference: str | None = None
+    order_reference: str | None = None
+    endpoint: str | None = None
+    einvoice: EinvoiceProfile | None = None
 
 
 class Figures(Published):
@@ -61,6 +65,11 @@ class Tax(Published):
 
 class Invoice(Published):
     number: str | None = Field(description="Null on a preview.")
+    kind: Literal["invoice", "credit_note", "replacement"] = "invoice"
+    cancels: str | None = Field(
+        default=None, description="On a credit note or a replacement, the cancelled invoice."
+    )
+    reason: str | None = Field(default=None, description="Why that invoice was cancelled.")
     account: Name
     period: Period
     currency: str

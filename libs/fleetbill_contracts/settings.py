@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING, Any, Final, Literal, Self
 from pydantic import Field, create_model, model_validator
 
 from fleetbill_contracts.catalog import Address
-from fleetbill_contracts.fields import Name, Period, StrictModel, Text, Unsigned, Whole
+from fleetbill_contracts.fields import Endpoint, Name, PaymentDays, Period, StrictModel, Text, Unsigned, Whole
 from fleetbill_contracts.meters import METERS
 
 Payment = Literal["prepay", "prepay_auto", "postpay"]
+EinvoiceProfile = Literal["en16931", "peppol", "xrechnung"]
 TaxExemption = Literal["reverse_charge", "export", "exempt", "outside_scope"]
 
 
@@ -54,6 +55,11 @@ class AccountSettings(StrictModel):
     address: Address | None = None
     tax_id: Text | None = None
     email: Text | None = None
+    payment_days: PaymentDays | None = None
+    buyer_reference: Name | None = None
+    order_reference: Name | None = None
+    endpoint: Endpoint | None = None
+    einvoice: EinvoiceProfile | None = None
 
     @model_validator(mode="after")
     def _exempt_means_untaxed(self) -> Self:
