@@ -1,11 +1,13 @@
 """Every event type that upstream systems send: the few that belong to no section, and all the sections'."""
 
-from typing import Any, Final, NotRequired
+from typing import Annotated, Any, Final, NotRequired
 
+from pydantic import Field
 from typing_extensions import TypedDict
 
+from fleetbill_contracts import payments
 from fleetbill_contracts.catalog import Catalog
-from fleetbill_contracts.fields import Name, Period, Signed
+from fleetbill_contracts.fields import Name, Period, Signed, Text
 from fleetbill_contracts.own_lines import CREDIT_REFUNDED
 from fleetbill_contracts.sections import SECTIONS
 from fleetbill_contracts.settings import AccountSettings
@@ -18,6 +20,11 @@ class Approval(OfAccount):
     late_total: Signed
 
 
+class ReissueRequest(OfAccount):
+    invoice: Name
+    reason: Annotated[Text, Field(min_length=1)]
+
+
 class Void(TypedDict):
     account: NotRequired[Name]
     type: Name
@@ -25,12 +32,16 @@ class Void(TypedDict):
     id: Name
 
 
+REISSUE_REQUESTED: Final = EventType("invoice.reissue_requested", ACCOUNTS, WithoutSubject[ReissueRequest])
+
 _DECLARED: Final = (
     EventType("catalog.published", ACCOUNTS, WithSubject[Catalog]),
     EventType("account.configured", ACCOUNTS, WithoutSubject[AccountSettings]),
     *(event for section in SECTIONS.values() for event in section.events),
     EventType("invoice.approved", ACCOUNTS, WithoutSubject[Approval]),
     CREDIT_REFUNDED,
+    REISSUE_REQUESTED,
+    *payments.EVENTS,
 )
 
 # Several sections add types to the accounts topic, and the contract fixes the order of these.

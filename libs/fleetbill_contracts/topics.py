@@ -2,7 +2,7 @@
 
 from typing import Final
 
-from fleetbill_contracts import specs
+from fleetbill_contracts import payments, specs
 from fleetbill_contracts.meters import METERS as _METERS
 from fleetbill_contracts.meters import devices, sims, users
 from fleetbill_contracts.payloads import EVENT_TYPES
@@ -14,6 +14,7 @@ DEVICES: Final = devices.TOPIC
 SIMS: Final = sims.TOPIC
 SIM_TRAFFIC: Final = sims.TRAFFIC_TOPIC
 USERS: Final = users.TOPIC
+PAYMENTS: Final = payments.TOPIC
 USAGE: Final = "usage"
 CHARGES: Final = "charges"
 INVOICES: Final = "invoices"
@@ -23,8 +24,9 @@ CLOSES: Final = "closes"
 DIRECTORY: Final = "directory"
 
 DESCRIPTIONS: Final = {
-    ACCOUNTS: "Catalogs, account settings, credits, licences, adjustments and approvals.",
+    ACCOUNTS: "Catalogs, account settings, credits, licences, adjustments, approvals and requests to reissue.",
     **{topic: about for meter in _METERS.values() for topic, about in meter.own_topics.items()},
+    PAYMENTS: "Payments, refunds and write-offs. They never change an invoice.",
     USAGE: "One meter's whole usage for an account and month. The highest revision wins.",
     CHARGES: "Usage, priced. The highest revision wins.",
     INVOICES: "Issued invoices. The first lines of a large one come before it, as parts.",
@@ -35,10 +37,12 @@ DESCRIPTIONS: Final = {
 }
 
 ALL: Final = tuple(DESCRIPTIONS)
+# What bills are made from. Their ends are the cut of a close.
 INPUTS: Final = (ACCOUNTS, *(topic for meter in _METERS.values() for topic in meter.own_topics))
+UPSTREAM: Final = (*INPUTS, PAYMENTS)  # every topic on which other systems send events
 # An installation may lack these, or the right to create them.
 OPTIONAL: Final = frozenset(
-    topic for meter in _METERS.values() if meter.optional for topic in meter.own_topics
+    (PAYMENTS, *(topic for meter in _METERS.values() if meter.optional for topic in meter.own_topics))
 )
 
 CATALOG: Final = "catalog.published"
