@@ -1,4 +1,4 @@
-"""What accounts owe and have paid. The service also answers FITS, IGNORED, STATE and DEAD_LETTERS."""
+"""What accounts owe and have paid. The service also answers EVENTS, FITS, IGNORED, STATE and DEAD_LETTERS."""
 
 from datetime import date
 from typing import Annotated, Final, Literal
@@ -27,7 +27,11 @@ class AsOf(Question):
     )
 
 
-class ReceivablesSearch(Paging, AsOf):
+class DayPaging(Paging, AsOf):
+    pass
+
+
+class ReceivablesSearch(DayPaging):
     account: Words = ""
 
 
@@ -72,6 +76,16 @@ class AccountBalance(Published):
     ageing: Ageing
 
 
+class CurrencyTotal(Published):
+    """The sum over all accounts that have one currency."""
+
+    currency: str | None
+    open: str
+    overdue: str
+    unallocated: str
+    ageing: Ageing
+
+
 class StatementLine(Published):
     time: str
     kind: Literal["invoice", "credit_note", "replacement"] | EntryKind
@@ -87,8 +101,9 @@ class StatementLine(Published):
 
 class Statement(AccountBalance):
     as_of: str
-    balance: str = Field(description="`open` less `unallocated`, and the balance after the last line.")
-    lines: list[StatementLine] = Field(description="Oldest first.")
+    balance: str = Field(description="`open` less `unallocated`, and the balance after the newest line.")
+    lines: list[StatementLine] = Field(description="One page, newest first.")
+    next: str | None = None
     invoices: list[InvoiceBalance] = Field(description="Oldest first.")
 
 
@@ -108,6 +123,7 @@ class MoneyEntry(Published):
 
 
 AGEING: Final = View("ageing", ReceivablesSearch, Page[AccountBalance], "receivables")
-STATEMENT: Final = View("statement", AsOf, Statement, "receivables")  # of the account that is asked about
+AGEING_TOTALS: Final = View("ageing_totals", AsOf, Page[CurrencyTotal], "receivables")
+STATEMENT: Final = View("statement", DayPaging, Statement, "receivables")
 INVOICE_BALANCES: Final = View("invoice_balances", InvoiceNumbers, Page[InvoiceBalance], "receivables")
 ENTRIES: Final = View("entries", ReceivablesSearch, Page[MoneyEntry], "receivables")
