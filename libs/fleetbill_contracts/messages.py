@@ -15,7 +15,12 @@ from fleetbill_core.calendar import Instant, instant_text
 Offsets: TypeAlias = dict[str, list[Annotated[int, Field(ge=0, lt=2**63)]]]
 
 NoticeKind = Literal[
-    "device_deactivated", "plan_change_refused", "credit_purchased", "sim_activated", "data_threshold"
+    "device_deactivated",
+    "plan_change_refused",
+    "credit_purchased",
+    "sim_activated",
+    "data_threshold",
+    "invoice_overdue",
 ]
 
 
@@ -27,7 +32,7 @@ class Notice(Published):
     subject: Name
     at: str
     kind: NoticeKind
-    plan: str = Field(description="The device plan or rate plan.")
+    plan: str = Field(description="The device plan or rate plan. Empty on invoice_overdue.")
     quantity: int = Field(
         default=1,
         ge=1,

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from fleetbill_contracts.events import Event
-from fleetbill_contracts.topics import ACCOUNTS, VOID
+from fleetbill_contracts.topics import ACCOUNTS, INPUTS, VOID
 from fleetbill_metering.account_config import AccountConfig, link_families
 from fleetbill_metering.catalogs import Catalogs
 
@@ -46,7 +46,10 @@ def configs_of_all(
 ) -> dict[str, AccountConfig]:
     events = standing.get(ACCOUNTS, {})
     catalogs = Catalogs(events.get("", []))
-    accounts = sorted({account for topic in standing.values() for account in topic}.union(also) - {""})
+    named = {
+        account for topic in INPUTS for account in standing.get(topic, ())
+    }  # A payment makes no account.
+    accounts = sorted(named.union(also) - {""})
     everyone = {account: AccountConfig(account, events.get(account, []), catalogs) for account in accounts}
     link_families(everyone)
     return everyone

@@ -27,7 +27,8 @@ _ACCESS: Final = {
     },
     "rating": Access(writes=(topics.CHARGES,)),
     "invoicing": Access(writes=(topics.INVOICES,), watches=topics.INPUTS),  # Their ends are a close's cut.
-    "portal": Access(writes=topics.INPUTS, browses=(topics.DIRECTORY,)),
+    "receivables": Access(writes=(topics.NOTICES,)),
+    "portal": Access(writes=topics.UPSTREAM, browses=(topics.DIRECTORY,)),
 }
 
 

@@ -88,7 +88,7 @@ async def _start(replica: Replica) -> None:
 
 
 async def _warn_of_risks(replica: Replica) -> None:
-    async for warning, fields in risks(replica.cluster, replica.service.readers.keys() & topics.INPUTS):
+    async for warning, fields in risks(replica.cluster, replica.service.readers.keys() & topics.UPSTREAM):
         replica.log.warning(warning, **fields)
 
 

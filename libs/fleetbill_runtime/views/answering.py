@@ -83,7 +83,9 @@ async def _catch_up(replica: Replica, account: str) -> None:
     """A service that is far behind answers with what it knows."""
     with suppress(TimeoutError):
         async with asyncio.timeout(_CATCH_UP_S):
-            read = [topic for topic in topics.INPUTS if topic in replica.service.readers]
+            read = [
+                topic for topic in (*topics.UPSTREAM, topics.INVOICES) if topic in replica.service.readers
+            ]
             await until_stored(replica.store, await replica.cluster.ends(read), read)
             if replica.name in METER_NAMES and (last := await replica.store.value(SQL.last_work, account)):
                 await until_none(lambda: replica.store.value(SQL.any_work_through, account, last))
