@@ -108,3 +108,12 @@ def test_late_events_repeats_voids_rebuilds_and_restores_work_on_packed_months(i
     assert idle.close(JUNE).held == {}
     assert JUNE not in totals(idle, ACCOUNT)
     assert idle.json("verify")["differences"] == []
+
+    # The one guarantee that gives: an id that is used again for another subject counts as a new event.
+    reused = changed(calls[20], quantity=50) | {"subject": "another-phone"}
+    idle.publish([reused])
+    idle.catch_up()
+    assert idle.json("verify", status=1)["differences"]
+    idle.publish([void(reused)])
+    idle.command("rebuild", "consumption")
+    assert idle.json("verify")["differences"] == []

@@ -1,6 +1,7 @@
 """Stores upstream events, each identity once. A duplicate is recognised by the insert itself."""
 
-from collections.abc import Awaitable, Callable
+import asyncio
+from collections.abc import Awaitable, Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from operator import attrgetter, itemgetter
@@ -79,7 +80,7 @@ class EventReader:
         earlier = await _packed_earlier(connection, rows)
         if earlier:
             rows = [row for row in rows if row.key not in earlier]
-        if rows and await self._insert(connection, arrivals.batch, rows) < len(rows):
+        if rows and await self._insert(connection, arrivals.batch, rows, outcome.sent) < len(rows):
             stored = await connection.fetch(SQL.lock_earlier, arrivals.batch, [row.key for row in rows])
             earlier.update((row["key"], row) for row in stored)
         if earlier:
@@ -102,14 +103,19 @@ class EventReader:
             await note_config_changes(connection, [row for row, _ in of_config])
         await self._then(connection, arrivals)
 
-    async def _insert(self, connection: Connection, batch: int, rows: list[Row]) -> int:
+    async def _insert(self, connection: Connection, batch: int, rows: list[Row], sent: asyncio.Event) -> int:
         """Says how many were new. COPY costs half as much but fails on a duplicate, so it is used only while there are none."""
+
+        def records() -> Iterator[tuple[object, ...]]:
+            sent.set()
+            yield from map((batch,).__add__, rows)
+
         if len(rows) >= _COPY_ROWS and self._clean_batches >= _CLEAN_BATCHES:
             with suppress(UniqueViolationError):
                 async with connection.transaction():
-                    records = map((batch,).__add__, rows)  # Each is freed as soon as it is encoded.
-                    await connection.copy_records_to_table("events", records=records, columns=COLUMNS)
+                    await connection.copy_records_to_table("events", records=records(), columns=COLUMNS)
                 return len(rows)
+        sent.set()
         inserted = int((await connection.execute(SQL.insert, batch, *columns(rows))).rpartition(" ")[2])
         self._clean_batches = self._clean_batches + 1 if inserted == len(rows) else 0
         return inserted

@@ -29,8 +29,8 @@ class TooSlowError(Exception):
     """Not an outage: the same work would be as slow the next time."""
 
 
-class _Abandoned(BaseException):
-    """Ends a thread whose result nobody waits for."""
+class _Abandoned(SystemExit):
+    """Ends a thread whose result nobody waits for. An event loop lets only this kind of exception through."""
 
 
 class _Query(NamedTuple):
