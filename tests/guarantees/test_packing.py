@@ -84,6 +84,8 @@ def test_late_events_repeats_voids_rebuilds_and_restores_work_on_packed_months(i
         event("sim.suspended", f"{APRIL}-15", "sim-1"),  # Its packed traffic after that day is free.
     ]
     idle.publish([*later, *records[:200], *calls[:10], changed(records[2], bytes=900 * MB)])
+    idle.catch_up()
+    assert explained(idle) == as_issued
     idle.produce([record(winner, timestamp_ms=1_777_000_000_000)])
     idle.close(MAY)
     events = [event for event in (*setup, *records, *calls, *later, winner) if event is not beaten]
@@ -94,7 +96,6 @@ def test_late_events_repeats_voids_rebuilds_and_restores_work_on_packed_months(i
     )
     assert idle.json("verify")["differences"] == []
 
-    assert explained(idle) == as_issued
     sent = [record["id"] for record in sorted(records[5::SIMS], key=itemgetter("time", "id"), reverse=True)]
     assert asyncio.run(listed_ids(idle, "sim-5")) == sent
 
