@@ -12,7 +12,7 @@ from fleetbill_runtime.redaction import redacted
 TALKER = """
 import logging, warnings, structlog
 from fleetbill_runtime.observability.logs import configure_logs
-from fleetbill_runtime.settings import Settings
+from fleetbill_runtime.config.settings import Settings
 
 settings = Settings()
 configure_logs()

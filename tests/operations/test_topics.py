@@ -14,7 +14,7 @@ from fleetbill_runtime.kafka.sending import Outgoing
 from fleetbill_runtime.kafka.topic_risks import risks
 from fleetbill_runtime.kafka.topic_setup import ensure_topics
 from fleetbill_runtime.registry import service_named
-from fleetbill_runtime.topic_access import needed_by, read_by, written_by
+from fleetbill_runtime.topic_access import needed_by, read_by, watched_by, written_by
 from tests.operations.probing import EXAMPLES, administer, logged, table_under
 
 
@@ -96,4 +96,4 @@ def test_the_manual_gives_each_service_the_rights_that_it_uses():
     for [name], reads, writes, describes in table_under("operating.md", "Topics and ACLs"):
         service = service_named(name)
         assert (set(reads), set(writes)) == (set(read_by(service)), set(written_by(service))), name
-        assert {*reads, *writes, *describes} == set(needed_by(service)), name
+        assert {*reads, *writes, *describes} == {*needed_by(service), *writes, *watched_by(service)}, name
