@@ -15,6 +15,7 @@ from fleetbill_contracts import topics
 from fleetbill_invoicing.close import finishing, issuing
 from fleetbill_runtime.event_store import packing, writer
 from fleetbill_runtime.exchange import closes, outbox
+from fleetbill_runtime.ingest import intake
 from fleetbill_runtime.kafka.sending import Outgoing, Sender
 from fleetbill_runtime.postgres.queries import COMMON
 
@@ -120,6 +121,7 @@ def _break_duplicates():
 BREAKS = {"outbox": _break_outbox, "duplicates": _break_duplicates}
 
 if __name__ == "__main__":
+    intake.SESSION_TIMEOUT_MS = 3000  # Most faults are followed by this wait.
     _set_traps()
     if broken := os.environ.get("BROKEN"):
         BREAKS[broken]()

@@ -37,7 +37,7 @@ def brokers_in(folder, own_properties):
         its_folder.mkdir()
         _, controller_port = claim_ports(its_folder / "ports", 2)
         voters.append(f"{node}@{HOST}:{controller_port}")
-    shared = {"controller.quorum.voters": ",".join(voters)}
+    shared = {"controller.quorum.voters": ",".join(voters), "group.min.session.timeout.ms": "1000"}
     if len(folders) > 1:
         shared |= {
             "offsets.topic.replication.factor": str(len(folders)),

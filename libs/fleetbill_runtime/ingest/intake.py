@@ -25,6 +25,8 @@ from fleetbill_runtime.replica import Replica
 
 __all__ = ["BATCH_BYTES", "BATCH_RECORDS", "take_in"]
 
+SESSION_TIMEOUT_MS = 10_000  # After this long, the group gives a silent replica's partitions to the others.
+
 _GATHER_S: Final = 0.08
 _HEAD_START_S: Final = 0.05
 _CHECK_EVERY_S: Final = 2
@@ -48,8 +50,8 @@ async def take_in(replica: Replica) -> None:
             max_records=SLICE_RECORDS,
             fetch_max_wait_ms=100,
             fetch_max_bytes=8 * 1024 * 1024,
-            session_timeout_ms=10_000,
-            heartbeat_interval_ms=1000,
+            session_timeout_ms=SESSION_TIMEOUT_MS,
+            heartbeat_interval_ms=SESSION_TIMEOUT_MS // 10,
             no_reply=True,
         )
         await broker.start()
