@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from typing import Final
 
 from fleetbill_contracts import topics
-from fleetbill_contracts.messages import CloseFinished, CloseRequested
+from fleetbill_contracts.messages import CloseFinished, CloseRequested, Offsets
 from fleetbill_contracts.services import ALL_SERVICES, BILLING_SERVICES, METER_NAMES, OPTIONAL_SERVICES
 from fleetbill_operations.resending import resend_events, resend_invoices
 from fleetbill_runtime.config.settings import Settings
@@ -52,7 +52,8 @@ async def resume(settings: Settings, *, dry_run: bool = False, invoices: bool = 
             for name, store in stores.items():
                 await migrate(store, service_named(name).migrations)
             await ensure_topics(cluster)
-        changes = await _changes(stores, await cluster.metadata(topics.ALL))
+        known = [topic for store in stores.values() for topic in (await known_topics(store)).values()]
+        changes = await _changes(stores, known, await cluster.metadata(topics.ALL))
         result = Resumption([settings.topic(name) for name in changes])
         if dry_run:
             return result
@@ -70,19 +71,28 @@ async def resume(settings: Settings, *, dry_run: bool = False, invoices: bool = 
         for name in result.rebuilt:
             await service_named(name).rebuild(stores[name], settings)
         result.closes_abandoned = await _abandon(settings, stores, unfinished)
+        # A store that joins a generation late gets no such start: retention may have removed what it needs.
+        begun = {(topic.topic, topic.base) for topic in known}
+        new = [name for name, change in changes.items() if (name, change.base) not in begun]
+        beginnings = await cluster.beginnings(new)
         # Invoicing comes first: it takes the cuts, and a meter must not pass one of the old generation.
         for name in sorted(stores, key=lambda name: name != "invoicing"):
-            async with stores[name].transaction() as connection:
-                for topic, cluster_id, topic_id, base, partitions, *_ in changes.values():
-                    await connection.execute(
-                        SQL.begin_generation, topic, cluster_id, topic_id, base, partitions
-                    )
+            await _begin_generations(stores[name], changes, beginnings)
         return result
 
 
-async def _changes(stores: Mapping[str, Store], metadata: Metadata) -> dict[str, KnownTopic]:
+async def _begin_generations(store: Store, changes: Mapping[str, KnownTopic], beginnings: Offsets) -> None:
+    async with store.transaction() as connection:
+        for topic, cluster_id, topic_id, base, partitions, *_ in changes.values():
+            await connection.execute(SQL.begin_generation, topic, cluster_id, topic_id, base, partitions)
+            if topic in beginnings and topic in service_named(store.service).readers:
+                await connection.execute(SQL.start_at, topic, [base + first for first in beginnings[topic]])
+
+
+async def _changes(
+    stores: Mapping[str, Store], known: list[KnownTopic], metadata: Metadata
+) -> dict[str, KnownTopic]:
     """For each topic that some store cannot go on with, the row that all stores are to have."""
-    known = [topic for store in stores.values() for topic in (await known_topics(store)).values()]
     positions = [item for store in stores.values() for item in (await stored_positions(store)).items()]
     changes = {}
     for name, current in metadata.topics.items():

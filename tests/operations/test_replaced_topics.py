@@ -3,7 +3,8 @@
 import json
 
 import pytest
-from aiokafka.admin import NewTopic
+from aiokafka import TopicPartition
+from aiokafka.admin import NewTopic, RecordsToDelete
 from aiokafka.errors import TopicAlreadyExistsError
 
 from fleetbill_contracts import topics
@@ -61,9 +62,12 @@ def test_billing_stops_at_a_replaced_topic_and_goes_on_whole_after_resume(unstar
     installation.close(MAY)
     assert totals(installation, "acme") == {APRIL: "10.00", MAY: "37.00"}
 
-    # Now every topic is empty, and upstream sends an event again that is stored already.
+    # Now every topic is new, one does not begin at 0, and upstream sends an event again that is stored already.
     installation.stop()
     create_again(installation, *topics.ALL)
+    [expired] = installation.produce([{"topic": "devices", "value": b"?", "partition": 0}])
+    removal = {TopicPartition(expired.topic, 0): RecordsToDelete(1)}
+    administer(installation.settings.kafka, lambda admin: admin.delete_records(removal))
     installation.publish([first, device("acme", "backdated", f"{APRIL}-26"), void(first)])
     resumed = installation.json("resume", "--resend-invoices")
     assert (resumed["events_resent"], resumed["invoices_resent"]) == (2, 2)

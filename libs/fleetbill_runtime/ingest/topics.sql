@@ -26,3 +26,8 @@ WITH rewound AS (
 )
 INSERT INTO topics VALUES ($1, $2, $3, $4, $5) ON CONFLICT (topic) DO UPDATE
 SET cluster_id = $2, topic_id = $3, base = $4, partitions = $5, stopped = NULL;
+
+-- name: start_at
+INSERT INTO positions AS p (topic, partition, next_offset)
+SELECT $1, number - 1, first FROM unnest($2::bigint[]) WITH ORDINALITY AS beginning (first, number)
+ON CONFLICT (topic, partition) DO UPDATE SET next_offset = greatest(p.next_offset, excluded.next_offset);
