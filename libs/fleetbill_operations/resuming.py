@@ -18,7 +18,7 @@ from fleetbill_runtime.exchange import closes, outbox
 from fleetbill_runtime.ingest.generations import SPAN, SQL, KnownTopic, known_topics
 from fleetbill_runtime.ingest.positions import stored_positions
 from fleetbill_runtime.ingest.topic_guard import why_unusable
-from fleetbill_runtime.kafka.cluster import Cluster
+from fleetbill_runtime.kafka.cluster import ABSENT, Cluster
 from fleetbill_runtime.kafka.metadata import Metadata
 from fleetbill_runtime.kafka.sending import outgoing
 from fleetbill_runtime.kafka.topic_setup import ensure_topics
@@ -53,10 +53,13 @@ async def resume(settings: Settings, *, dry_run: bool = False, invoices: bool = 
                 await migrate(store, service_named(name).migrations)
             await ensure_topics(cluster)
         known = [topic for store in stores.values() for topic in (await known_topics(store)).values()]
-        changes = await _changes(stores, known, await cluster.metadata(topics.ALL))
+        metadata = await cluster.metadata(topics.ALL)
+        changes = await _changes(stores, known, metadata)
         result = Resumption([settings.topic(name) for name in changes])
+        missing = {name for name, topic in metadata.topics.items() if topic.error in ABSENT}
         if dry_run:
-            return result
+            deleted = missing.intersection(topic.topic for topic in known).difference(changes)
+            return Resumption(result.topics + [settings.topic(name) for name in sorted(deleted)])
         unfinished = await _unfinished_closes(stores) if changes else []
         for name in changes.keys() & set(topics.INPUTS):
             result.events_resent += await resend_events(settings, name, stores)
@@ -74,7 +77,7 @@ async def resume(settings: Settings, *, dry_run: bool = False, invoices: bool = 
         # A store that joins a generation late gets no such start: retention may have removed what it needs.
         begun = {(topic.topic, topic.base) for topic in known}
         new = [name for name, change in changes.items() if (name, change.base) not in begun]
-        beginnings = await cluster.beginnings(new)
+        beginnings = await cluster.beginnings(set(new) - missing)
         # Invoicing comes first: it takes the cuts, and a meter must not pass one of the old generation.
         for name in sorted(stores, key=lambda name: name != "invoicing"):
             await _begin_generations(stores[name], changes, beginnings)

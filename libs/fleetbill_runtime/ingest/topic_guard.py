@@ -41,8 +41,6 @@ def _other_identity(known: KnownTopic, metadata: Metadata) -> str | None:
 
 def why_unusable(known: KnownTopic, metadata: Metadata) -> str | None:
     """A stored stop ends only when the service is back at the cluster that it had left by mistake."""
-    if metadata.topics[known.topic].error:
-        return known.stopped
     other = _other_identity(known, metadata)
     back = not other and _differ(known.stopped_cluster_id or "", metadata.cluster_id)
     return None if back else known.stopped or other

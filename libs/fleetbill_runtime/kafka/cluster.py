@@ -6,7 +6,6 @@ from time import monotonic
 from typing import Any, Final, Self
 
 from aiokafka.errors import (
-    BrokerResponseError,
     KafkaError,
     LeaderNotAvailableError,
     RequestTimedOutError,
@@ -109,8 +108,7 @@ class Cluster:
             try:
                 return await self._ask_leaders(metadata, which, isolation)
             except KafkaError as error:
-                denied = isinstance(error, BrokerResponseError) and error.errno == ABSENT[1]
-                if denied or monotonic() > give_up_at:
+                if isinstance(error, TopicAuthorizationFailedError) or monotonic() > give_up_at:
                     raise
             self.brokers.ask_another_next()
             await asyncio.sleep(0.1)

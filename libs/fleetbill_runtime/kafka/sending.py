@@ -123,16 +123,17 @@ class Sender:
         if self._producer is None or self._producer.discarded:
             self._producer = Producer(self._cluster, self._broker)
         producer = self._producer
-        sending: asyncio.Future[Any] = asyncio.gather(
-            *(self._send_lane(producer, *lane, lanes[lane]) for lane in lanes)
-        )
-        watching: asyncio.Future[Any] = asyncio.create_task(self._until_stuck(producer, lanes))
+        senders = [asyncio.create_task(self._send_lane(producer, *lane, lanes[lane])) for lane in lanes]
+        tasks: list[asyncio.Future[Any]] = [
+            asyncio.gather(*senders),
+            asyncio.create_task(self._until_stuck(producer, lanes)),
+        ]
         try:
-            done, _ = await asyncio.wait([sending, watching], return_when=asyncio.FIRST_COMPLETED)
-            for task in done:
+            done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+            for task in () if producer.discarded else done:  # Another sender may have discarded it.
                 task.result()
         finally:
-            for task in (sending, watching):
+            for task in (*senders, *tasks):
                 task.cancel()
                 task.add_done_callback(lambda ended: ended.cancelled() or ended.exception())
         if any(lanes.values()):

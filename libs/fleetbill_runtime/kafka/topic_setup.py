@@ -53,7 +53,7 @@ async def ensure_topics(cluster: Cluster, needed: Collection[str] = ()) -> None:
         )
     for tries_left in range(100, -1, -1):
         try:
-            await cluster.ends(codes.keys() - denied)
+            await cluster.ends({*missing, *needed}.difference(denied))
             return
         except UnknownTopicOrPartitionError:  # Not every broker has heard of the new topics yet.
             if not tries_left:
