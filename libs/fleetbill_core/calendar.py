@@ -23,7 +23,7 @@ _MONTH_NAMES: Final = (
     *("August", "September", "October", "November", "December"),
 )
 _RFC_3339: Final = re.compile(
-    r"(\d{4}-\d\d-\d\d[Tt ]\d\d):([0-5]\d):([0-5]\d|60)(?:\.(\d+))?([Zz]|[+-]\d\d:[0-5]\d)", re.ASCII
+    r"(\d{4}-\d\d-\d\d[Tt ]\d\d):([0-5]\d):([0-5]\d|60)(?:\.(\d+))?([Zz]|[+-]\d\d:?[0-5]\d)", re.ASCII
 )
 
 
@@ -97,7 +97,7 @@ def _hour(hour: str, offset: str) -> int:
 
 
 def parse_instant(text: str) -> Instant:
-    """Reads RFC 3339. A leap second is the last nanosecond of its minute, so it stays in its day."""
+    """Reads RFC 3339, and offsets like +0000. A leap second is the last nanosecond of its minute."""
     if text[4::3] == "--T::Z" and len(text) == 20:  # By far the commonest form.
         try:
             since = datetime.fromisoformat(text) - _EPOCH
