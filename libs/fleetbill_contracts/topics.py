@@ -57,6 +57,7 @@ SUMMED: Final = {meter.summed.type: meter.summed for meter in _METERS.values() i
 REPORTER_OF: Final = {
     ACCOUNTS: "invoicing",
     **{topic: name for name, meter in _METERS.items() for topic in meter.own_topics},
+    PAYMENTS: "receivables",
     USAGE: "rating",
     CHARGES: "invoicing",
     INVOICES: "invoicing",

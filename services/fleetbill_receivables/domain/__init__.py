@@ -1,0 +1,1 @@
+"""The rules of receivables. They do no I/O and read no clock."""

@@ -1,0 +1,1 @@
+"""Stores invoices and payments, and raises notices from them."""
