@@ -95,19 +95,20 @@ class Simulation:
             if drafts.hold:
                 self.held[account] = drafts.hold.reason
         self._closed_through = max(through, self._closed_through or through)
-        return self._issue(drafted)
+        return self._issue(drafted, everyone)
 
     def _closed_for(self, account: str, through: Month) -> Month | None:
         return self._closed.get(account, closed_for_newcomer(self._closed_through, through))
 
-    def _issue(self, drafted: list[Invoice]) -> list[Invoice]:
+    def _issue(self, drafted: list[Invoice], everyone: Mapping[str, AccountConfig]) -> list[Invoice]:
         """As if each month had been closed at its end."""
         serials = Counter(int((invoice.number or "")[:4]) for invoice in self.invoices)
         drafted.sort(key=lambda invoice: (invoice.period, invoice.account))
         for invoice in drafted:
             following = parse_month(invoice.period) + 1
             serials[following // 12] += 1
-            stamp(invoice, following // 12, serials[following // 12], start_of(following))
+            config = everyone[invoice.account]
+            stamp(invoice, following // 12, serials[following // 12], start_of(following), config)
         self.invoices += drafted
         return drafted
 

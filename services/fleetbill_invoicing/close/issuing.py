@@ -151,9 +151,10 @@ class Issuer:
         serials = await free_serials(connection, year)
         kept: list[tuple[Invoice, str]] = []
         messages: list[Outgoing] = []
+        configs = {account.name: account.entry.books.config for account in drafted}
         for invoice in (invoice for account in drafted for invoice in account.drafts.invoices):
             invoice.close = self.request.close
-            stamp(invoice, year, next(serials), now)
+            stamp(invoice, year, next(serials), now, configs[invoice.account])
             kept.append((invoice, body := invoice.model_dump_json()))
             messages += messages_of(invoice, body, self.replica.source)
             invoice.lines.clear()  # They take several times the memory of their JSON.

@@ -180,11 +180,14 @@ def _taxes(lines: list[Line], digits: int) -> tuple[int, int, list[Tax]]:
     return sum(bases.values()), sum(due.values()), taxes
 
 
-def stamp(invoice: Invoice, year: int, serial: int, at: Instant) -> None:
-    """Makes a draft an invoice."""
+def stamp(invoice: Invoice, year: int, serial: int, at: Instant, config: AccountConfig | None = None) -> None:
+    """Makes a draft an invoice. The account's `payment_days` go before the seller's."""
     invoice.number, invoice.issued_at = f"{year}-{serial:06}", instant_text(at // SECOND * SECOND)
-    if invoice.seller:
-        invoice.due_date = day_text(at // DAY + invoice.seller.payment_days)
+    days = config.settings_at(at).fields.get("payment_days") if config else None
+    if days is None and invoice.seller:
+        days = invoice.seller.payment_days
+    if days is not None:
+        invoice.due_date = day_text(at // DAY + days)
 
 
 def closed_for_newcomer(closed_through: Month | None, closing: Month) -> Month | None:
