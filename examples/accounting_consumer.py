@@ -4,6 +4,9 @@
 
 The topic delivers at least once. Two things make that exactly once: the invoice's number is the
 ledger's primary key, and the position in the topic is stored in the same transaction as the booking.
+
+A credit note has the negated amounts of the invoice that it cancels, so it is booked like any other
+invoice and all sums stay right. The table `reissues` says which invoice it, or a replacement, cancels.
 """
 
 import argparse
@@ -20,6 +23,7 @@ from aiokafka import AIOKafkaConsumer
 SCHEMA = """
 CREATE TABLE IF NOT EXISTS invoices (number TEXT PRIMARY KEY, account, period, currency, tax, total, due);
 CREATE TABLE IF NOT EXISTS lines (number, id, item, sku, period, amount, PRIMARY KEY (number, id));
+CREATE TABLE IF NOT EXISTS reissues (number TEXT PRIMARY KEY, kind, cancels, reason);
 CREATE TABLE IF NOT EXISTS parts (number, part, lines, PRIMARY KEY (number, part));
 CREATE TABLE IF NOT EXISTS positions (topic, partition, next, PRIMARY KEY (topic, partition));
 """
@@ -52,6 +56,8 @@ def book(ledger: sqlite3.Connection, invoice: dict[str, Any]) -> None:
         "INSERT INTO lines VALUES (:number, :id, :item, :sku, :period, :amount)",
         (line | {"number": number} for lines in (*parts, invoice["lines"]) for line in lines),
     )
+    if invoice.get("cancels"):
+        ledger.execute("INSERT INTO reissues VALUES (:number, :kind, :cancels, :reason)", invoice)
     ledger.execute("DELETE FROM parts WHERE number = ?", (number,))
 
 

@@ -24,7 +24,8 @@ _LINE_FIELDS: Final = (
     *("first_day", "last_day", "tax_rate", "tax_exemption", "late", "corrects", "month"),
     *("variant", "unit", "for_account", "for_name"),
 )
-COLUMNS: Final = (*_INVOICE_FIELDS, *_LINE_FIELDS)
+_REISSUE_FIELDS: Final = ("kind", "cancels", "reason")
+COLUMNS: Final = (*_INVOICE_FIELDS, *_LINE_FIELDS, *_REISSUE_FIELDS)
 
 _NUMBER: Final = re.compile(r"-?[0-9]+(\.[0-9]+)?")
 _SIGN: Final = "[-=+@＝＋－＠]"
@@ -64,5 +65,6 @@ def invoice_csv(invoices: Iterable[Invoice]) -> Iterator[str]:
 def invoice_rows(invoices: Iterable[Invoice]) -> Iterator[list[object]]:
     for invoice in invoices:
         head = [getattr(invoice, field) for field in _INVOICE_FIELDS.values()]
+        tail = [getattr(invoice, field) for field in _REISSUE_FIELDS]
         for line in invoice.lines:
-            yield head + [getattr(line, field) for field in _LINE_FIELDS]
+            yield head + [getattr(line, field) for field in _LINE_FIELDS] + tail

@@ -56,14 +56,21 @@ def _quoted(text: str) -> str:
     return '"' + one_line.replace("\\", "\\\\").replace('"', '\\"') + '"'
 
 
+def _link(number: str) -> str:
+    return "^" + re.sub(r"[^A-Za-z0-9_./-]", "_", number)
+
+
 def _invoice_head(invoice: Invoice, entry: Entry) -> list[str]:
-    link = re.sub(r"[^A-Za-z0-9_.-]", "_", str(invoice.number))
+    links = " ".join(_link(number) for number in (invoice.number, invoice.cancels) if number)
     booked = day_text(last_day(entry.month))
     lines = [
-        f"{booked} * {_quoted(invoice.buyer.name)} {_quoted(entry.narration)} ^{link}",
+        f"{booked} * {_quoted(invoice.buyer.name)} {_quoted(entry.narration)} {links}",
         f"  invoice: {_quoted(str(invoice.number))}",
         f"  account: {_quoted(invoice.account)}",
     ]
+    for key, text in (("cancels", invoice.cancels), ("reason", invoice.reason)):
+        if text:
+            lines.append(f"  {key}: {_quoted(text)}")
     for key, day in (("issued", invoice.issued_at), ("due", invoice.due_date)):
         if day:
             lines.append(f"  {key}: {day[:10]}")

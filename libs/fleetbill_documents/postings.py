@@ -48,7 +48,11 @@ class Entry:
 
 
 def entries(invoice: Invoice) -> Iterator[Entry]:
-    """The invoice's own entry, then a release for each later month that it pays for."""
+    """The invoice's own entry, then a release for each later month that it pays for.
+
+    A credit note has the period and the negated lines of the invoice that it cancels. Rounding is the same for
+    either sign, so it reverses each of that invoice's entries on the same day.
+    """
     digits = minor_digits(invoice.currency)
     period = parse_month(invoice.period)
     earned = _earnings(invoice, digits)
@@ -72,6 +76,7 @@ def entries(invoice: Invoice) -> Iterator[Entry]:
         f"{name} for {month_name(period)}",
         [Posting(RECEIVABLE, due), *(posting for posting in postings if posting.units)],
     )
+    verb = "taken back for" if invoice.kind == "credit_note" else "earned in"
     for month in sorted(earned):
         release = [
             posting
@@ -80,7 +85,7 @@ def entries(invoice: Invoice) -> Iterator[Entry]:
             if units
         ]
         if release:
-            yield Entry(month, f"{name}: revenue earned in {month_name(month)}", release)
+            yield Entry(month, f"{name}: revenue {verb} {month_name(month)}", release)
 
 
 def payout_postings(payout: PaidOutCredit) -> list[Posting]:

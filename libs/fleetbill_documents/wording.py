@@ -5,6 +5,7 @@ from datetime import date
 from typing import Final
 
 from fleetbill_contracts.invoices import Figures, Invoice, Line
+from fleetbill_contracts.sections import ITEMS
 from fleetbill_contracts.usage import Charge, Step
 from fleetbill_core.calendar import month_name, parse_month
 from fleetbill_core.money import QUANTITY_DIGITS, exact, number_text
@@ -21,13 +22,45 @@ CREDIT_TERMS: Final = "Nothing to pay. This credit is set against later invoices
 
 
 def is_credit_note(invoice: Invoice) -> bool:
-    return exact(invoice.total) < 0
+    """One that cancels an invoice, or any document whose total is negative."""
+    return invoice.kind == "credit_note" or exact(invoice.total) < 0
 
 
 def title(invoice: Invoice) -> str:
     if invoice.number is None:
         return "Preview"
     return "Credit note" if is_credit_note(invoice) else "Invoice"
+
+
+def cancellation(invoice: Invoice) -> str | None:
+    """What a credit note or a replacement has to do with the cancelled invoice."""
+    if invoice.cancels is None:
+        return None
+    if invoice.kind == "credit_note":
+        text = f"This credit note cancels invoice {invoice.cancels} in full."
+    else:
+        text = f"This {title(invoice).lower()} replaces invoice {invoice.cancels}, which is cancelled."
+    reason = (invoice.reason or "").strip()
+    return f"{text} Reason: {reason}" if reason else text
+
+
+def cited(invoice: Invoice) -> list[str]:
+    """The earlier invoices that it names: the cancelled one, and then those that its late lines correct."""
+    corrected = sorted({line.corrects for line in invoice.lines if line.corrects} - {invoice.cancels or ""})
+    return [invoice.cancels, *corrected] if invoice.cancels else corrected
+
+
+def credit_terms(invoice: Invoice) -> str:
+    if invoice.kind != "credit_note":
+        return CREDIT_TERMS
+    return (
+        f"Nothing to pay. Invoice {invoice.cancels} is no longer owed. "
+        "What was paid for it counts for its replacement, or for other invoices."
+    )
+
+
+def due_label(invoice: Invoice) -> str:
+    return "No longer due" if invoice.kind == "credit_note" else "Amount due"
 
 
 def grouped(number: str) -> str:
@@ -57,9 +90,26 @@ def quantity(line: Charge) -> str:
     return f"{grouped(line.quantity)} {line.unit}" if line.unit else grouped(line.quantity)
 
 
+def unit(line: Charge) -> str:
+    """What the quantity counts: as the catalog names it, or else as its kind of line does."""
+    if line.unit:
+        return line.unit
+    plural = ITEMS[line.item].unit
+    return plural.removesuffix("s") if abs(exact(line.quantity)) == 1 else plural
+
+
+def without_month(line: Line) -> str:
+    """The description, for a table that has the month in another column."""
+    return line.description.removesuffix(f", {period_name(line.period)}")
+
+
 def credit_applied(invoice: Invoice) -> list[tuple[str, str]]:
     """The row between the total and the amount due, if there is one: a label and a signed amount."""
     applied = invoice.credit_applied
+    if invoice.kind == "credit_note" and exact(applied):
+        if exact(applied) < 0:
+            return [("Credit that is free again", applied.removeprefix("-"))]
+        return [("Credit paid out in excess, no longer collected", f"-{applied}")]
     if exact(applied) < 0:
         return [("Credit that was paid out in excess", applied.removeprefix("-"))]
     return [("Credit applied", f"-{applied}")] if exact(applied) else []
@@ -91,20 +141,36 @@ def service(line: Line) -> list[str]:
     return [period_name(line.period)]
 
 
-def corrections(invoice: Invoice) -> dict[str, str]:
-    """What each late line corrects, by the line's id."""
+def corrections(invoice: Invoice, *, service_is_shown: bool = False) -> dict[str, str]:
+    """What each late line corrects, by the line's id. A month that is shown beside it is not repeated."""
     alike: defaultdict[tuple[str | None, ...], list[Line]] = defaultdict(list)
     for line in invoice.lines:
         if line.late:
             service = line.for_account, line.item, line.sku, line.variant, line.group, line.period, line.month
             alike[service].append(line)
     # A service has two late lines only when its tax rate changed.
-    return {line.id: _correction(line, len(lines) > 1) for lines in alike.values() for line in lines}
+    texts = {}
+    for lines in alike.values():
+        for line in lines:
+            shown = service_is_shown and line.month == line.period and not is_term(line)
+            month = None if shown else period_name(line.month)
+            is_mirror = invoice.kind == "credit_note"
+            texts[line.id] = (
+                _taken_back(line, month) if is_mirror else _correction(line, month, len(lines) > 1)
+            )
+    return texts
 
 
-def _correction(line: Line, retaxed: bool) -> str:
-    month = period_name(line.month)
-    text = f"Corrects invoice {line.corrects} ({month})" if line.corrects else f"Belongs to {month}"
+def _taken_back(line: Line, month: str | None) -> str:
+    what = f"a correction of invoice {line.corrects}" if line.corrects else "a late charge"
+    return f"Takes back {what} ({month})." if month else f"Takes back {what}."
+
+
+def _correction(line: Line, month: str | None, retaxed: bool) -> str:
+    if line.corrects:
+        text = f"Corrects invoice {line.corrects}" + (f" ({month})" if month else "")
+    else:
+        text = f"Belongs to {month or 'a month that had no invoice'}"
     if line.was is None or line.now is None:
         return f"Late. {text}."
     if retaxed:
@@ -119,6 +185,11 @@ def _figures(figures: Figures) -> str:
     return (
         f"{grouped(figures.quantity)} for {grouped(figures.amount)}" if exact(figures.amount) else "nothing"
     )
+
+
+def steps(invoice: Invoice, line: Line) -> list[str]:
+    """A credit note only mirrors amounts. Their arithmetic is on the cancelled invoice."""
+    return [] if invoice.kind == "credit_note" else arithmetic(line)
 
 
 def arithmetic(line: Line) -> list[str]:

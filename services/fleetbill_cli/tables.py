@@ -26,12 +26,12 @@ def print_invoice(invoice: Invoice) -> None:
     table.add_column("Description", ratio=1, overflow="fold")
     for name in ("Quantity", "Unit price", invoice.currency):
         table.add_column(_text(name), justify="right", overflow="fold")
-    corrections = wording.corrections(invoice)
+    notes = _notes(invoice)
     for group in by_account(invoice):
         if group.heading:
             table.add_row(_text(group.heading, "bold"))
         for heading, lines in group.sections.items():
-            _add_section(table, heading, lines, corrections, 2 if group.heading else 0)
+            _add_section(table, heading, lines, notes, 2 if group.heading else 0)
         if group.account:
             table.add_row(
                 _text(f"Subtotal for {group.heading}", "bold"), "", "", _text(grouped(group.subtotal), "bold")
@@ -45,6 +45,8 @@ def print_invoice(invoice: Invoice) -> None:
 
     output.result(_heading(invoice), style="bold")
     output.result(_dates(invoice), style="dim")
+    if cancellation := wording.cancellation(invoice):
+        output.result(cancellation, style="yellow")
     output.result("")
     output.stdout.print(table)
     if invoice.plan_credits:
@@ -60,7 +62,7 @@ def print_invoice_list(invoices: Sequence[Invoice]) -> None:
     columns = "Number", "Account", "Month", ">Lines", ">Late", ">Total", ">Due", "Currency"
     rows = (
         (
-            invoice.number or "preview",
+            _number(invoice),
             invoice.account,
             invoice.period,
             len(invoice.lines),
@@ -74,6 +76,23 @@ def print_invoice_list(invoices: Sequence[Invoice]) -> None:
     output.print_table(columns, rows)
 
 
+def _number(invoice: Invoice) -> str:
+    if invoice.cancels is None:
+        return invoice.number or "preview"
+    return (
+        f"{invoice.number} ({'cancels' if invoice.kind == 'credit_note' else 'replaces'} {invoice.cancels})"
+    )
+
+
+def _notes(invoice: Invoice) -> dict[str, list[str]]:
+    """What is printed under each line, by the line's id."""
+    corrections, notes = wording.corrections(invoice), {}
+    for line in invoice.lines:
+        term = " ".join(wording.service(line)) if wording.is_term(line) else None
+        notes[line.id] = list(filter(None, (term, corrections.get(line.id), *wording.steps(invoice, line))))
+    return notes
+
+
 def _text(value: object, style: str = "") -> Text:
     return Text(output.plain(value), style=style)
 
@@ -83,7 +102,7 @@ def _indented(value: str, indent: int, style: str = "") -> Padding:
 
 
 def _add_section(
-    table: Table, heading: str, lines: list[Line], corrections: dict[str, str], indent: int
+    table: Table, heading: str, lines: list[Line], notes: dict[str, list[str]], indent: int
 ) -> None:
     table.add_row(_indented(heading, indent, "bold cyan"))
     ordered = sorted(lines, key=lambda line: (line.group or "", line.late))
@@ -91,18 +110,17 @@ def _add_section(
         if group is not None:
             table.add_row(_indented(f"Report group {group}", indent + 2, "cyan"))
         for line in members:
-            _add_line(table, line, corrections.get(line.id), indent + (2 if group is None else 4))
+            _add_line(table, line, notes[line.id], indent + (2 if group is None else 4))
 
 
-def _add_line(table: Table, line: Line, correction: str | None, indent: int) -> None:
+def _add_line(table: Table, line: Line, notes: list[str], indent: int) -> None:
     style = "yellow" if line.late else ""
     figures = wording.quantity(line), line.unit_price and grouped(line.unit_price), grouped(line.amount)
     table.add_row(
         _indented(line.description, indent, style),
         *(_text(figure, style) for figure in figures),
     )
-    term = " ".join(wording.service(line)) if wording.is_term(line) else None
-    for note in filter(None, (term, correction, *wording.arithmetic(line))):
+    for note in notes:
         table.add_row(_indented(note, indent + 2, "dim"))
 
 
@@ -118,7 +136,9 @@ def _dates(invoice: Invoice) -> str:
         return "Not issued: it changes as events arrive"
     seller = f" by {invoice.seller.name}" if invoice.seller else ""
     due = f", due {wording.day_name(invoice.due_date)}" if invoice.due_date else ""
-    return f"Issued {wording.day_name(invoice.issued_at)}{seller}{due if exact(invoice.amount_due) else ''}"
+    return (
+        f"Issued {wording.day_name(invoice.issued_at)}{seller}{due if exact(invoice.amount_due) > 0 else ''}"
+    )
 
 
 def _totals(invoice: Invoice) -> Iterator[tuple[str, str, str]]:
@@ -131,6 +151,6 @@ def _totals(invoice: Invoice) -> Iterator[tuple[str, str, str]]:
     yield "Total", invoice.total, ""
     for label, amount in wording.credit_applied(invoice):
         yield label, amount, ""
-    yield "Amount due", invoice.amount_due, "bold"
+    yield wording.due_label(invoice), invoice.amount_due, "bold"
     for label, amount in wording.credit_balance(invoice, "Credit left for later invoices"):
         yield label, amount, ""

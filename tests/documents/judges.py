@@ -1,4 +1,4 @@
-"""Outside judges: UBL's schema and the EN 16931 rules as factur-x ships them, beancount, and a PDF reader."""
+"""Outside judges: UBL's schema, the rules of EN 16931 and of its profiles, beancount, and a PDF reader."""
 
 import io
 from collections import Counter
@@ -13,14 +13,23 @@ from lxml import etree
 from pypdf import PdfReader
 from saxonche import PySaxonProcessor
 
+from tests.documents.profile_rules import stylesheet
+
 UBL = files("facturx") / "xsd_and_schematron" / "ubl-2.1"
 RULES = UBL / "EN16931-UBL-validation.xslt"
 
 
 @cache
-def _rules():
-    processor = PySaxonProcessor(license=False)
-    return processor, processor.new_xslt30_processor().compile_stylesheet(stylesheet_file=str(RULES))
+def _processor():
+    return PySaxonProcessor(license=False)
+
+
+@cache
+def _rules(profile):
+    compiler = _processor().new_xslt30_processor()
+    if profile == "en16931":
+        return compiler.compile_stylesheet(stylesheet_file=str(RULES))
+    return compiler.compile_stylesheet(stylesheet_text=stylesheet(profile), encoding="UTF-8")
 
 
 @cache
@@ -28,15 +37,16 @@ def _schema(kind):
     return etree.XMLSchema(file=str(UBL / "maindoc" / f"UBL-{kind}-2.1.xsd"))
 
 
-def broken_rules(document):
-    """The ids of the rules that the document breaks, warnings included."""
+def broken_rules(document, profile="en16931"):
+    """The ids of the rules that the document breaks, warnings included: the standard's, then the profile's."""
     root = etree.fromstring(document)
     _schema(etree.QName(root).localname).assertValid(root)
-    processor, rules = _rules()
-    source = processor.parse_xml(xml_text=document.decode(), encoding="UTF-8")
-    report = etree.fromstring(rules.transform_to_string(xdm_node=source).encode())
-    assert report.find("{*}fired-rule") is not None
-    return [failed.get("id") for failed in report.iter("{*}failed-assert")]
+    source, broken = _processor().parse_xml(xml_text=document.decode(), encoding="UTF-8"), []
+    for name in dict.fromkeys(("en16931", profile)):
+        report = etree.fromstring(_rules(name).transform_to_string(xdm_node=source).encode())
+        assert report.find("{*}fired-rule") is not None
+        broken += [failed.get("id") for failed in report.iter("{*}failed-assert")]
+    return broken
 
 
 def texts(document, path):

@@ -15,6 +15,8 @@ SELLER = Seller(
     registration_id="HRB 000000",
     email="billing@example.com",
     phone="+49 89 0000000",
+    contact="Accounts receivable",
+    endpoint="9930:DE136695976",
     payment_days=14,
     iban="DE89 3704 0044 0532 0130 00",
     bic="COBADEFFXXX",
@@ -24,6 +26,8 @@ BUYER = Buyer(
     address=Address(street="4 rue de l'Exemple", city="Orléans", postal_code="45000", country="FR"),
     tax_id="FR40303265045",
     email="compta@example.org",
+    buyer_reference="COST-12",
+    endpoint="9957:FR40303265045",
 )
 
 
@@ -99,6 +103,29 @@ def invoice(*lines, currency="EUR", credit="0", **fields):
 
 def changed(model, **fields):
     return model.model_copy(update=fields)
+
+
+def cancelled(original):
+    """The credit note and the replacement of a reissue that changes no amount."""
+
+    def negated(model, *names, **fields):
+        texts = {name: getattr(model, name) for name in names}
+        turned = {
+            name: text[1:] if text[0] == "-" else f"-{text}" for name, text in texts.items() if Fraction(text)
+        }
+        return changed(model, **turned, **fields)
+
+    about = {"cancels": original.number, "reason": "Wrong address", "issued_at": "2026-08-03T09:00:00Z"}
+    note = negated(
+        original,
+        *("subtotal", "tax", "total", "credit_applied", "amount_due"),
+        lines=[negated(each, "quantity", "amount") for each in original.lines],
+        taxes=[negated(tax, "base", "tax") for tax in original.taxes],
+        number="2026-000098",
+        kind="credit_note",
+        **about,
+    )
+    return note, changed(original, number="2026-000099", kind="replacement", **about)
 
 
 def of_every_kind():

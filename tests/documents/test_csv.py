@@ -22,6 +22,9 @@ def test_a_line_is_a_row_under_the_contract_s_field_names():
     header, first, second = read(invoice_csv([invoice(line(), correction)]))
     assert dict(zip(header, first, strict=True))["late"] == "false"
     assert dict(zip(header, second, strict=True)) == {
+        "kind": "invoice",
+        "cancels": "",
+        "reason": "",
         **dict.fromkeys(("variant", "unit", "for_account", "for_name"), ""),
         "number": "2026-000041",
         "account": "acme",

@@ -8,7 +8,7 @@ from fleetbill_core.errors import RefusedError
 from fleetbill_core.money import units_text
 from fleetbill_documents.journal import journal_text
 from tests.documents.judges import balances, transactions
-from tests.documents.samples import BUYER, changed, invoice, late, line, of_every_kind
+from tests.documents.samples import BUYER, cancelled, changed, invoice, late, line, of_every_kind
 
 
 def booked(*invoices):
@@ -73,6 +73,23 @@ def test_a_negative_total_becomes_customer_credit_until_an_invoice_uses_it():
     assert balances(booked(note, following)) == amounts(
         {"Assets:Receivable": "38", "Income:Users": "-40", "Liabilities:Tax": "2"}
     )
+
+
+def test_a_credit_note_reverses_every_entry_of_its_invoice_on_the_same_day():
+    def postings(source, sign):
+        return [
+            (entry.date, posting.account, sign * posting.units.number)
+            for entry in booked(source)
+            for posting in entry.postings
+        ]
+
+    halves = line("0.06", "2026-05", item="licence_annual", last_day="2027-04-30")
+    for original in (of_every_kind(), invoice(halves, line("100.01", "2026-05", last_day="2026-06-30"))):
+        note, replacement = cancelled(original)
+        assert postings(note, -1) == postings(original, 1)
+        entries = booked(original, note, replacement)
+        assert balances(entries) == balances(booked(replacement))
+        assert all(original.number in entry.links for entry in entries)
 
 
 def test_sold_credits_have_an_account_of_their_own():

@@ -5,6 +5,7 @@ from itertools import combinations
 import pytest
 from fontTools.fontBuilder import FontBuilder
 from fontTools.pens.ttGlyphPen import TTGlyphPen
+from PIL import Image
 from pypdf import PdfReader
 
 from fleetbill_contracts.catalog import Address
@@ -12,7 +13,7 @@ from fleetbill_core.errors import RefusedError
 from fleetbill_documents.pdf import render_pdf
 from fleetbill_documents.pdf.canvas import Canvas
 from tests.documents.judges import pages
-from tests.documents.samples import BUYER, SELLER, changed, invoice, late, line, of_every_kind
+from tests.documents.samples import BUYER, SELLER, cancelled, changed, invoice, late, line, of_every_kind
 
 VAST = "1234567890" * 4
 
@@ -31,11 +32,11 @@ def test_an_invoice_says_who_when_what_and_how_much():
         *("Invoice", "2026-000041", "ISSUE DATE 1 May 2026", "DUE DATE 15 May 2026"),
         *("Example Connect GmbH", "80331 München", "DE136695976", "DE89 3704 0044 0532 0130 00"),
         *("Société Exemple SARL", "45000 Orléans", "FR40303265045"),
-        "Standard users April 2026 3 12.00 19% 36.00",
+        "Standard users April 2026 3 users 12.00 19% 36.00",
         "Access fee May 2026 in advance",
         "16 Apr 2026 to 15 Apr 2027",
         "Above 100: 20.5 × 0.40 + 2 = 10.20",
-        "Corrects invoice 2026-000007 (March 2026): was 2 for 24.00, now 1 for 12.00",
+        "Corrects invoice 2026-000007: was 2 for 24.00, now 1 for 12.00",
         "Tax at 19% on 1,369.70 260.24 Tax at 7% on -12.00 -0.84 Total 1,617.10",
         "Credit applied -100.00 Amount due 1,517.10 EUR",
         "PLAN CREDITS LEFT unlimited: 2 lite: 1,500",
@@ -51,9 +52,56 @@ def test_lines_are_grouped_by_meter_and_report_group_with_their_totals():
     assert re.search(".*".join(order), text_of(of_every_kind()))
 
 
-def test_a_late_line_for_a_month_that_had_no_invoice_names_the_month():
+def test_a_late_line_for_a_month_that_had_no_invoice_says_so():
     text = text_of(invoice(late("12.00", ("0", "0.00"), ("1", "12.00"), corrects=None)))
-    assert "Late. Belongs to March 2026: was nothing, now 1 for 12.00." in text
+    assert "Late. Belongs to a month that had no invoice: was nothing, now 1 for 12.00. March 2026" in text
+
+
+def test_a_line_has_its_unit_and_names_its_month_once():
+    days = line(meter="devices", item="device_days", description="Pro tier, April 2026", quantity="535")
+    ahead = late("12.00", ("0", "0.00"), ("1", "12.00"), description="Users, March 2026", month="2026-02")
+    text = text_of(invoice(days, ahead))
+    assert "Pro tier April 2026 535 device-days 12.00" in text
+    assert re.search(r"Users Late. Corrects invoice 2026-000007 \(February 2026\).* 1 user 12.00", text)
+    assert text.count("March 2026") == 1
+
+
+def test_the_buyer_s_references_are_shown():
+    text = text_of(invoice(line(), buyer=changed(BUYER, order_reference="PO-7")))
+    assert "Buyer reference COST-12 Order reference PO-7" in text
+
+
+def test_a_credit_note_and_a_replacement_name_the_cancelled_invoice_and_only_one_asks_for_payment():
+    note, replacement = map(text_of, cancelled(of_every_kind()))
+    assert "This credit note cancels invoice 2026-000041 in full. Reason: Wrong address" in note
+    assert "Total -1,617.10 Credit that is free again 100.00 No longer due -1,517.10 EUR" in note
+    assert "Takes back a correction of invoice 2026-000007." in note
+    assert "Please pay" not in note
+    assert "This invoice replaces invoice 2026-000041, which is cancelled." in replacement
+    assert "Please pay 1,517.10 EUR by 15 May 2026." in replacement
+
+
+def test_a_logo_is_one_file_or_the_seller_s_own_in_a_folder(tmp_path, monkeypatch):
+    def sizes(source):
+        return [image.image.size for image in PdfReader(io.BytesIO(render_pdf(source))).pages[0].images]
+
+    path = tmp_path / f"{SELLER.name}.JPG"
+    Image.new("CMYK", (2016, 1008)).save(path)
+    other = invoice(line(), seller=changed(SELLER, name="Another seller"))
+    monkeypatch.setenv("FLEETBILL_PDF_LOGO", str(path))
+    assert sizes(other) == [(504, 252)]
+    monkeypatch.setenv("FLEETBILL_PDF_LOGO", str(tmp_path))
+    assert (sizes(invoice(line())), sizes(other)) == ([(504, 252)], [])
+
+
+@pytest.mark.parametrize("content", [None, b"<svg/>"])
+def test_a_logo_that_cannot_be_read_is_refused_by_name(content, tmp_path, monkeypatch):
+    path = tmp_path / "logo.png"
+    if content is not None:
+        path.write_bytes(content)
+    monkeypatch.setenv("FLEETBILL_PDF_LOGO", str(path))
+    with pytest.raises(RefusedError, match=r"FLEETBILL_PDF_LOGO: .*logo\.png cannot be read"):
+        render_pdf(invoice(line()))
 
 
 def test_a_changed_tax_rate_is_told_as_such():

@@ -154,7 +154,7 @@ def test_what_the_standard_cannot_hold_is_refused_with_the_reason(source, reason
     [(line("1000.00", tax_rate="0.25"), "BR-CO-17"), (line(f"{10**17}.00", tax_rate="19"), "BR-S-08")],
 )
 def test_right_sums_are_refused_only_because_the_rules_would_reject_them(billed, rule, monkeypatch):
-    monkeypatch.setattr("fleetbill_documents.ubl.document.obstacles", lambda _: [])
+    monkeypatch.setattr("fleetbill_documents.ubl.document.obstacles", lambda *_: [])
     assert broken_rules(render_ubl(invoice(billed))) == [rule]
 
 

@@ -9,6 +9,7 @@ from functools import cache
 import pytest
 
 from fleetbill_contracts.invoices import PaidOutCredit
+from fleetbill_documents import wording
 from fleetbill_documents.csv_rows import invoice_csv
 from fleetbill_documents.journal import journal_text
 from fleetbill_documents.pdf import render_pdf
@@ -40,10 +41,11 @@ def payouts_of(name, currency):
             )
 
 
-def test_the_ubl_passes_en_16931_and_has_the_invoice_s_amounts(name):
+@pytest.mark.parametrize("profile", ["en16931", "peppol", "xrechnung"])
+def test_the_ubl_passes_its_profile_s_rules_and_has_the_invoice_s_amounts(name, profile):
     for invoice in invoices_of(name):
-        document = render_ubl(invoice)
-        assert broken_rules(document) == []
+        document = render_ubl(invoice, profile)
+        assert broken_rules(document, profile) == []
         sign, kind = (-1, "CreditNote") if Fraction(invoice.total) < 0 else (1, "Invoice")
         amounts = [sign * Fraction(text) for text in texts(document, f"{kind}Line/LineExtensionAmount")]
         by_id = dict(zip(texts(document, f"{kind}Line/ID"), amounts, strict=True))
@@ -77,6 +79,6 @@ def test_the_pdf_shows_every_line_and_the_amount_due(name):
         text = " ".join(pages(render_pdf(invoice))).replace(",", "")
         assert f"Amount due {invoice.amount_due} {invoice.currency}" in text
         for line in invoice.lines:
-            assert line.description.replace(",", "") in text
+            assert wording.without_month(line).replace(",", "") in text
             assert f"{line.tax_rate}% {line.amount}" in text
             assert not line.corrects or f"Corrects invoice {line.corrects}" in text

@@ -1,5 +1,6 @@
 """Measures text, and draws pages. Lengths are millimetres from the top left; sizes of type are points."""
 
+import io
 import re
 from collections.abc import Iterator
 from datetime import datetime
@@ -8,6 +9,7 @@ from typing import Final, NamedTuple, TypeAlias
 from fpdf import FPDF
 
 from fleetbill_documents.pdf.fonts import Font, Typeface
+from fleetbill_documents.pdf.logo import Logo
 
 Colour: TypeAlias = tuple[int, int, int]
 
@@ -54,6 +56,7 @@ class Canvas:
 
     def __init__(self) -> None:
         self.pages: list[Page] = []
+        self.logo: tuple[float, float, Logo] | None = None  # On the first page, with its left and top.
         self._faces = {bold: Typeface(bold) for bold in (False, True)}
 
     @property
@@ -107,6 +110,9 @@ class Canvas:
         families: dict[Font, str] = {}
         for page in self.pages:
             pdf.add_page()
+            if self.logo and page is self.pages[0]:
+                x, y, logo = self.logo
+                pdf.image(io.BytesIO(logo.png), x, y, logo.width, logo.height, alt_text="Logo")
             for box in page.boxes:
                 pdf.set_fill_color(*box.colour)
                 pdf.rect(box.x, box.y, box.width, box.height, style="F")

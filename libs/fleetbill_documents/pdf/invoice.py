@@ -11,8 +11,9 @@ from fleetbill_documents import wording
 from fleetbill_documents.characters import printable
 from fleetbill_documents.pdf import theme
 from fleetbill_documents.pdf.canvas import WIDTH, Box, Canvas, Style
-from fleetbill_documents.pdf.flow import LEFT, RIGHT, Cell, Flow, Paragraph, Row
+from fleetbill_documents.pdf.flow import LEFT, RIGHT, TOP, Cell, Flow, Paragraph, Row
 from fleetbill_documents.pdf.lines import add_lines
+from fleetbill_documents.pdf.logo import logo_of
 
 _MIDDLE: Final = 108.0
 _FOOT: Final = 281.0
@@ -24,8 +25,14 @@ def render_pdf(invoice: Invoice) -> bytes:
     """A4. The same issued invoice gives the same bytes."""
     canvas = Canvas()
     flow = Flow(canvas)
-    flow.add(_head(invoice), _parties(invoice))
+    if logo := logo_of(invoice.seller):
+        canvas.logo = LEFT, TOP - 4, logo
+        flow.space(logo.height + 1)
+    flow.add(_head(invoice))
+    flow.add(_parties(invoice))
     flow.add(_facts(invoice))
+    if cancellation := wording.cancellation(invoice):
+        flow.add(Row([Cell(LEFT, RIGHT, [(cancellation, theme.STRONG)])], 4))
     flow.space(7)
     add_lines(flow, invoice)
     flow.space(5)
@@ -70,12 +77,19 @@ def _party(label: str, name: str, address: Address | None, details: dict[str, st
 
 def _parties(invoice: Invoice) -> Row:
     buyer, seller = invoice.buyer, invoice.seller
-    details = {"Account": invoice.account, "Tax ID": buyer.tax_id, "Email": buyer.email}
+    details = {
+        "Account": invoice.account,
+        "Tax ID": buyer.tax_id,
+        "Email": buyer.email,
+        "Buyer reference": buyer.buyer_reference,
+        "Order reference": buyer.order_reference,
+    }
     cells = [Cell(LEFT, _MIDDLE - 6, _party("BILLED TO", buyer.name, buyer.address, details))]
     if seller:
         details = {
             "Tax ID": seller.tax_id,
             "Registration": seller.registration_id,
+            "Contact": seller.contact,
             "Email": seller.email,
             "Phone": seller.phone,
         }
@@ -115,8 +129,8 @@ def _totals(invoice: Invoice) -> Iterator[Row]:
     for label, amount in wording.credit_applied(invoice):
         yield _total(label, amount)
     cells = [
-        Cell(_MIDDLE + 2, 134, [("Amount due", theme.DUE)]),
-        Cell(136, RIGHT - 2, [(_money(invoice, invoice.amount_due), theme.DUE)], True),
+        Cell(_MIDDLE + 2, 137, [(wording.due_label(invoice), theme.DUE)]),
+        Cell(139, RIGHT - 2, [(_money(invoice, invoice.amount_due), theme.DUE)], True),
     ]
     yield Row(cells, 2, 2, fill=theme.ACCENT, start=_MIDDLE)
     for label, amount in wording.credit_balance(invoice, "Credit carried to later invoices"):
@@ -127,7 +141,7 @@ def _payment(invoice: Invoice) -> Iterator[str]:
     if invoice.number is None:
         yield "Do not pay: this is a preview, and its amounts can change."
     elif wording.is_credit_note(invoice):
-        yield wording.CREDIT_TERMS
+        yield wording.credit_terms(invoice)
     elif not exact(invoice.amount_due):
         yield "Nothing to pay."
     else:

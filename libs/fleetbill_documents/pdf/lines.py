@@ -11,10 +11,11 @@ from fleetbill_documents.pdf import theme
 from fleetbill_documents.pdf.canvas import Style
 from fleetbill_documents.pdf.flow import LEFT, RIGHT, Cell, Flow, Paragraph, Row
 
-_DESCRIPTION: Final = (LEFT, 93.0)
-_SERVICE: Final = (96.0, 120.0)
-_QUANTITY: Final = (121.0, 139.0)
-_PRICE: Final = (141.0, 157.0)
+_DESCRIPTION: Final = (LEFT, 79.0)
+_SERVICE: Final = (81.0, 105.0)
+_QUANTITY: Final = (105.5, 121.0)
+_UNIT: Final = (121.8, 143.5)
+_PRICE: Final = (144.0, 158.0)
 _TAX: Final = (159.0, 168.0)
 _AMOUNT: Final = (170.0, RIGHT)
 _WORDS: Final = (LEFT, _TAX[1])
@@ -34,7 +35,8 @@ class _Table:
     def __init__(self, flow: Flow, invoice: Invoice) -> None:
         self._flow = flow
         self._currency = invoice.currency
-        self._corrections = wording.corrections(invoice)
+        self._corrections = wording.corrections(invoice, service_is_shown=True)
+        self._invoice = invoice
         self._head = _head(invoice.currency)
         self._headings = [self._head]  # They wait for their first line, so none ends a page.
 
@@ -73,7 +75,7 @@ class _Table:
             if name == names[-1]:
                 after += sums
             for line in members:
-                row = _line(line, self._corrections.get(line.id))
+                row = _line(line, self._corrections.get(line.id), wording.steps(self._invoice, line))
                 self._flow.add(*self._headings, row, *(after if line is members[-1] else ()))
                 self._headings, self._flow.repeated = [], continued + heading
             self._flow.repeated = continued
@@ -108,24 +110,23 @@ def _group_heading(name: str) -> Row:
     return Row([Cell(LEFT + 1.5, RIGHT, [(f"Report group {name}", theme.STRONG)])], 0.8, 0.8, fill=theme.TINT)
 
 
-def _line(line: Line, correction: str | None) -> Row:
-    description: list[Paragraph] = [(line.description.strip() or line.item, theme.BODY)]
+def _line(line: Line, correction: str | None, steps: list[str]) -> Row:
+    description: list[Paragraph] = [(wording.without_month(line).strip() or line.item, theme.BODY)]
     if line.meter is None and line.item != "commitment":
         description.append((f"Reference {line.sku}", theme.SMALL))
     if correction:
         description.append((correction, theme.LATE))
-    description += [(step, theme.SMALL) for step in wording.arithmetic(line)]
+    description += [(step, theme.SMALL) for step in steps]
     service: list[Paragraph] = [(text, theme.BODY) for text in wording.service(line)]
     if line.period > line.month:
         service.append(("in advance", theme.SMALL))
     quantity = [(wording.grouped(line.quantity), theme.BODY)]
-    if line.unit:
-        quantity.append((line.unit, theme.SMALL))
     figures = (
         (_PRICE, "–" if line.unit_price is None else wording.grouped(line.unit_price)),
         (_TAX, f"{line.tax_rate}%"),
         (_AMOUNT, wording.grouped(line.amount)),
     )
     cells = [Cell(*_DESCRIPTION, description), Cell(*_SERVICE, service), Cell(*_QUANTITY, quantity, True)]
+    cells.append(Cell(*_UNIT, [(wording.unit(line), theme.QUIET)]))
     cells += [Cell(*column, [(text, theme.BODY)], True) for column, text in figures]
     return Row(cells, 1.1, 1.1, rule=theme.RULE)

@@ -10,7 +10,7 @@ from babel.core import get_global
 from babel.languages import get_official_languages
 from stdnum import vatin
 
-from fleetbill_contracts.catalog import Address
+from fleetbill_contracts.catalog import Address, Seller
 from fleetbill_contracts.invoices import Invoice
 from fleetbill_core.money import exact
 from fleetbill_documents.wording import EXEMPTIONS
@@ -30,6 +30,8 @@ _OTHER_NAMES: Final = {
     "The Netherlands": "NL",
 }
 _KOSOVO: Final = {"XK": "1A"}
+# Where Peppol wants a company number with its register's scheme (ISO 6523), that scheme.
+_REGISTERS: Final = {"NL": "0106", "DK": "0184", "IS": "0196", "SE": "0007"}
 
 
 class Category(NamedTuple):
@@ -51,11 +53,15 @@ _EXEMPT: Final = {
 
 
 def category(invoice: Invoice, rate: str, exemption: str | None) -> Category:
+    return category_of(invoice.seller, rate, exemption)
+
+
+def category_of(seller: Seller | None, rate: str, exemption: str | None) -> Category:
     if exact(rate):
         return Category("S", rate)
     if exemption:
         return _EXEMPT[exemption]
-    registered = invoice.seller is not None and given(invoice.seller.tax_id)
+    registered = seller is not None and given(seller.tax_id)
     return Category("Z") if registered else NOT_SUBJECT
 
 
@@ -99,6 +105,12 @@ def country_code(address: Address | None) -> str | None:
     key = _key(address.country or "") if address else ""
     code = key and (_by_code_or_english_name().get(key) or _by_native_name().get(key))
     return _KOSOVO.get(code, code) if code else None
+
+
+def registration(number: str | None, address: Address | None) -> tuple[str | None, str | None]:
+    """A company number's scheme, if its country needs one, and the number as that scheme writes it."""
+    scheme = _REGISTERS.get(country_code(address) or "")
+    return (scheme, re.sub(r"[\s.-]", "", number)) if scheme and number else (None, number)
 
 
 def vat_id(tax_id: str | None, address: Address | None) -> str | None:

@@ -9,6 +9,7 @@ from xml.etree.ElementTree import Element, indent, tostring
 from fleetbill_contracts.catalog import Seller
 from fleetbill_contracts.invoices import Invoice, Line
 from fleetbill_contracts.sections import ITEMS
+from fleetbill_contracts.settings import EinvoiceProfile
 from fleetbill_contracts.specs import UBL_ONE
 from fleetbill_core.calendar import day_text, first_day, last_day, parse_month
 from fleetbill_core.errors import RefusedError
@@ -19,23 +20,27 @@ from fleetbill_documents.ubl import parties
 from fleetbill_documents.ubl.codes import NOT_SUBJECT, Category, category, given
 from fleetbill_documents.ubl.elements import group, tax_scheme, value
 from fleetbill_documents.ubl.obstacles import obstacles
+from fleetbill_documents.ubl.payment import payment
+from fleetbill_documents.ubl.profiles import EN16931, Profile, profile_for
 
 _SCHEMAS: Final = "urn:oasis:names:specification:ubl:schema:xsd"
-_CREDIT_TRANSFER: Final = "30"
-_SET_OFF: Final = "97"
+# How far quantity times price may be from a line's amount (PEPPOL-EN16931-R120). Rounding to a yen is more.
+_SLACK: Final = Fraction(2, 100)
 
 
-def render_ubl(invoice: Invoice) -> bytes:
-    """Raises RefusedError, with every reason, where EN 16931 cannot hold the invoice."""
-    reasons = list(obstacles(invoice))
+def render_ubl(invoice: Invoice, profile: EinvoiceProfile | None = None) -> bytes:
+    """By default in the buyer's profile. Raises RefusedError, with every reason, if that cannot hold the invoice."""
+    chosen = profile_for(invoice.buyer, profile)
+    reasons = list(obstacles(invoice, chosen))
     if reasons or invoice.seller is None:
         name = f"{wording.title(invoice)} {invoice.number or ''}".strip()
-        raise RefusedError(f"{name} cannot be written as EN 16931 UBL: {'; '.join(reasons)}.")
-    return b"".join(piece.encode() for piece in _Document(invoice, invoice.seller).text())
+        raise RefusedError(f"{name} cannot be written as {chosen.title} UBL: {'; '.join(reasons)}.")
+    return b"".join(piece.encode() for piece in _Document(invoice, invoice.seller, chosen).text())
 
 
 class _Document:
-    def __init__(self, invoice: Invoice, seller: Seller) -> None:
+    def __init__(self, invoice: Invoice, seller: Seller, profile: Profile) -> None:
+        self.profile = profile
         self.invoice = invoice
         self.seller = seller
         self.digits = minor_digits(invoice.currency)
@@ -61,25 +66,30 @@ class _Document:
         invoice = self.invoice
         month = parse_month(invoice.period)
         breakdown = self._breakdown()
-        yield value("CustomizationID", "urn:cen.eu:en16931:2017")
+        yield value("CustomizationID", self.profile.customization)
+        yield value("ProfileID", self.profile.process)
         yield value("ID", invoice.number)
         yield value("IssueDate", given(invoice.issued_at)[:10])
         yield None if self.credit else value("DueDate", invoice.due_date)
         yield value(f"{self.kind}TypeCode", "381" if self.credit else "380")
+        notes = list(filter(None, self._notes()))
+        if self.profile is not EN16931:
+            notes = ["\n".join(notes)]  # Peppol allows only one, and it also carries XRechnung.
         # Three letters between two # would be read as the note's subject code, so one is given first.
-        yield from (value("Note", f"#AAI#{note}" if "#" in note else note) for note in self._notes())
+        yield from (value("Note", f"#AAI#{note}" if "#" in note else note) for note in notes)
         yield value("DocumentCurrencyCode", invoice.currency)
-        yield value("BuyerReference", invoice.account)
+        yield value("BuyerReference", given(invoice.buyer.buyer_reference) or given(invoice.account) or "-")
         # The standard wants every line's service within this period, months billed late or in advance too.
         yield _period(
             min(day_text(first_day(month)), *(line.first_day for line in invoice.lines)),
             max(day_text(last_day(month)), *(line.last_day for line in invoice.lines)),
         )
-        for number in sorted({line.corrects for line in invoice.lines if line.corrects}):
+        yield group("OrderReference", value("ID", invoice.buyer.order_reference))
+        for number in wording.cited(invoice):
             yield group("BillingReference", group("InvoiceDocumentReference", value("ID", number)))
-        yield parties.supplier(self.seller, subject_to_vat=NOT_SUBJECT not in breakdown)
-        yield parties.customer(invoice, subject_to_vat=NOT_SUBJECT not in breakdown)
-        yield from self._payment()
+        yield parties.supplier(self.seller, NOT_SUBJECT not in breakdown, self.profile)
+        yield parties.customer(invoice, NOT_SUBJECT not in breakdown, self.profile)
+        yield from payment(invoice, self.seller, self.profile)
         yield self._taxes(breakdown)
         yield self._totals()
         yield from map(self._line, self._lines())
@@ -93,6 +103,7 @@ class _Document:
     def _notes(self) -> Iterator[str]:
         invoice = self.invoice
         yield f"{wording.title(invoice)} for {wording.period_name(invoice.period)}."
+        yield wording.cancellation(invoice) or ""
         if subtotals := "; ".join(
             f"{part.heading}: {part.subtotal}" for part in self.accounts if part.account
         ):
@@ -102,23 +113,6 @@ class _Document:
         if left := ", ".join(f"{plan} {count}" for plan, count in invoice.plan_credits.items()):
             yield f"Plan credits left: {left}."
         yield given(self.seller.note)
-
-    def _payment(self) -> Iterator[Element | None]:
-        invoice = self.invoice
-        if self.credit:
-            yield group("PaymentMeans", value("PaymentMeansCode", _SET_OFF))
-            yield group("PaymentTerms", value("Note", wording.CREDIT_TERMS))
-            return
-        if iban := "".join(given(self.seller.iban).split()):
-            bank = group("FinancialInstitutionBranch", value("ID", self.seller.bic))
-            yield group(
-                "PaymentMeans",
-                value("PaymentMeansCode", _CREDIT_TRANSFER),
-                value("PaymentID", invoice.number),
-                group("PayeeFinancialAccount", value("ID", iban), value("Name", self.seller.name), bank),
-            )
-        terms = f"Payable within {self.seller.payment_days} days." if exact(invoice.amount_due) else None
-        yield group("PaymentTerms", value("Note", terms or "Nothing to pay."))
 
     def _amount(self, name: str, amount: Fraction) -> Element | None:
         return value(name, amount_text(self.sign * amount, self.digits), currencyID=self.invoice.currency)
@@ -142,7 +136,8 @@ class _Document:
                 group(
                     "TaxCategory",
                     value("ID", kind.code),
-                    value("Percent", kind.rate),
+                    # The German rules want a rate even outside the scope of tax (BR-DE-14, DE-R-014).
+                    value("Percent", kind.rate if self.profile is EN16931 else kind.rate or "0"),
                     value("TaxExemptionReasonCode", kind.reason_code),
                     value("TaxExemptionReason", kind.reason),
                     tax_scheme(),
@@ -175,7 +170,7 @@ class _Document:
             "Unit": line.unit,
             "Account": line.for_account,
         }
-        notes = (self.corrections.get(line.id), "; ".join(wording.arithmetic(line)))
+        notes = (self.corrections.get(line.id), "; ".join(wording.steps(self.invoice, line)))
         return group(
             f"{self.kind}Line",
             value("ID", line.id),
@@ -215,7 +210,8 @@ class _Document:
             return str(sign), abs(amount), None, UBL_ONE
         quantity, unit = number_text(sign * size), ITEMS[line.item].ubl_unit
         price = abs(exact(line.unit_price or "0"))
-        if to_units(size * price, self.digits) == to_units(abs(amount), self.digits):
+        rounds_to_amount = to_units(size * price, self.digits) == to_units(abs(amount), self.digits)
+        if rounds_to_amount and (self.profile is EN16931 or abs(size * price - abs(amount)) <= _SLACK):
             return quantity, price, None, unit
         return quantity, abs(amount), number_text(size), unit
 

@@ -2,6 +2,7 @@
 
 import os
 import sys
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass, field
 from enum import StrEnum
@@ -15,9 +16,10 @@ from fleetbill_cli import output
 from fleetbill_cli.options import month_value
 from fleetbill_cli.saving import save, writing
 from fleetbill_contracts.invoices import Invoice, PaidOutCredit
+from fleetbill_contracts.settings import EinvoiceProfile
 from fleetbill_core.calendar import parse_month
 from fleetbill_core.errors import RefusedError
-from fleetbill_documents.formats import FILE_TYPES, OF_MANY, render
+from fleetbill_documents.formats import OF_MANY, file_name, render
 from fleetbill_documents.journal import journal_text
 
 _STANDARD_OUTPUT: Final = "-"
@@ -28,6 +30,12 @@ class Format(StrEnum):
     UBL = "ubl"
     CSV = "csv"
     JOURNAL = "journal"
+
+
+class Profile(StrEnum):
+    EN16931 = "en16931"
+    PEPPOL = "peppol"
+    XRECHNUNG = "xrechnung"
 
 
 @dataclass
@@ -54,13 +62,19 @@ def command(
         bool, typer.Option("--bom", help="Begin the CSV with the byte-order mark that Excel needs for UTF-8.")
     ] = False,
     as_json: output.JsonFlag = False,
+    profile: Annotated[
+        Profile | None,
+        typer.Option(case_sensitive=False, help="The rules for UBL.", show_default="each account's einvoice"),
+    ] = None,
 ) -> None:
-    """Write issued invoices as PDF, UBL (EN 16931), CSV or a beancount journal."""
+    """Write issued invoices as PDF, UBL (EN 16931, Peppol or XRechnung), CSV or a beancount journal."""
     to_folder = kind not in OF_MANY
     if period is not None:
         month_value(period, "--period")
     if bom and kind is not Format.CSV:
         raise typer.BadParameter("it applies only to --format csv.", param_hint="--bom")
+    if profile and kind is not Format.UBL:
+        raise typer.BadParameter("it applies only to --format ubl.", param_hint="--profile")
     if not out or (out == _STANDARD_OUTPUT and (to_folder or as_json)):
         wanted = "a folder" if to_folder else "a file"
         raise typer.BadParameter(
@@ -75,7 +89,7 @@ def command(
     report = Report(kind, out)
     invoices = issued_invoices(account, period)
     if to_folder:
-        _write_folder(invoices, report)
+        _write_folder(invoices, report, profile.value if profile else None)
     else:
         _write_file(invoices, report, bom, _payouts(account, period) if kind is Format.JOURNAL else [])
     _tell(report, as_json, filtered=bool(account or period))
@@ -83,22 +97,26 @@ def command(
         raise typer.Exit(1)
 
 
-def _write_folder(invoices: Iterable[Invoice], report: Report) -> None:
+def _write_folder(invoices: Iterable[Invoice], report: Report, profile: EinvoiceProfile | None) -> None:
     """An invoice that is refused does not keep the others from being written."""
     with writing(Path(report.out)):
         Path(report.out).mkdir(parents=True, exist_ok=True)
+    names: Counter[str] = Counter()
     with output.progress() as bars:
         task = bars.add_task("Writing", total=None)
         for invoice in invoices:
             bars.update(task, description=f"Writing {invoice.number}")
             try:
-                document = render(invoice, report.format)
+                document = render(invoice, report.format, profile)
             except RefusedError as refusal:
                 report.refused.append(
                     {"number": invoice.number, "account": invoice.account, "reason": str(refusal)}
                 )
                 continue
-            path = Path(report.out, f"{invoice.number}.{FILE_TYPES[report.format].suffix}")
+            path = Path(report.out, file_name(invoice, report.format))
+            names[path.name.lower()] += 1
+            if (count := names[path.name.lower()]) > 1:  # Such as the numbers A/1 and A_1.
+                path = path.with_stem(f"{path.stem}~{count}")
             save(path, [document])
             report.files.append(str(path))
             report.invoices += 1
@@ -139,7 +157,9 @@ def _tell(report: Report, as_json: bool, filtered: bool) -> None:
     for refusal in report.refused:
         output.say(f"{refusal['account']}: {refusal['reason']}", "red")
     if report.refused and report.format is Format.UBL:
-        output.say("An issued invoice never changes: new settings apply to later invoices only.")
+        output.say(
+            "An issued invoice never changes. Correct the settings, then replace it with `fleetbill reissue`."
+        )
     if not (report.invoices or report.refused or report.payouts):
         hint = "matches; `fleetbill invoices` lists them" if filtered else "exists yet; close a month first"
         output.say(f"No issued invoice {hint}.", "yellow")

@@ -13,7 +13,7 @@ from fleetbill_contracts.views.accounts import InvoiceSearch
 from fleetbill_contracts.views.asking import NotFoundError, OfMonth, Page
 from fleetbill_core.calendar import parse_month
 from fleetbill_documents.csv_rows import COLUMNS, invoice_rows
-from fleetbill_documents.formats import FILE_TYPES, render
+from fleetbill_documents.formats import FILE_TYPES, file_name, render
 from fleetbill_portal.api.lines import serve_lines
 from fleetbill_portal.api.lists import (
     CSV,
@@ -42,8 +42,7 @@ async def previewed(visit: Visiting) -> Invoice:
 
 
 async def _download(invoice: Invoice, kind: Format) -> Response:
-    ending, media_type = FILE_TYPES[kind]
-    name = attachment(f"{invoice.number or f'preview-{invoice.period}'}.{ending}")
+    media_type, name = FILE_TYPES[kind].media_type, attachment(file_name(invoice, kind))
     return Response(await run_in_threadpool(render, invoice, kind), media_type=media_type, headers=name)
 
 
