@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Final
 
-from fleetbill_warnings import accounts, catalogs, credit, drops, prices
+from fleetbill_warnings import accounts, catalogs, credit, drops, einvoices, prices
 from fleetbill_warnings.codes import FIXES, BillingWarning
 from fleetbill_warnings.facts import Facts
 
@@ -20,6 +20,7 @@ _CHECKS: Final = (
     credit.credit_to_other_sellers,
     credit.unusable_credit,
     credit.excess_refunds,
+    einvoices.incomplete_einvoices,
     accounts.from_meters,
 )
 _RANK: Final = {code: rank for rank, code in enumerate(FIXES)}

@@ -39,6 +39,9 @@ FIXES: Final = {
     ),
     "credit_unused": "Pay the credit out, and record that with `account.credit_refunded`.",
     "refund_exceeds_credit": "If the amount is wrong, void that `account.credit_refunded` and publish it again.",
+    "einvoice_incomplete": (
+        "Correct that before the close. An issued invoice keeps its parties, and only `fleetbill reissue` replaces it."
+    ),
     "unbilled_traffic": (
         "Publish the SIM's missing or misdated `sim.activated`, or void the records if they are wrong."
     ),

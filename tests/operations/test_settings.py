@@ -152,4 +152,4 @@ def test_the_manual_lists_exactly_the_settings_that_exist():
     listed = {name.lower() for name in re.findall(r"^\| `FLEETBILL_([\w<>]+)`", page, re.MULTILINE)}
     services = rf"^({'|'.join(ALL_SERVICES)})_(?=postgres|url)"
     real = {re.sub(services, "<service>_", name) for name in Settings.model_fields}
-    assert listed == real | {"pdf_fonts", "maven_mirror"}
+    assert listed == real | {"pdf_fonts", "pdf_logo", "maven_mirror"}
