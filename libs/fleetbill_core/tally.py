@@ -6,11 +6,11 @@ a subject that stays as it is costs nothing in a new month.
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Final, Generic, ParamSpec, TypeAlias, TypeVar
+from typing import Final, Generic, ParamSpec, TypeAlias, TypeVar, cast
 
 from fleetbill_core.calendar import NEVER, Day, Month, first_day, month_of_day
 
-Key: TypeAlias = tuple[Any, ...]  # a kind, then text, whole numbers or None
+Key: TypeAlias = tuple[str | int | None, ...]  # as stored: a kind's name, then its fields. See `Kind`.
 Entry: TypeAlias = tuple[Month, bool, Key]  # the flag marks a level
 
 LEVEL: Final = True
@@ -24,7 +24,7 @@ class Kind(Generic[_Fields, _Named]):
     """One kind of tally key, with named and typed fields.
 
     With `FEE = Kind("fee", Fee)` for a NamedTuple `Fee`, `FEE(plan, group)` makes the key to count under,
-    and `MonthTally.counted(FEE)` gives each key back as a `Fee`. The name is what stores hold.
+    and `FEE.among(tally.counts)` gives each key back as a `Fee`. The name is what stores hold.
     """
 
     def __init__(self, name: str, fields: Callable[_Fields, _Named]) -> None:
@@ -137,5 +137,6 @@ class MonthTally:
         """The sum over the month's days, for every key of that kind."""
         totals = {key: number * days for key, number in self.standing(kind)}
         for key, number in self.counted(kind):
-            totals[key[:-1]] = totals.get(key[:-1], 0) + number * (days - key[-1])
+            fields, days_before = key[:-1], cast(int, key[-1])  # as `Tally.days` wrote it
+            totals[fields] = totals.get(fields, 0) + number * (days - days_before)
         return totals

@@ -18,7 +18,7 @@ def renamed(name, event):
         data.pop("name", None)
     elif event["type"] == "fleetbill.account.configured":
         data.setdefault("catalog", "default")
-    for field in ("account", "environment_of", "catalog", "source"):
+    for field in ("account", "environment_of", "billed_to", "catalog", "source"):
         if data.get(field):
             data[field] = f"{name}/{data[field]}"
     return event

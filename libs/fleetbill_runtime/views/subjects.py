@@ -32,7 +32,7 @@ class Sieve(NamedTuple):
     derived: bool = False
 
 
-def in_tally(*parts: str) -> str:
+def in_tally(*parts: str | int | None) -> str:
     """How these neighbouring parts of a key are written in a stored tally."""
     return to_json(parts)[1:-1]
 

@@ -10,7 +10,7 @@ from fleetbill_contracts.events import Event
 from fleetbill_contracts.fields import MAX_DECIMALS
 from fleetbill_contracts.meters.consumption import consumed
 from fleetbill_core.calendar import Instant, Month, month_of
-from fleetbill_core.tally import COUNT, Kind, MonthTally, Tally
+from fleetbill_core.tally import COUNT, Key, Kind, MonthTally, Tally
 from fleetbill_metering.account_config import AccountConfig
 
 Record = tuple[Instant, str, Sequence[str]]  # time, sequence, and then metric, variant and quantity
@@ -51,7 +51,7 @@ def tally_records(records: Iterable[Record], config: AccountConfig, earlier: Tal
         alike[month_of(at), name, variant].append(quantity)
     more = Tally()
 
-    def raise_to(month: Month, key: tuple[str, ...], number: int) -> None:
+    def raise_to(month: Month, key: Key, number: int) -> None:
         so_far = earlier.get((month, COUNT, key), 0) + more.get((month, COUNT, key), 0)
         if number > so_far:
             more.count(month, key, number - so_far)

@@ -56,9 +56,8 @@ def _without_overlaps(spans: Iterable[tuple[int, int]]) -> list[tuple[int, int]]
 
 def active_days(tally: MonthTally) -> dict[Pool, int]:
     """The days on which SIMs were Active, summed over the SIMs."""
-    return {
-        Pool(*fields): days for fields, days in tally.day_totals(ACTIVE.name, days_in(tally.month)).items()
-    }
+    totals = tally.day_totals(ACTIVE.name, days_in(tally.month))
+    return {ACTIVE.read((ACTIVE.name, *fields)): days for fields, days in totals.items()}
 
 
 def bill_advance(usage: MonthUsage, tally: MonthTally, plans: PlansInUse) -> None:
