@@ -170,6 +170,9 @@ NAMES: Final[dict[str, dict[str, str]]] = {
     "fleetbill_files.imports.sims": {
         "sim_stay": "fleetbill_files.imports.sims:sim_row",
     },
+    "fleetbill_files.imports.traffic": {
+        "volume_columns": "fleetbill_files.imports.volume_columns:volume_columns",
+    },
     "fleetbill_files.imports.users": {
         "user_stay": "fleetbill_files.imports.users:user_row",
     },
