@@ -11,13 +11,14 @@ from fleetbill_core.calendar import parse_month, start_of
 from fleetbill_core.errors import RefusedError
 from fleetbill_simulation.explanations import ignored_events
 from fleetbill_simulation.pipeline import Simulation
+from fleetbill_simulation.warnings import warnings_of
 
 
 def simulate(events: Source | Iterable[Source], through: str) -> list[Invoice]:
     """The invoices that the events give through a month such as "2026-04", by the same rules as the services.
 
     Raises InvalidEventError or RefusedError for a wrong event or file, and HeldAccountsError if an account
-    cannot be billed. An event that changes nothing gives a BillingWarning.
+    cannot be billed. What is legal but probably a mistake gives a BillingWarning.
     """
     try:
         month = parse_month(through)
@@ -32,6 +33,7 @@ def simulate(events: Source | Iterable[Source], through: str) -> list[Invoice]:
     invoices = simulation.close(month)
     for account in sorted({account for account, _ in simulation.metered}):
         cautions += ignored_events(simulation, account, month)
+    cautions += (f"{warning.text} {warning.fix}".strip() for warning in warnings_of(simulation, month))
     for caution in cautions:
         warnings.warn(caution, BillingWarning, stacklevel=2)
     if simulation.held:

@@ -100,3 +100,8 @@ def test_an_event_that_changes_nothing_gives_a_warning():
         fleetbill.simulate([*SET_UP, *conflicting, event("device.removed", "2026-04-02", "c")], "2026-04")
     texts = " ".join(str(warning.message) for warning in given)
     assert "with other content" in texts and "device.removed ignored" in texts
+
+
+def test_an_own_price_that_matches_nothing_gives_a_warning():
+    with pytest.warns(fleetbill.BillingWarning, match="basik"):
+        fleetbill.simulate([*SET_UP, configured("2026-04-01", prices={"devices": {"basik": "1"}})], "2026-04")
