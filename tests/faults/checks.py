@@ -20,18 +20,18 @@ def sums_as_simulated(invoices, events, through):
 
 
 def one_per_account_and_month(invoices):
-    for key, count in Counter((one.account, one.period) for one in invoices).items():
+    for key, count in Counter((invoice.account, invoice.period) for invoice in invoices).items():
         if count > 1:
             yield f"{key} has {count} invoices"
 
 
 def numbered_without_gaps(invoices):
     serials = defaultdict(list)
-    for one in invoices:
-        serials[one.number[:4]].append(int(one.number[5:]))
-    for year, own in serials.items():
-        if sorted(own) != list(range(1, len(own) + 1)):
-            yield f"the numbers of {year} are not 1 to {len(own)}"
+    for invoice in invoices:
+        serials[invoice.number[:4]].append(int(invoice.number[5:]))
+    for year, numbers in serials.items():
+        if sorted(numbers) != list(range(1, len(numbers) + 1)):
+            yield f"the numbers of {year} are not 1 to {len(numbers)}"
 
 
 def all_on_their_topic(invoices, records):
@@ -47,13 +47,13 @@ def all_on_their_topic(invoices, records):
             parts[data["number"]][data["part"]] = data["lines"]
         else:
             published[data["number"]] = data
-    for one in invoices:
-        if (data := published.pop(one.number, None)) is None:
-            yield f"invoice {one.number} is not on its topic"
+    for invoice in invoices:
+        if (data := published.pop(invoice.number, None)) is None:
+            yield f"invoice {invoice.number} is not on its topic"
             continue
-        first = [line for part in range(data.get("parts") or 0) for line in parts[one.number][part + 1]]
-        if Invoice(**{**data, "lines": first + data["lines"]}) != one:
-            yield f"invoice {one.number} is not on its topic as it is in the store"
+        first = [line for part in range(data.get("parts") or 0) for line in parts[invoice.number][part + 1]]
+        if Invoice(**{**data, "lines": first + data["lines"]}) != invoice:
+            yield f"invoice {invoice.number} is not on its topic as it is in the store"
     yield from (f"invoice {number} is on its topic but not in the store" for number in published)
 
 
@@ -71,15 +71,30 @@ def causes_of_notices(events):
     books, now = Books(), time.time_ns()
     books.publish(events)
     books.close(month_text(month_of(now)))
-    found = books.metered.items()
-    return {(account, *cause[:4]) for (account, _), own in found for cause in own.causes if cause.at <= now}
+    results = books.metered.items()
+    return {
+        (account, *cause[:4])
+        for (account, _), metered in results
+        for cause in metered.causes
+        if cause.at <= now
+    }
 
 
 def standing_notices(messages):
-    last = {one["data"]["notice"]: one for one in sorted(messages, key=lambda one: one["data"]["generation"])}
-    raised = (one["data"] for one in last.values() if one["type"] == "fleetbill.notice.raised")
+    last = {
+        message["data"]["notice"]: message
+        for message in sorted(messages, key=lambda message: message["data"]["generation"])
+    }
+    raised = (message["data"] for message in last.values() if message["type"] == "fleetbill.notice.raised")
     return {
-        (one["account"], one["subject"], parse_instant(one["at"]), one["kind"], one["plan"]) for one in raised
+        (
+            message["account"],
+            message["subject"],
+            parse_instant(message["at"]),
+            message["kind"],
+            message["plan"],
+        )
+        for message in raised
     }
 
 
@@ -96,8 +111,8 @@ def dead_letters_match_bad_records(installation, conflicting):
         for record in installation.records(topic)
         if record.value.startswith(GARBAGE) or record.value in conflicting
     }
-    letters = {one["id"]: one["data"] for one in installation.messages(topics.DEAD_LETTERS)}
-    places = {(one["topic"], one["partition"], one["offset"]): one for one in letters.values()}
+    letters = {letter["id"]: letter["data"] for letter in installation.messages(topics.DEAD_LETTERS)}
+    places = {(letter["topic"], letter["partition"], letter["offset"]): letter for letter in letters.values()}
     if len(places) < len(letters):
         yield "a record has two dead letters"
     for place in places.keys() - bad.keys():

@@ -80,7 +80,7 @@ def run(servers, folder, seed, faults, *, accounts=4, subjects=6, broken=None, s
         wrong += settles(lambda: [] if world.packed_records() else ["nothing was packed"])
         wrong += differences(installation)
         invoices, copies = installation.invoices, len(installation.records(topics.INVOICES))
-        lines = [line for one in invoices for line in one.lines]
+        lines = [line for invoice in invoices for line in invoice.lines]
         say(f"{len(events):,} events in {len(feed.setup) + len(feed.records):,} records over {count} months")
         say(f"{len(invoices):,} invoices, in {copies:,} messages; {len(lines):,} lines")
         say(f"{sum(line.late for line in lines):,} late lines; {len(causes):,} notices in force")
@@ -92,7 +92,7 @@ def run(servers, folder, seed, faults, *, accounts=4, subjects=6, broken=None, s
 
 
 def differences(installation):
-    return [f"verify: {one}" for one in asyncio.run(audit(installation.settings)).differences]
+    return [f"verify: {difference}" for difference in asyncio.run(audit(installation.settings)).differences]
 
 
 def settles(check, timeout=30):

@@ -78,8 +78,8 @@ class World:
 
         with suppress(KafkaError):
             answers = self._admin(describe)
-            found = [(group[2], len(group[5])) for answer in answers for group in answer.groups]
-            if found == [("Stable" if count else "Empty", count)] * len(team):
+            states = [(group[2], len(group[5])) for answer in answers for group in answer.groups]
+            if states == [("Stable" if count else "Empty", count)] * len(team):
                 return True
         time.sleep(0.4)
         return False

@@ -21,7 +21,7 @@ from tests.support.installation import COMMAND
 
 COMPOSE = yaml.safe_load((ROOT / "docker-compose.yml").read_text())
 CONTAINERS = COMPOSE["services"]
-SERVICES = [name for name, one in CONTAINERS.items() if one.get("command", [""])[0] == "run"]
+SERVICES = [name for name, container in CONTAINERS.items() if container.get("command", [""])[0] == "run"]
 
 
 class _Broker(Kafka):
@@ -34,7 +34,7 @@ class _Broker(Kafka):
         properties = {
             name.removeprefix("KAFKA_").lower().replace("_", "."): re.sub(
                 r"(?:kafka|localhost|127\.0\.0\.1)?:(\d+)",
-                lambda found: f"127.0.0.1:{ports[found[1]]}",
+                lambda match: f"127.0.0.1:{ports[match[1]]}",
                 value,
             )
             for name, value in CONTAINERS["kafka"]["environment"].items()
@@ -48,7 +48,7 @@ class Composed:
         self.folder, self.replicas = folder, {name: [] for name in SERVICES}
         options = CONTAINERS["postgres"]["command"][2::2]
         self.kafka = _Broker(folder / "kafka")
-        self.postgres = Postgres(folder / "postgres", settings=dict(one.split("=") for one in options))
+        self.postgres = Postgres(folder / "postgres", settings=dict(option.split("=") for option in options))
 
     def __enter__(self):
         return self
@@ -80,7 +80,11 @@ class Composed:
             f"CREATE DATABASE {database}",
             f"CREATE ROLE postgres SUPERUSER LOGIN PASSWORD '{self.secret('postgres_password')}'",
         ]
-        tool(str(self.postgres.bin / "psql"), self.postgres.address, *(f"--command={one}" for one in made))
+        tool(
+            str(self.postgres.bin / "psql"),
+            self.postgres.address,
+            *(f"--command={statement}" for statement in made),
+        )
         self.make_roles("postgres", self._in_postgres)
         self.run_roles_container()
 
@@ -114,16 +118,19 @@ class Composed:
         return str(folder)
 
     def _environment(self, container):
-        own = CONTAINERS[container]["environment"].items()
+        variables = CONTAINERS[container]["environment"].items()
         mount = self._mount(container)
-        return {"HOME": "/nonexistent"} | {k: self._local(v).replace("/run/secrets", mount) for k, v in own}
+        return {"HOME": "/nonexistent"} | {
+            k: self._local(v).replace("/run/secrets", mount) for k, v in variables
+        }
 
     def start(self, name):
         """One more replica. The process gains `port` and `log`."""
         number = len(self.replicas[name])
         port = claim_ports(self.folder / f"{name}-{number}.port", 1)[0] if number else self._ports[name]
         words = [
-            {"0.0.0.0": "127.0.0.1", "8080": str(port)}.get(one, one) for one in CONTAINERS[name]["command"]
+            {"0.0.0.0": "127.0.0.1", "8080": str(port)}.get(word, word)
+            for word in CONTAINERS[name]["command"]
         ]
         log = self.folder / f"{name}-{number}.log"
         with log.open("a") as file:

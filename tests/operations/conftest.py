@@ -29,10 +29,12 @@ def billed(servers, tmp_path_factory):
         billed.publish([configured(account="buyer", payment="prepay_auto"), activated, *long_lines])
         billed.publish([unconfigured, unconfigured])
         billed.produce([{"topic": "users", "value": b"not json", "headers": [("trace", b"1")]}])
-        eventually(lambda: any(one["subject"] == "buyer" for one in billed.messages("notices")))
+        eventually(lambda: any(message["subject"] == "buyer" for message in billed.messages("notices")))
         billed.publish([void(activated)])
         assert list(billed.close("2026-04").held) == ["nobody-configured"]
         eventually(
-            lambda: "fleetbill.notice.withdrawn" in {one["type"] for one in billed.messages("notices")}
+            lambda: (
+                "fleetbill.notice.withdrawn" in {message["type"] for message in billed.messages("notices")}
+            )
         )
         yield billed

@@ -34,7 +34,11 @@ def samples(url):
 
 def metric(url, name, **labels):
     """None if it is left out."""
-    values = [one.value for one in samples(url) if one.name == name and labels.items() <= one.labels.items()]
+    values = [
+        sample.value
+        for sample in samples(url)
+        if sample.name == name and labels.items() <= sample.labels.items()
+    ]
     assert len(values) <= 1
     return values[0] if values else None
 
@@ -65,9 +69,11 @@ def administer(kafka, work):
 
 def tool(name, *arguments, status=0, env=None, **options):
     """Runs a checker: the one in this Python environment, if it has one."""
-    own = str(Path(sys.executable).parent)
+    programs = str(Path(sys.executable).parent)
     # Other builds of kubectl ask a cluster for its version, whatever the command.
-    program = shutil.which(name, path=own if name == "kubectl" else own + os.pathsep + os.environ["PATH"])
+    program = shutil.which(
+        name, path=programs if name == "kubectl" else programs + os.pathsep + os.environ["PATH"]
+    )
     assert program, f"{name} is not installed"
     done = subprocess.run(
         [program, *map(str, arguments)],

@@ -113,9 +113,9 @@ class TlsPostgres(Postgres):
 
     @property
     def bin(self):
-        found = sorted(Path("/usr/lib/postgresql").glob("*/bin/postgres"))
-        assert found, "Debian's package postgresql is not installed"
-        return found[-1].parent
+        programs = sorted(Path("/usr/lib/postgresql").glob("*/bin/postgres"))
+        assert programs, "Debian's package postgresql is not installed"
+        return programs[-1].parent
 
     def _program(self, runner, name, options):
         if name == "postgres":

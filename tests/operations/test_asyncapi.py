@@ -24,23 +24,25 @@ def api():
 
 
 def follow(api, reference):
-    found = api
+    node = api
     for step in reference.removeprefix("#/").split("/"):
-        found = found[step]
-    return found
+        node = node[step]
+    return node
 
 
 def errors(api, topic, cloudevent):
     """Against the one message of that topic's channel that has its type."""
-    messages = [follow(api, one["$ref"]) for one in api["channels"][topic]["messages"].values()]
-    [message] = [one for one in messages if one["name"] == cloudevent["type"]]
+    messages = [follow(api, entry["$ref"]) for entry in api["channels"][topic]["messages"].values()]
+    [message] = [entry for entry in messages if entry["name"] == cloudevent["type"]]
     validator = Draft7Validator({**message["payload"], "components": api["components"]})
     return [error.message[:200] for error in validator.iter_errors(cloudevent)]
 
 
 def test_the_document_is_asyncapi_3_with_every_topic_and_no_loose_reference(api):
     assert AsyncAPI3.model_validate(api).asyncapi == "3.0.0"
-    assert [one["address"] for one in api["channels"].values()] == [f"books.{name}" for name in topics.ALL]
+    assert [channel["address"] for channel in api["channels"].values()] == [
+        f"books.{name}" for name in topics.ALL
+    ]
     assert all(channel["messages"] for channel in api["channels"].values())
     assert api["servers"]["broker2"] == {
         "host": "two:9093",
@@ -74,12 +76,12 @@ def test_events_that_fleetbill_takes_fit_the_document(api):
         configured(tax_rate=None),
         catalog(devices={"per": None, "tiers": [{"name": "basic", "price": 1}]}),
     ]
-    for one in (
+    for cloudevent in (
         *nulls,
         *random_fleet(1),
-        *(one for case in CASES.values() for one in case_events(case)[:20]),
+        *(cloudevent for case in CASES.values() for cloudevent in case_events(case)[:20]),
     ):
-        assert errors(api, parse_event(one).topic, one) == [], one
+        assert errors(api, parse_event(cloudevent).topic, cloudevent) == [], cloudevent
 
 
 @pytest.mark.parametrize(

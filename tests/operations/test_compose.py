@@ -21,7 +21,7 @@ FILES = [path.name for path in EXAMPLES]
 
 def documented(script):
     blocks = re.findall(r"```sh\n(.*?)```", (ROOT / "docs/operating.md").read_text(), re.DOTALL)
-    [block] = [one for one in blocks if f"/fleetbill/{script}" in one]
+    [block] = [text for text in blocks if f"/fleetbill/{script}" in text]
     return re.sub(r"^docker compose (stop|start) .*$", "", block, flags=re.MULTILINE)
 
 
@@ -60,7 +60,7 @@ def composed(tmp_path_factory):
 def test_each_service_in_its_own_container_bills_the_examples(composed):
     assert sorted(SERVICES) == sorted(ALL_SERVICES)
     invoices = json.loads(composed.cli("invoices", "--period", "2026-04", "--json"))
-    assert {one["account"]: one["total"] for one in invoices} == APRIL_TOTALS
+    assert {invoice["account"]: invoice["total"] for invoice in invoices} == APRIL_TOTALS
     url = logged(composed.replicas["sims"][2], "ready")["url"]
     eventually(lambda: metric(url, "fleetbill_replicas") == 3)
 
@@ -97,10 +97,10 @@ async def test_a_role_that_lacks_its_schema_is_told_how_to_get_it(composed, name
 
 def test_logs_are_json_and_hold_no_secret(composed):
     passwords = [re.search(r":(\w+)@", composed.secret(f"{name}_postgres"))[1] for name in SERVICES]
-    for process in (one for name in SERVICES for one in composed.replicas[name]):
+    for process in (replica for name in SERVICES for replica in composed.replicas[name]):
         assert {line["level"] for line in log_lines(process)} <= {"info", "warning"}
         assert not any(
-            one in process.log.read_text() for one in (*passwords, composed.secret("service_token"))
+            secret in process.log.read_text() for secret in (*passwords, composed.secret("service_token"))
         )
 
 
@@ -137,9 +137,9 @@ def test_a_backup_that_is_cut_short_or_of_another_service_changes_nothing(compos
     assert before[0][0] > 0
 
     # With no more than the service's own role.
-    own = re.sub(r"'[^']*dbname[^']*'", composed.secret("users_postgres"), restore)
+    as_users = re.sub(r"'[^']*dbname[^']*'", composed.secret("users_postgres"), restore)
     sql(composed, "users", "DELETE FROM fleetbill_users.events")
-    composed.shell(own.replace("invoicing.dump", "users.dump"))
+    composed.shell(as_users.replace("invoicing.dump", "users.dump"))
     assert sql(composed, "users", count) == before
     composed.start("users")
     until_up(composed, "users")

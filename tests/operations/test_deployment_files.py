@@ -42,7 +42,7 @@ def manifests():
 
 
 def of_kind(manifests, kind):
-    return {one["metadata"]["name"]: one for one in manifests if one["kind"] == kind}
+    return {manifest["metadata"]["name"]: manifest for manifest in manifests if manifest["kind"] == kind}
 
 
 def test_the_pins_cover_what_the_project_depends_on_and_no_embedded_server(pins):
@@ -50,7 +50,8 @@ def test_the_pins_cover_what_the_project_depends_on_and_no_embedded_server(pins)
         name = canonicalize_name(wanted.name)
         assert name in pins and pins[name] in wanted.specifier, f"{wanted}: {REMAKE}"
     embedded = {
-        canonicalize_name(Requirement(one).name) for one in PROJECT["optional-dependencies"]["embedded"]
+        canonicalize_name(Requirement(requirement).name)
+        for requirement in PROJECT["optional-dependencies"]["embedded"]
     }
     assert not embedded & pins.keys()
 
@@ -67,15 +68,15 @@ def test_the_compose_file_fits_its_schema_and_compose_reads_it(tmp_path):
     read = tool("docker-compose", "--profile", "*", "config", "--format", "json", cwd=ROOT, env=no_engine)
     containers = json.loads(read)["services"]
     assert containers.keys() == CONTAINERS.keys()
-    mounted = [one for container in containers.values() for one in container.get("volumes", ())]
-    assert all(os.path.exists(one["source"]) for one in mounted if one["type"] == "bind")
+    mounted = [volume for container in containers.values() for volume in container.get("volumes", ())]
+    assert all(os.path.exists(volume["source"]) for volume in mounted if volume["type"] == "bind")
 
 
 def test_each_service_has_its_own_secrets_only_and_can_be_scaled():
     for name in SERVICES:
         assert CONTAINERS[name]["secrets"] == ["service_token", f"{name}_postgres"]
         assert name == "portal" or not {"ports", "container_name"} & CONTAINERS[name].keys()
-    published = [port for one in CONTAINERS.values() for port in one.get("ports", ())]
+    published = [port for container in CONTAINERS.values() for port in container.get("ports", ())]
     assert all(port.startswith("127.0.0.1:") for port in published)
 
 
@@ -100,8 +101,10 @@ def test_secrets_are_made_once_and_differ_and_stay_private(tmp_path):
 
 @pytest.mark.parametrize("version", ["1.30", "1.37"])
 def test_the_manifests_fit_the_schemas_of_kubernetes(manifests, version):
-    for one in {one["kind"]: one for one in manifests}.values() if version == "1.30" else manifests:
-        kubernetes_validate.validate(one, version, strict=True)
+    for manifest in (
+        {manifest["kind"]: manifest for manifest in manifests}.values() if version == "1.30" else manifests
+    ):
+        kubernetes_validate.validate(manifest, version, strict=True)
     with pytest.raises(kubernetes_validate.ValidationError):
         kubernetes_validate.validate({**manifests[-1], "spec": {"replica": 1}}, version, strict=True)
 
@@ -132,8 +135,8 @@ def test_each_pod_runs_what_its_container_runs_with_probes_and_limits(manifests)
         assert container["livenessProbe"]["httpGet"]["path"] == "/healthz"
         assert container["readinessProbe"]["httpGet"]["path"] == "/readyz"
         assert container["resources"]["limits"].keys() == {"cpu", "memory"}
-        volumes = {one["name"]: one for one in template["spec"]["volumes"]}
-        assert volumes.keys() == {one["name"] for one in container["volumeMounts"]}
+        volumes = {volume["name"]: volume for volume in template["spec"]["volumes"]}
+        assert volumes.keys() == {volume["name"] for volume in container["volumeMounts"]}
         assert volumes["secrets"]["secret"]["secretName"] == f"fleetbill-{name}"
         assert services[name]["spec"]["selector"] == template["metadata"]["labels"]
 

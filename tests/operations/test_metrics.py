@@ -13,7 +13,9 @@ from tests.support.installation import eventually
 MONITORING = DEPLOY / "monitoring"
 RULES = yaml.safe_load((MONITORING / "alerts.yml").read_text())["groups"][0]["rules"]
 PANELS = json.loads((MONITORING / "grafana/dashboard.json").read_text())["panels"]
-QUERIES = [target["expr"].replace("$__rate_interval", "1m") for one in PANELS for target in one["targets"]]
+QUERIES = [
+    target["expr"].replace("$__rate_interval", "1m") for panel in PANELS for target in panel["targets"]
+]
 
 # Two hours of one replica, a sample a minute, in promtool's notation: how things are when all is well,
 QUIET = {
@@ -52,8 +54,8 @@ def scraped(billed):
     every = {f"fleetbill_{name}" for name in METRICS}
 
     def complete():
-        found = samples(billed.url)
-        return every <= {one.name for one in found} and found
+        current = samples(billed.url)
+        return every <= {sample.name for sample in current} and current
 
     return eventually(complete)
 
@@ -93,8 +95,8 @@ def test_a_process_answers_for_all_its_services_with_no_token_and_names_no_accou
 
 
 def test_alerts_and_the_dashboard_use_only_real_metrics_labels_and_values(scraped):
-    names = {one.name for one in scraped}
-    pairs = {pair for one in scraped for pair in one.labels.items()}
+    names = {sample.name for sample in scraped}
+    pairs = {pair for sample in scraped for pair in sample.labels.items()}
     labels = {name for name, _ in pairs} | {"job", "instance", "namespace"}  # Prometheus adds these.
     adapter = yaml.safe_load((MONITORING / "adapter-values.yaml").read_text())["rules"]["external"][0]
     for query in (

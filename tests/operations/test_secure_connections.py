@@ -81,7 +81,7 @@ def change(installation, **values):
 
 def make_topics(kafka, names, partitions):
     administer(
-        kafka.address, lambda admin: admin.create_topics([NewTopic(one, partitions, 1) for one in names])
+        kafka.address, lambda admin: admin.create_topics([NewTopic(name, partitions, 1) for name in names])
     )
 
 
@@ -116,12 +116,15 @@ def test_services_bill_on_the_operators_topics_with_only_the_documented_rights(s
         for operation, names in zip(("read", "write", "describe"), cells, strict=True):
             grants += [(service, operation, "topic", settings.topic(name)) for name in names]
     kafka.allow(grants)
-    own = {"FLEETBILL_KAFKA_SASL": "PLAIN"}
+    plain = {"FLEETBILL_KAFKA_SASL": "PLAIN"}
     processes = [
-        secure.start(name, env=own | {"FLEETBILL_KAFKA_USERNAME": name}, wait=False) for name in ALL_SERVICES
+        secure.start(name, env=plain | {"FLEETBILL_KAFKA_USERNAME": name}, wait=False)
+        for name in ALL_SERVICES
     ]
     for process in processes:
-        eventually(lambda one=process: one.poll() is not None or '"ready"' in one.log.read_text(), 120)
+        eventually(
+            lambda started=process: started.poll() is not None or '"ready"' in started.log.read_text(), 120
+        )
         assert process.poll() is None, process.log.read_text()
     secure.command("publish", *EXAMPLES)
     change(secure, kafka_sasl="PLAIN", kafka_username="invoicing")
@@ -129,7 +132,7 @@ def test_services_bill_on_the_operators_topics_with_only_the_documented_rights(s
 
     assert {invoice.account: invoice.total for invoice in secure.invoices} == APRIL_TOTALS
     for process in processes:
-        eventually(lambda one=process: get(logged(one, "ready")["url"], "/readyz").status_code == 200)
+        eventually(lambda started=process: get(logged(started, "ready")["url"], "/readyz").status_code == 200)
         assert "Authorization" not in process.log.read_text()
     token = secure.json("token", "create")["token"]
     listed = get(logged(processes[-1], "ready")["url"], "/v1/invoices", authorization=f"Bearer {token}")
