@@ -36,12 +36,14 @@ def read_record(topic: str | None, value: bytes | None, headers: Headers, publis
     """Raises InvalidEventError, whatever is wrong with the record. One that is not sent yet has no topic."""
     if not value:
         raise InvalidEventError((("value",), "is empty" if value is not None else "is null, a tombstone"))
+    limited_as = CATALOG if topic in (ACCOUNTS, None) else ""
     if value[0] == 0:
+        check_size(limited_as, len(value) - _REGISTRY_PREFIX_BYTES)
         value = _after_registry_prefix(value)
     binary = _is_binary(headers) if headers else False
     if not binary and (event := _read_ordinary(topic, value, published)):
         return event
-    check_size(CATALOG if topic in (ACCOUNTS, None) else "", len(value))
+    check_size(limited_as, len(value))
     try:
         body = exact_json.loads(value, exact_json.MAX_DEPTH - binary)
     except ValueError as error:

@@ -13,10 +13,11 @@ from fleetbill_runtime.ingest.generations import SQL, KnownTopic, known_topics
 from fleetbill_runtime.ingest.positions import stored_positions
 from fleetbill_runtime.ingest.topic_guard import REPLACED, check_ends, stop
 from fleetbill_runtime.kafka.clients import client_options, let_go
+from fleetbill_runtime.kafka.lenient_headers import poll
 from fleetbill_runtime.replica import Replica
 
 _SAMPLE: Final = 200  # records of each partition
-_PATIENCE_S: Final = 10
+_PATIENCE_S: Final = 60
 _UNKNOWN: Final = """
 SELECT count(*) FROM unnest($1::bytea[]) AS sample (key) WHERE NOT EXISTS (SELECT FROM events WHERE key = sample.key)
 """
@@ -46,18 +47,15 @@ async def _records_before(replica: Replica, topic: str, positions: dict[int, int
     options = client_options(replica.settings, replica.cluster.brokers.answering)
     consumer = AIOKafkaConsumer(**options, isolation_level="read_committed", fetch_max_wait_ms=10)
     try:
-        with suppress(UnicodeDecodeError):  # A header that the client cannot parse ends the sample.
-            async with asyncio.timeout(_PATIENCE_S):
-                await consumer.start()
-                for number, position in positions.items():
-                    partition = TopicPartition(replica.settings.topic(topic), number)
-                    consumer.assign([partition])
-                    consumer.seek(partition, max(position - _SAMPLE, beginnings[number]))
-                    while await consumer.position(partition) < position:
-                        polled = await consumer.getmany(timeout_ms=100, max_records=_SAMPLE)
-                        records += [
-                            record for record in polled.get(partition, ()) if record.offset < position
-                        ]
+        async with asyncio.timeout(_PATIENCE_S):
+            await consumer.start()
+            for number, position in positions.items():
+                partition = TopicPartition(replica.settings.topic(topic), number)
+                consumer.assign([partition])
+                consumer.seek(partition, max(position - _SAMPLE, beginnings[number]))
+                while await consumer.position(partition) < position:
+                    polled = await poll(consumer, partition, timeout_ms=100, max_records=_SAMPLE)
+                    records += [record for record in polled if record.offset < position]
     finally:
         await let_go(consumer.stop())
     return records

@@ -40,3 +40,14 @@ def tolerate() -> None:
     """Applies to everything that this process fetches in the next 30 s."""
     until = monotonic() + _LENIENT_S
     fetcher.MemoryRecords = lambda raw: (_Records if monotonic() < until else MemoryRecords)(raw)
+
+
+async def poll(consumer: Any, partition: Any, **options: Any) -> list[Any]:
+    """`getmany` for one partition, which gets past such a record."""
+    position = await consumer.position(partition)
+    try:
+        return list((await consumer.getmany(partition, **options)).get(partition, ()))
+    except UnicodeDecodeError:
+        tolerate()
+        consumer.seek(partition, position)
+        return []
