@@ -17,6 +17,7 @@ x-service-urls: &service-urls
   FLEETBILL_CONSUMPTION_URL: http://consumption:8080
   FLEETBILL_RATING_URL: http://rating:8080
   FLEETBILL_INVOICING_URL: http://invoicing:8080
+  FLEETBILL_RECEIVABLES_URL: http://receivables:8080
 
 x-container: &container
   # With no `image`, each service tags the same cached layers under its own name, so parallel builds cannot clash.
@@ -121,7 +122,7 @@ services:
       POSTGRES_USER: postgres
       POSTGRES_DB: fleetbill
       POSTGRES_PASSWORD_FILE: /run/secrets/postgres_password
-    secrets: [postgres_password, consumption_postgres]
+    secrets: [postgres_password, consumption_postgres, receivables_postgres]
     volumes: ["./deploy/postgres:/fleetbill:ro"]
     depends_on:
       postgres: {condition: service_healthy}
@@ -185,6 +186,17 @@ services:
       FLEETBILL_POSTGRES_FILE: /run/secrets/invoicing_postgres
     secrets: [service_token, invoicing_postgres]
 
+  receivables:
+    <<: *service
+    command: [run, receivables, --host, 0.0.0.0, --port, "8080"]
+    environment:
+      <<: *settings
+      FLEETBILL_POSTGRES_FILE: /run/secrets/receivables_postgres
+    secrets: [service_token, receivables_postgres]
+    depends_on:
+      kafka: {condition: service_healthy}
+      roles: {condition: service_completed_successfully}
+
   portal:
     <<: *service
     command: [run, portal, --host, 0.0.0.0, --port, "8080"]
@@ -209,6 +221,7 @@ services:
       FLEETBILL_CONSUMPTION_POSTGRES_FILE: /run/secrets/consumption_postgres
       FLEETBILL_RATING_POSTGRES_FILE: /run/secrets/rating_postgres
       FLEETBILL_INVOICING_POSTGRES_FILE: /run/secrets/invoicing_postgres
+      FLEETBILL_RECEIVABLES_POSTGRES_FILE: /run/secrets/receivables_postgres
       FLEETBILL_PORTAL_POSTGRES_FILE: /run/secrets/portal_postgres
     secrets:
       - service_token
@@ -219,6 +232,7 @@ services:
       - consumption_postgres
       - rating_postgres
       - invoicing_postgres
+      - receivables_postgres
       - portal_postgres
     working_dir: /files
     volumes: ["${FILES:-./examples}:/files:ro"]
@@ -264,4 +278,5 @@ secrets:
   consumption_postgres: {file: deploy/secrets/consumption_postgres}
   rating_postgres: {file: deploy/secrets/rating_postgres}
   invoicing_postgres: {file: deploy/secrets/invoicing_postgres}
+  receivables_postgres: {file: deploy/secrets/receivables_postgres}
   portal_postgres: {file: deploy/secrets/portal_postgres}

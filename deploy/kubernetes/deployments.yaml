@@ -127,6 +127,24 @@ spec:
 ---
 apiVersion: apps/v1
 kind: Deployment
+metadata: {name: receivables}
+spec:
+  selector:
+    matchLabels: {app.kubernetes.io/component: receivables}
+  template:
+    metadata:
+      labels: {app.kubernetes.io/component: receivables}
+    spec:
+      containers:
+        - name: fleetbill
+          image: fleetbill
+          args: [run, receivables, --host, 0.0.0.0, --port, "8080"]
+      volumes:
+        - name: secrets
+          secret: {secretName: fleetbill-receivables}
+---
+apiVersion: apps/v1
+kind: Deployment
 metadata: {name: portal}
 spec:
   replicas: 2

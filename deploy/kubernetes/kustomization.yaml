@@ -23,6 +23,7 @@ configMapGenerator:
       - FLEETBILL_CONSUMPTION_URL=http://consumption:8080
       - FLEETBILL_RATING_URL=http://rating:8080
       - FLEETBILL_INVOICING_URL=http://invoicing:8080
+      - FLEETBILL_RECEIVABLES_URL=http://receivables:8080
 patches:
   - path: pod.yaml
     target: {kind: Deployment}

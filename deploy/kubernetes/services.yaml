@@ -50,6 +50,13 @@ spec:
 ---
 apiVersion: v1
 kind: Service
+metadata: {name: receivables}
+spec:
+  selector: {app.kubernetes.io/component: receivables}
+  ports: [{name: http, port: 8080, targetPort: http}]
+---
+apiVersion: v1
+kind: Service
 metadata: {name: portal}
 spec:
   selector: {app.kubernetes.io/component: portal}

@@ -1,7 +1,7 @@
 """What to do about the differences that an audit has found."""
 
 from fleetbill_audit.report import Report
-from fleetbill_contracts.services import BILLING_SERVICES
+from fleetbill_contracts.services import ALL_SERVICES
 
 
 def advice(report: Report) -> list[str]:
@@ -16,7 +16,7 @@ def advice(report: Report) -> list[str]:
     to_rebuild = {difference.mended_by for difference in differences}
     commands = [
         f"`fleetbill rebuild {name} --from-kafka`" if name in from_kafka else f"`fleetbill rebuild {name}`"
-        for name in BILLING_SERVICES
+        for name in ALL_SERVICES
         if name in to_rebuild
     ]
     in_doubt = {

@@ -11,6 +11,7 @@ from fleetbill_audit.invoices import check_books, gaps_in_numbers
 from fleetbill_audit.meters import MeterAudit
 from fleetbill_audit.originals import Originals
 from fleetbill_audit.published_notices import PublishedNotices
+from fleetbill_audit.receivables import audit_receivables
 from fleetbill_audit.records import read_intakes, unaccounted
 from fleetbill_audit.report import SQL, Difference, Report
 from fleetbill_audit.stored_events import StoredEvents
@@ -35,7 +36,13 @@ async def audit(
     settings: Settings, account: str | None = None, progress: Callable[[int, int], None] = lambda *_: None
 ) -> Report:
     async with opened_stores(settings) as stores, Cluster(settings) as cluster:
-        return await _audit(stores, cluster, account, progress)
+        report = await _audit(stores, cluster, account, progress)
+        if await has_store(settings, "receivables"):
+            async with Store(settings, "receivables") as store:
+                await audit_receivables(
+                    cluster, {"receivables": store, "invoicing": stores["invoicing"]}, account, report
+                )
+        return report
 
 
 @asynccontextmanager

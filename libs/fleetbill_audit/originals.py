@@ -11,7 +11,7 @@ from fleetbill_audit.read_back import ranges_around, read_back
 from fleetbill_audit.report import SQL
 from fleetbill_contracts.events import EARLIEST, Event, InvalidEventError
 from fleetbill_contracts.records import read_record
-from fleetbill_contracts.topics import INPUTS, REPORTER_OF
+from fleetbill_contracts.topics import REPORTER_OF, UPSTREAM
 from fleetbill_core.calendar import END_OF_TIME, instant_text
 from fleetbill_runtime.event_store.pack_format import DamagedPackError
 from fleetbill_runtime.event_store.reading import all_rows, find_rows, put_back
@@ -99,7 +99,7 @@ class Originals:
     @classmethod
     async def locate(cls, cluster: Cluster, stores: Mapping[str, Store]) -> Self:
         positions = {name: await stored_positions(store) for name, store in stores.items()}
-        topics = [topic for topic in INPUTS if REPORTER_OF[topic] in stores]
+        topics = [topic for topic in UPSTREAM if REPORTER_OF[topic] in stores]
         beginnings, ends = await cluster.beginnings(topics), await cluster.ends(topics)
         available = {}
         for topic in topics:

@@ -8,7 +8,7 @@ from typing import Final
 
 from fleetbill_audit.report import COUNTED, SQL, Difference, Fate, Fates
 from fleetbill_contracts.events import Event
-from fleetbill_contracts.topics import INPUTS, REPORTER_OF, TOPIC_OF, TYPE_PREFIX
+from fleetbill_contracts.topics import INPUTS, REPORTER_OF, TOPIC_OF, TYPE_PREFIX, UPSTREAM
 from fleetbill_core.calendar import NEVER, Instant
 from fleetbill_metering.meter import Meter, UnbilledRecords
 from fleetbill_runtime.event_store.reading import packed_counts
@@ -34,7 +34,7 @@ class Intake:
 
 async def read_intakes(store: Store) -> dict[str, Intake]:
     """By topic, all at one instant."""
-    intakes = {topic: Intake() for topic in INPUTS}
+    intakes = {topic: Intake() for topic in UPSTREAM}
     async with store.transaction("repeatable_read") as connection:
         for row in await connection.fetch(SQL.positions):
             if (intake := intakes.get(row["topic"])) and row["next_offset"]:

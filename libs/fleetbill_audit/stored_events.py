@@ -19,8 +19,11 @@ class StoredEvents:
     _unrestorable: dict[str, set[str]] = field(default_factory=dict)
     _catalogs_screened: set[str] = field(default_factory=set)
 
-    async def compare_with_kafka(self, account: str | None) -> None:
-        async for service, original, what in self.originals.altered(list(self.originals.stores), account):
+    async def compare_with_kafka(self, account: str | None, services: Sequence[str] = ()) -> None:
+        """All services' events, unless some are named."""
+        async for service, original, what in self.originals.altered(
+            services or list(self.originals.stores), account
+        ):
             event = original.event
             self._restorable.setdefault(service, set()).add(event.account)
             what = f"in the {service} store, {event_name(event)} {what}"

@@ -6,8 +6,11 @@ from typing import NamedTuple
 from fleetbill_audit.auditing import opened_stores
 from fleetbill_audit.originals import Originals
 from fleetbill_audit.published_notices import PublishedNotices
+from fleetbill_audit.receivables import restore_receivables
 from fleetbill_contracts.meters import METERS
+from fleetbill_contracts.services import DOWNSTREAM_SERVICES
 from fleetbill_core.calendar import month_of
+from fleetbill_core.errors import RefusedError
 from fleetbill_operations.closing import close
 from fleetbill_operations.running import is_service_running
 from fleetbill_runtime.config.settings import Settings
@@ -32,6 +35,9 @@ async def rebuild(settings: Settings, name: str, timeout_s: float, *, from_kafka
         await applied_migrations(store, store.schema, service_named(name).migrations)
         restored = await _restore_from_kafka(settings, name) if from_kafka else 0
         accounts = await service_named(name).rebuild(store, settings)
+    if name in DOWNSTREAM_SERVICES:
+        is_running = await is_service_running(settings, name)
+        return Rebuild(name, accounts, is_running, [] if is_running else [name], {}, restored)
     services = await installed_billing_services(settings)
     stopped = [service for service in services if not await is_service_running(settings, service)]
     held = {}
@@ -41,6 +47,17 @@ async def rebuild(settings: Settings, name: str, timeout_s: float, *, from_kafka
 
 
 async def _restore_from_kafka(settings: Settings, name: str) -> int:
+    if name == "receivables":
+        async with (
+            Store(settings, name) as store,
+            Store(settings, "invoicing") as books,
+            Cluster(settings) as cluster,
+        ):
+            return await restore_receivables(cluster, {name: store, "invoicing": books})
+    if name in DOWNSTREAM_SERVICES:
+        raise RefusedError(
+            f"The {name} service keeps no events to correct from Kafka. Leave out --from-kafka."
+        )
     async with opened_stores(settings) as stores, Cluster(settings) as cluster:
         restored = await (await Originals.locate(cluster, stores)).restore(name)
         if name in METERS and METERS[name].raises_notices:

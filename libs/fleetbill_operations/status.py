@@ -7,6 +7,7 @@ from fleetbill_contracts.services import METER_NAMES
 from fleetbill_core.calendar import Month, month_of
 from fleetbill_invoicing.store.reading import held_accounts
 from fleetbill_operations.outages import outage_text
+from fleetbill_operations.receivables import topic_has_payments
 from fleetbill_operations.running import missing_optional_services
 from fleetbill_operations.warnings import installation_warnings
 from fleetbill_runtime.config.settings import Settings
@@ -16,7 +17,11 @@ from fleetbill_runtime.kafka.cluster import Cluster
 from fleetbill_runtime.meters.work import SQL as WORK
 from fleetbill_runtime.observability.service_status import ServiceStatus, service_status
 from fleetbill_runtime.postgres.store import Store
-from fleetbill_runtime.registry import installed_billing_services, service_named
+from fleetbill_runtime.registry import (
+    installed_billing_services,
+    installed_downstream_services,
+    service_named,
+)
 from fleetbill_warnings.codes import BillingWarning
 
 
@@ -32,7 +37,10 @@ class InstallationStatus:
 async def installation_status(settings: Settings) -> InstallationStatus:
     status = InstallationStatus(errors=await missing_optional_services(settings))
     async with Cluster(settings) as cluster:
-        for name in await installed_billing_services(settings):
+        for name in (
+            *await installed_billing_services(settings),
+            *await installed_downstream_services(settings),
+        ):
             status.services[name] = None
             if name in status.errors and settings.find_postgres(name) is None:
                 continue
@@ -43,6 +51,10 @@ async def installation_status(settings: Settings) -> InstallationStatus:
                 if not is_outage(error):
                     raise
                 status.errors.setdefault(name, outage_text(error))
+    if "receivables" not in status.services and await topic_has_payments(settings):
+        status.services["receivables"] = (
+            None  # Shown as not alive. Billing does not need it, so it is no error.
+        )
     if status.services["invoicing"]:
         status.warnings = await installation_warnings(settings)
     return status

@@ -2,7 +2,7 @@
 
 import importlib
 
-from fleetbill_contracts.services import BILLING_SERVICES, billing_services_in_use
+from fleetbill_contracts.services import BILLING_SERVICES, DOWNSTREAM_SERVICES, billing_services_in_use
 from fleetbill_runtime.config.settings import Settings
 from fleetbill_runtime.errors import is_outage
 from fleetbill_runtime.kafka.cluster import Cluster
@@ -39,3 +39,7 @@ async def installed_billing_services(settings: Settings) -> tuple[str, ...]:
             if not is_outage(error):
                 raise  # An outage is left for the caller's own requests to report.
     return tuple([name for name in BILLING_SERVICES if name in in_use or await has_store(settings, name)])
+
+
+async def installed_downstream_services(settings: Settings) -> tuple[str, ...]:
+    return tuple([name for name in DOWNSTREAM_SERVICES if await has_store(settings, name)])

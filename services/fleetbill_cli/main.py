@@ -26,6 +26,7 @@ COMMANDS: Final = {
     "preview": "preview",
     "explain": "explain",
     "export": "export",
+    "receivables": "receivables",
     "status": "status",
     "dead-letters": "dead_letters",
     "verify": "verify",

@@ -205,8 +205,10 @@ def test_a_process_with_other_services_goes_on_without_an_optional_one_whose_top
     secure.close(APRIL)
 
     assert totals(secure, "acme") == {APRIL: "10.00"}
-    assert settings.topic("consumption") in logged(process, "left out")["reason"]
-    assert "consumption" not in secure.json("status")["services"]
+    left_out = {line["service"]: line["reason"] for line in log_lines(process) if line["event"] == "left out"}
+    assert settings.topic("consumption") in left_out["consumption"]
+    assert settings.topic("payments") in left_out["receivables"]
+    assert not {"consumption", "receivables"} & secure.json("status")["services"].keys()
     eventually(lambda: get(process.url, "/readyz").status_code == 200)
 
 
