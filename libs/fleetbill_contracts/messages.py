@@ -98,12 +98,22 @@ class CloseSealed(Published):
     )
 
 
+class IgnoredRequest(Published):
+    """An `invoice.reissue_requested` that changed nothing. A restored store must not decide it again."""
+
+    account: Name
+    source: Name
+    id: Name
+    reason: str
+
+
 class CloseFinished(Published):
     close: Name
     period: Period
     closed: bool = Field(description="False if the request was only to catch up.")
     issued: int
     held: int
+    ignored: list[IgnoredRequest] = Field(default_factory=list)
 
 
 class ServiceAnnounced(Published):
