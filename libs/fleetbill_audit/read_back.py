@@ -7,6 +7,7 @@ from typing import Final
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 
 from fleetbill_runtime.config.settings import Settings
+from fleetbill_runtime.kafka import lenient_headers
 from fleetbill_runtime.kafka.clients import client_options, let_go
 
 _BATCH_RECORDS: Final = 2000
@@ -57,7 +58,9 @@ async def _next_batch(
     """Empty at the end of the range. A poll may bring only transaction markers."""
     async with asyncio.timeout(_STALL_S):
         while await consumer.position(partition) < offsets.stop:
-            polled = await consumer.getmany(partition, timeout_ms=200, max_records=_BATCH_RECORDS)
-            if records := [record for record in polled.get(partition, ()) if record.offset in offsets]:
+            polled = await lenient_headers.poll(
+                consumer, partition, timeout_ms=200, max_records=_BATCH_RECORDS
+            )
+            if records := [record for record in polled if record.offset in offsets]:
                 return records
     return []

@@ -21,6 +21,7 @@ from fleetbill_runtime.errors import is_outage
 from fleetbill_runtime.event_store import packs, rows
 from fleetbill_runtime.ingest.generations import KnownTopic, known_topics
 from fleetbill_runtime.ingest.positions import stored_positions
+from fleetbill_runtime.kafka import lenient_headers
 from fleetbill_runtime.kafka.clients import client_options, let_go
 from fleetbill_runtime.kafka.cluster import ABSENT, Cluster
 from fleetbill_runtime.postgres.queries import Queries
@@ -151,7 +152,9 @@ class SentEvents:
             ]:
                 if monotonic() > give_up_at:
                     raise TimeoutError
-                for records in (await consumer.getmany(*behind, timeout_ms=200, max_records=_BATCH)).values():
+                if records := await lenient_headers.poll(
+                    consumer, behind[0], timeout_ms=200, max_records=_BATCH
+                ):
                     events = []
                     for record in records:
                         with suppress(InvalidEventError):  # It becomes a dead letter, and is never billed.
