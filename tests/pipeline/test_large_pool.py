@@ -16,7 +16,7 @@ def test_a_pool_shared_by_more_devices_than_are_read_at_once_is_drawn_in_order(i
     assert sums == line_sums(simulate(events, "2026-05"))
 
 
-def test_devices_that_come_and_go_online_do_not_replay_the_pool(installation):
+def test_devices_that_come_and_go_online_restate_no_plans(installation):
     def revisions():
         installation.catch_up()
         return dict(installation.sql("invoicing", "SELECT meter, revision FROM heads"))
@@ -24,7 +24,10 @@ def test_devices_that_come_and_go_online_do_not_replay_the_pool(installation):
     offline = event("device.offline", "2026-04-03", "d1")
     installation.publish(
         [
-            catalog(plans={"skus": [{"name": "lite", "price": "6"}]}),
+            catalog(
+                plans={"skus": [{"name": "lite", "price": "6"}]},
+                devices={"tiers": [{"name": "basic", "price": "1"}]},
+            ),
             configured("2026-04-01", payment="prepay"),
             event("credits.added", "2026-04-01", plan="lite", quantity=50),
             event("plan.activated", "2026-04-01", "d1", plan="lite"),
