@@ -10,7 +10,7 @@ from typing import Final, Generic, ParamSpec, TypeAlias, TypeVar, cast
 
 from fleetbill_core.calendar import NEVER, Day, Month, first_day, month_of_day
 
-Key: TypeAlias = tuple[str | int | None, ...]  # as stored: a kind's name, then its fields. See `Kind`.
+Key: TypeAlias = tuple[str | int | bool | None, ...]  # as stored: a kind's name, then its fields. See `Kind`.
 Entry: TypeAlias = tuple[Month, bool, Key]  # the flag marks a level
 
 LEVEL: Final = True
