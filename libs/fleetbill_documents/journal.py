@@ -1,4 +1,4 @@
-"""Invoices, and credit that was paid out, as a beancount journal."""
+"""Invoices, credit that was paid out, and payments, as a beancount journal."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -6,18 +6,22 @@ from dataclasses import replace
 from typing import Final
 
 from fleetbill_contracts.invoices import Invoice, PaidOutCredit
+from fleetbill_contracts.views.receivables import MoneyEntry
 from fleetbill_core.calendar import day_text, last_day
 from fleetbill_core.errors import RefusedError
 from fleetbill_core.money import minor_digits, units_text
 from fleetbill_documents.characters import printable
-from fleetbill_documents.postings import Entry, Posting, entries, payout_postings
+from fleetbill_documents.postings import Entry, Posting, entries, money_postings, payout_postings
 
 _OPENED: Final = "2000-01-01"  # No event is earlier.
 # beancount computes in 28 digits; this leaves it room for sums.
 _EXACT_BELOW: Final = 10**24
+_NARRATIONS: Final = {"payment": "Payment received", "refund": "Payment refunded", "write_off": "Written off"}
 
 
-def journal_text(invoices: Iterable[Invoice], payouts: Iterable[PaidOutCredit] = ()) -> Iterator[str]:
+def journal_text(
+    invoices: Iterable[Invoice], payouts: Iterable[PaidOutCredit] = (), money: Iterable[MoneyEntry] = ()
+) -> Iterator[str]:
     """An entry at a time. Accounts are opened where they are first used."""
     yield 'option "title" "fleetbill invoices"\n'
     opened: set[str] = set()
@@ -36,6 +40,8 @@ def journal_text(invoices: Iterable[Invoice], payouts: Iterable[PaidOutCredit] =
             yield from book(_invoice_head(invoice, entry), entry.postings, invoice.currency)
     for payout in payouts:
         yield from book(_payout_head(payout), payout_postings(payout), payout.currency)
+    for moved in money:
+        yield from book(_money_head(moved), money_postings(moved), moved.currency)
 
 
 def _checkable(postings: list[Posting], scale: int = 1) -> Iterator[list[Posting]]:
@@ -82,6 +88,15 @@ def _payout_head(payout: PaidOutCredit) -> list[str]:
         f'{payout.time[:10]} * {_quoted(payout.name)} "Credit paid out"',
         f"  reference: {_quoted(payout.reference)}",
         f"  account: {_quoted(payout.account)}",
+    ]
+
+
+def _money_head(entry: MoneyEntry) -> list[str]:
+    link = f" {_link(entry.invoice)}" if entry.invoice else ""
+    facts = {"reference": entry.reference, "invoice": entry.invoice, "account": entry.account}
+    return [
+        f"{entry.time[:10]} * {_quoted(entry.name)} {_quoted(_NARRATIONS[entry.kind])}{link}",
+        *(f"  {key}: {_quoted(text)}" for key, text in facts.items() if text),
     ]
 
 

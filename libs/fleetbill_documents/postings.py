@@ -9,6 +9,7 @@ from typing import Final, NamedTuple
 
 from fleetbill_contracts.invoices import Invoice, Line, PaidOutCredit
 from fleetbill_contracts.sections import ITEMS
+from fleetbill_contracts.views.receivables import MoneyEntry
 from fleetbill_core.calendar import Month, days_in, month_name, parse_month
 from fleetbill_core.errors import RefusedError
 from fleetbill_core.money import exact, minor_digits, to_units
@@ -20,6 +21,7 @@ DEFERRED: Final = "Liabilities:DeferredRevenue"
 TAX: Final = "Liabilities:Tax"
 INCOME: Final = "Income"
 BANK: Final = "Assets:Bank"
+BAD_DEBTS: Final = "Expenses:BadDebts"
 
 
 @dataclass(frozen=True)
@@ -92,6 +94,13 @@ def payout_postings(payout: PaidOutCredit) -> list[Posting]:
     """Credit that is paid out is no sale and has no tax."""
     units = to_units(exact(payout.amount), minor_digits(payout.currency))
     return [Posting(CUSTOMER_CREDIT, units), Posting(BANK, -units)]
+
+
+def money_postings(entry: MoneyEntry) -> list[Posting]:
+    """Money that no invoice needs yet stays in the receivables, as a negative amount."""
+    units = to_units(exact(entry.amount), minor_digits(entry.currency))
+    settled = -units if entry.kind == "refund" else units
+    return [Posting(BAD_DEBTS if entry.kind == "write_off" else BANK, settled), Posting(RECEIVABLE, -settled)]
 
 
 def _source(line: Line) -> _Source:

@@ -10,8 +10,8 @@ from pydantic import Field
 from fleetbill_contracts.invoices import Invoice, Line
 from fleetbill_contracts.sections import ITEMS
 from fleetbill_contracts.usage import Published
-from fleetbill_contracts.views import events, lines
-from fleetbill_contracts.views.asking import MAX_ROWS, About, Asker, NotFoundError, Page, Paging
+from fleetbill_contracts.views import accounts, events, lines
+from fleetbill_contracts.views.asking import MAX_ROWS, About, Asker, NotFoundError, Page, Paging, Question
 from fleetbill_contracts.views.events import EventSearch, StoredEvent
 from fleetbill_contracts.views.lines import BilledLine, ContributionSearch, LineContribution, Sides, Subject
 from fleetbill_core.money import QUANTITY_DIGITS, exact, minor_digits, number_text, price_text
@@ -92,6 +92,10 @@ async def explain(
     asker: Asker, invoice: Invoice, line: Line, paging: Paging | None = None, *, environments: bool = True
 ) -> Explanation:
     """Without `paging`, the explanation holds all the parts."""
+    if invoice.kind == "credit_note":
+        cancelled = await _cancelled_by(asker, invoice)
+        why = await explain(asker, cancelled, line_of(cancelled, line.id), paging, environments=environments)
+        return _taken_back(why, invoice, line)
     sides, view = await _sides(asker, invoice, line), lines.PARTS.of(line.meter or "invoicing")
     question = ContributionSearch(
         **dict(paging or Paging(limit=MAX_ROWS)), sides=sides, environments=environments
@@ -122,6 +126,33 @@ async def explain(
     return add_up(why, whole=not (page.next or question.after or question.search))
 
 
+async def _cancelled_by(asker: Asker, note: Invoice) -> Invoice:
+    return await asker.ask(
+        accounts.INVOICE, Question(), About(account=note.account, subject=note.cancels or "")
+    )
+
+
+def _negated(number: str) -> str:
+    if not Fraction(number):
+        return number
+    return number.removeprefix("-") if number.startswith("-") else f"-{number}"
+
+
+def _taken_back(why: Explanation, note: Invoice, line: Line) -> Explanation:
+    """A credit note's line has the parts of the line that it cancels, each with its sign reversed."""
+    for part in (*why.parts, *why.common):
+        part.amount, part.exact_amount = _negated(part.amount), _negated(part.exact_amount)
+        part.quantity = part.quantity and _negated(part.quantity)
+        part.was, part.now = part.now, part.was
+    for name in ("unrounded", "elsewhere", "untraced", "rounding"):
+        setattr(why, name, _negated(getattr(why, name)))
+    why.number, why.line, why.correction = note.number, line, wording.corrections(note).get(line.id)
+    why.arithmetic.append(
+        f"Invoice {note.cancels} billed that, and this takes it back: {wording.grouped(line.amount)}"
+    )
+    return why
+
+
 def _arithmetic(line: Line, currency: str) -> Iterator[str]:
     current, shown = line.now or line, wording.grouped
     if exact(current.amount):
@@ -141,6 +172,9 @@ async def events_behind(
     asker: Asker, invoice: Invoice, line: Line, subject: Subject, paging: Paging
 ) -> Page[StoredEvent]:
     """A subject's events through the line's month, marked where they came between or after invoices."""
+    if invoice.kind == "credit_note":
+        invoice = await _cancelled_by(asker, invoice)
+        line = line_of(invoice, line.id)
     sides = await _sides(asker, invoice, line)
     service, item = line.meter or "invoicing", ITEMS[line.item]
     question = EventSearch(

@@ -10,6 +10,7 @@ from aiokafka.errors import KafkaError
 from fleetbill_contracts.messages import Offsets
 from fleetbill_contracts.services import (
     BILLING_SERVICES,
+    DOWNSTREAM_SERVICES,
     METER_NAMES,
     OPTIONAL_SERVICES,
     billing_services_in_use,
@@ -80,13 +81,14 @@ async def account_events(visit: Visit, paging: Paging) -> Page[StoredEvent]:
 
 
 async def _in_use(visit: Visit, services: Sequence[str]) -> list[str]:
-    """Leaves out the optional meters whose topics have never had a record."""
+    """Leaves out the optional meters whose topics have never had a record, and services that have never run."""
     ends: Offsets = {}
     if OPTIONAL_SERVICES.intersection(services):
         with suppress(KafkaError, OSError):  # The page that shows an outage must still open.
             async with asyncio.timeout(_KAFKA_TIMEOUT_S):
                 ends = await visit.replica.cluster.input_ends()
-    return [name for name in services if name in billing_services_in_use(ends)]
+    downstream = [name for name in DOWNSTREAM_SERVICES if await visit.links.has_run(name)]
+    return [name for name in services if name in (*billing_services_in_use(ends), *downstream)]
 
 
 async def if_in_use(view: View[Asked, Page[Row]], visit: Visit, question: Asked) -> Page[Row]:
@@ -112,7 +114,8 @@ async def service_states(visit: Visit, _: Question) -> Page[ServiceState]:
         except UnavailableError as error:
             return ServiceState(service=service, error=str(error))
 
-    return Page(items=await asyncio.gather(*map(state, await _in_use(visit, BILLING_SERVICES))))
+    services = await _in_use(visit, (*BILLING_SERVICES, *DOWNSTREAM_SERVICES))
+    return Page(items=await asyncio.gather(*map(state, services)))
 
 
 async def _in_turn(
@@ -140,7 +143,7 @@ async def held_accounts(visit: Visit, paging: Paging) -> Page[HeldAccount]:
 
 
 async def ignored_events(visit: Visit, question: IgnoredSearch) -> Page[IgnoredEvent]:
-    return await _in_turn(visit, operations.IGNORED, METER_NAMES, question, question)
+    return await _in_turn(visit, operations.IGNORED, (*METER_NAMES, "receivables"), question, question)
 
 
 async def dead_letters(visit: Visit, paging: Paging) -> Page[RejectedRecord]:

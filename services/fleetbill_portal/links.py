@@ -1,13 +1,15 @@
 """The portal's connections: it asks the services over HTTP, and sends events to Kafka."""
 
 import asyncio
+import time
 from collections.abc import Sequence
-from contextlib import AsyncExitStack
+from contextlib import AsyncExitStack, suppress
 from typing import Final
 from uuid import UUID
 
 import httpx
 
+from fleetbill_contracts.services import DOWNSTREAM_SERVICES
 from fleetbill_contracts.views.asking import About, Answer, Asked, BadQuestionError, NotFoundError, View
 from fleetbill_core.errors import RefusedError
 from fleetbill_portal.directory import Directory
@@ -17,10 +19,16 @@ from fleetbill_runtime.replica import Replica
 
 _REFUSALS: Final = {404: NotFoundError, 409: RefusedError, 422: BadQuestionError}
 _TIMEOUT: Final = httpx.Timeout(120, connect=2)
+_LOOK_EVERY_S: Final = 5  # for a service that has never run
+_LOOK_TIMEOUT_S: Final = 1
 
 
 class UnavailableError(RefusedError):
     """A service or server is unreachable. The same request may succeed later."""
+
+
+class NeverRunError(RefusedError):
+    """The installation does without that optional service."""
 
 
 class Links:
@@ -29,6 +37,7 @@ class Links:
     def __init__(self, replica: Replica) -> None:
         self._replica, self._directory = replica, Directory(replica)
         self._answering: dict[str, tuple[str, str]] = {}  # by service, the address that last answered
+        self._next_look = 0.0
         self._client: httpx.AsyncClient | None = None
         self._sender: Sender | None = None
         self._producing, self._connecting = AsyncExitStack(), asyncio.Lock()
@@ -38,6 +47,18 @@ class Links:
         if client is not None:
             await client.aclose()
         await self._drop_sender()
+
+    def knows(self, service: str) -> bool:
+        return bool(self._directory.addresses(service))
+
+    async def has_run(self, service: str) -> bool:
+        """Whether an optional service has ever announced itself. A page must not wait long to learn that."""
+        if not self.knows(service) and time.monotonic() >= self._next_look:
+            self._next_look = time.monotonic() + _LOOK_EVERY_S
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_LOOK_TIMEOUT_S):
+                    await self._refresh()
+        return self.knows(service)
 
     async def ask(self, view: View[Asked, Answer], question: Asked, about: About) -> Answer:
         body = f'{{"about":{about.model_dump_json()},"question":{question.model_dump_json()}}}'.encode()
@@ -51,7 +72,11 @@ class Links:
         trouble = "it has not announced its address"
         for look_again in (False, True):
             if look_again:
-                await self._refresh()
+                is_current = await self._refresh()
+                if is_current and service in DOWNSTREAM_SERVICES and not self.knows(service):
+                    raise NeverRunError(
+                        f"The {service} service has never run here. An operator starts it with `fleetbill run {service}`."
+                    )
             last = [self._answering[service]] if service in self._answering else []
             for address in (
                 known for known in (*last, *self._directory.addresses(service)) if known not in tried
@@ -80,12 +105,14 @@ class Links:
         headers = {"Authorization": f"Bearer {key or 'none'}", "Content-Type": "application/json"}
         return await self._client.post(url.rstrip("/") + path, content=body, headers=headers)
 
-    async def _refresh(self) -> None:
+    async def _refresh(self) -> bool:
         try:
             await self._directory.refresh()
         except Exception as error:
             if not is_outage(error):
                 raise
+            return False
+        return True
 
     async def send(self, messages: Sequence[Outgoing]) -> None:
         """Returns once Kafka has them all."""

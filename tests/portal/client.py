@@ -10,6 +10,7 @@ import httpx
 
 from fleetbill_portal import tokens
 from fleetbill_runtime.postgres.store import Store
+from tests.support.installation import eventually
 
 
 class Portal(ExitStack):
@@ -25,6 +26,16 @@ class Portal(ExitStack):
         if (account, read_only) not in self._tokens:
             self._tokens[account, read_only] = asyncio.run(create())
         return self._tokens[account, read_only]
+
+    def catch_up(self):
+        """Returns once receivables and invoicing have stored everything published so far."""
+
+        def is_current():
+            states = read(operator, "/v1/operations/services")
+            return not any(row["lag"] for row in states if row["service"] in ("receivables", "invoicing"))
+
+        operator = self.client()
+        eventually(is_current)
 
     def anonymous(self, under="", **options):
         # Nothing here speaks TLS, and loading the certificates takes longer than most tests.

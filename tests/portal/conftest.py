@@ -2,9 +2,17 @@ import secrets
 
 import pytest
 
+from fleetbill_contracts.services import DOWNSTREAM_SERVICES
 from tests.portal.client import Portal
 from tests.portal.world import FIRST, installed, populate
 from tests.support.events import event
+from tests.support.installation import eventually
+
+# These are read once before receivables and delivery first run.
+WITHOUT_DOWNSTREAM = (
+    *("/invoices", "/accounts/kestrel", "/operations", "/v1/receivables"),
+    *(f"/v1/operations/{name}" for name in ("services", "dead-letters", "ignored")),
+)
 
 
 @pytest.fixture(scope="session")
@@ -14,6 +22,10 @@ def portal(servers, tmp_path_factory):
         installation.start(wait=False)
         with Portal(installation, installation.start("portal").url) as found:
             populate(installation)
+            found.before_downstream = {path: found.client().get(path) for path in WITHOUT_DOWNSTREAM}
+            installation.start(*DOWNSTREAM_SERVICES)
+            eventually(lambda: found.client().get("/v1/receivables").status_code == 200)
+            found.catch_up()
             yield found
 
 

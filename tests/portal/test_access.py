@@ -21,6 +21,7 @@ ROUTES = [
 # Written out, so that the test does not take the code's word for it.
 FOR_OPERATORS = re.compile(
     r"^/v1/events$|/operations|/(configure|tier|credits/add|confirm|adjust|events/void|discounts/grant|credit/refund)$|/discounts/.*/end$"
+    r"|/receivables|/payments/|/(write-off|set-off|reissue)$"
 )
 OF_NOBODY = {
     "/",
@@ -149,6 +150,9 @@ def test_a_payer_reads_the_accounts_billed_to_it_and_changes_none(portal, kestre
         == ["dealer", "alpha", "beta", "gamma"]
     )
     for path, response in walk(dealer, "alpha").items():
+        if re.search("/statement|balance", path):  # What it owes is between it and the seller.
+            assert "not shown" in refusal(response, 404)
+            continue
         lacks = "/lines/" in path or "{device}" in path  # It has no lines of its own, and no device.
         assert response.status_code == 200 or (lacks and response.status_code == 404), path
     for path in (

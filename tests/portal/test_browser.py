@@ -125,6 +125,28 @@ def test_an_operator_grants_and_ends_a_discount_and_every_form_opens(portal, new
         )
 
 
+def test_an_operator_sets_off_credit_and_records_the_rest_as_paid(portal, signed_in):
+    page = signed_in(portal.token())
+    page.get_by_role("link", name="Receivables").click()
+    page.get_by_role("link", name="late-payer").click()
+    page.get_by_role("link", name="Set off credit").click()
+    page.get_by_role("button", name="Set off credit").click()
+    expect(page.locator("#unpaid")).to_contain_text("70.00")
+    page.locator("#unpaid td").get_by_role("link").first.click()
+    expect(page.locator("#payment")).to_contain_text("30.00")
+    page.get_by_role("link", name="Record a payment").click()
+    page.get_by_label("Reference").fill("bank-9")
+    page.get_by_label("Day").fill(f"{THIS_MONTH}-01")
+    page.get_by_role("button", name="Record a payment").click()
+    expect(page.get_by_role("row", name="bank-9")).to_contain_text("−70.00")
+    page.get_by_role("navigation", name="Account").get_by_role("link", name="Invoices").click()
+    expect(page.get_by_role("row", name=period_name(FIRST))).to_contain_text("Paid")
+    page.get_by_role("link", name="Statement").click()
+    page.get_by_role("row", name="bank-9").get_by_role("link", name="Void").click()
+    page.get_by_role("button", name="Void").click()
+    expect(page.locator("#unpaid")).to_contain_text("70.00")
+
+
 def test_names_stay_text_and_every_page_fits_a_phone(portal, operator, signed_in):
     [invoice] = read(operator, "/v1/invoices", account=ODD, period=FIRST)
     under, of_invoice = address("accounts", ODD), f"/invoices/{invoice['number']}"
@@ -136,13 +158,15 @@ def test_names_stay_text_and_every_page_fits_a_phone(portal, operator, signed_in
         "/users",
         "/audit",
         "/invoices",
+        "/statement",
+        "/do/payments/receive",
         "/events",
         f"/preview/{THIS_MONTH}",
         "/do/configure",
     )
     page = signed_in(portal.token(), width=360)
     for path in (
-        *("/accounts", "/invoices", "/operations", of_invoice, f"{of_invoice}/lines/1"),
+        *("/accounts", "/invoices", "/receivables", "/operations", of_invoice, f"{of_invoice}/lines/1"),
         of_invoice + address("lines", 1, "events", subject=SCRIPT),
         *(under + section for section in sections),
         *(address("accounts", ODD, kind, SCRIPT) for kind in ("devices", "sims", "users")),
@@ -154,7 +178,7 @@ def test_names_stay_text_and_every_page_fits_a_phone(portal, operator, signed_in
     ):
         assert page.goto(portal.url + path).status == 200, path
         assert page.locator("script, img").count() == 0, path
-        assert SCRIPT in page.inner_text("body") or re.search("empty|unconfigured", path), path
+        assert SCRIPT in page.inner_text("body") or re.search("empty|unconfigured|receivables", path), path
         assert page.evaluate("document.documentElement.scrollWidth") == 360, path
     page.goto(f"{portal.url}{under}/devices")
     page.get_by_role("link", name="..", exact=True).click()

@@ -99,6 +99,15 @@ def reseller_accounts():
             yield at("consumption.recorded", day, f"bucket-{month}", metric="storage", quantity="14.5")
 
 
+def owing_accounts():
+    """Each has two invoices. creditor's second is negative, and leaves it credit."""
+    for account, amounts in (("debtor", (100, 50)), ("creditor", (100, -30)), ("late-payer", (100, -30))):
+        yield configured(f"{FIRST}-01", account=account, catalog="wholesale")
+        for month, amount in zip((FIRST, SECOND), amounts, strict=True):
+            work = {"account": account, "amount": str(amount), "description": "Site visit"}
+            yield event("account.adjusted", f"{month}-02", "visit", **work)
+
+
 def populate(installation):
     """Closes two months, the second with late lines; then sends what is too late for both."""
     on_time, late = demo_events(date_of(time.time_ns() // DAY))
@@ -107,6 +116,7 @@ def populate(installation):
             *on_time,
             *odd_account(),
             *reseller_accounts(),
+            *owing_accounts(),
             event("account.configured", f"{FIRST}-01", account="empty"),
         ]
     )

@@ -69,6 +69,9 @@ def command(
         f"{wording.title(issued)} {issued.number} for {issued.buyer.name}, {wording.period_name(issued.period)}\n",
         "bold",
     )
+    if cancellation := wording.cancellation(issued):
+        output.result(cancellation, "yellow")
+        output.result("")
     for why in lines:
         _print(why, _PARTS_SHOWN if line is None else None)
     if line is None:

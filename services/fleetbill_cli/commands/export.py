@@ -17,7 +17,7 @@ from fleetbill_cli.options import month_value
 from fleetbill_cli.saving import save, writing
 from fleetbill_contracts.invoices import Invoice, PaidOutCredit
 from fleetbill_contracts.settings import EinvoiceProfile
-from fleetbill_core.calendar import parse_month
+from fleetbill_contracts.views.receivables import MoneyEntry
 from fleetbill_core.errors import RefusedError
 from fleetbill_documents.formats import OF_MANY, file_name, render
 from fleetbill_documents.journal import journal_text
@@ -44,6 +44,7 @@ class Report:
     out: str
     invoices: int = 0
     payouts: int = 0
+    payments: int = 0  # refunds and write-offs too
     files: list[str] = field(default_factory=list)
     refused: list[dict[str, str | None]] = field(default_factory=list)
 
@@ -84,14 +85,17 @@ def command(
         existing, wanted = ("a file", "a folder of files") if to_folder else ("a folder", "one file")
         raise RefusedError(f"--out: {out} is {existing}, but --format {kind} writes {wanted}.")
 
-    from fleetbill_cli.reading import issued_invoices  # Loads the database client.
+    # These load the database client, which a mistake in the options should not wait for.
+    from fleetbill_cli.money_moved import money_moved
+    from fleetbill_cli.reading import issued_invoices
 
     report = Report(kind, out)
     invoices = issued_invoices(account, period)
     if to_folder:
         _write_folder(invoices, report, profile.value if profile else None)
     else:
-        _write_file(invoices, report, bom, _payouts(account, period) if kind is Format.JOURNAL else [])
+        payouts, money = money_moved(account, period) if kind is Format.JOURNAL else ([], [])
+        _write_file(invoices, report, bom, payouts, money)
     _tell(report, as_json, filtered=bool(account or period))
     if report.refused:
         raise typer.Exit(1)
@@ -122,28 +126,20 @@ def _write_folder(invoices: Iterable[Invoice], report: Report, profile: Einvoice
             report.invoices += 1
 
 
-def _payouts(account: str | None, period: str | None) -> list[PaidOutCredit]:
-    # These load the database client, which a mistake in the options should not wait for.
-    from fleetbill_cli import connecting
-    from fleetbill_invoicing.store.refunds import refunds
-    from fleetbill_runtime.config.environment import load_settings
-    from fleetbill_runtime.postgres.store import Store
-
-    async def read() -> list[PaidOutCredit]:
-        async with Store(load_settings(), "invoicing") as store:
-            return await refunds(store, account, parse_month(period) if period else None)
-
-    return connecting.run(read())
-
-
-def _write_file(invoices: Iterable[Invoice], report: Report, bom: bool, payouts: list[PaidOutCredit]) -> None:
+def _write_file(
+    invoices: Iterable[Invoice],
+    report: Report,
+    bom: bool,
+    payouts: list[PaidOutCredit],
+    money: list[MoneyEntry],
+) -> None:
     def counted() -> Iterator[Invoice]:
         for invoice in invoices:
             report.invoices += 1
             yield invoice
 
-    report.payouts = len(payouts)
-    text = journal_text(counted(), payouts) if payouts else OF_MANY[report.format](counted())
+    report.payouts, report.payments = len(payouts), len(money)
+    text = journal_text(counted(), payouts, money) if payouts or money else OF_MANY[report.format](counted())
     chunks = (piece.encode() for piece in chain(["\ufeff"] if bom else [], text))
     if report.out == _STANDARD_OUTPUT:
         sys.stdout.buffer.writelines(chunks)
@@ -160,7 +156,7 @@ def _tell(report: Report, as_json: bool, filtered: bool) -> None:
         output.say(
             "An issued invoice never changes. Correct the settings, then replace it with `fleetbill reissue`."
         )
-    if not (report.invoices or report.refused or report.payouts):
+    if not (report.invoices or report.refused or report.payouts or report.payments):
         hint = "matches; `fleetbill invoices` lists them" if filtered else "exists yet; close a month first"
         output.say(f"No issued invoice {hint}.", "yellow")
     if as_json:
@@ -168,9 +164,13 @@ def _tell(report: Report, as_json: bool, filtered: bool) -> None:
     elif report.out != _STANDARD_OUTPUT:
         refused = f"; {len(report.refused):,} refused" if report.refused else ""
         plural = "" if report.invoices == 1 else "s"
-        payouts = (
-            f" and {report.payouts:,} payout{'' if report.payouts == 1 else 's'} of credit"
-            if report.payouts
-            else ""
-        )
-        output.result(f"Wrote {report.invoices:,} invoice{plural}{payouts} to {report.out}{refused}.")
+        counts = [
+            f"{count:,} {noun if count == 1 else nouns}"
+            for count, noun, nouns in (
+                (report.payouts, "payout of credit", "payouts of credit"),
+                (report.payments, "payment, refund or write-off", "payments, refunds or write-offs"),
+            )
+            if count
+        ]
+        written = " and ".join([f"{report.invoices:,} invoice{plural}", *counts])
+        output.result(f"Wrote {written} to {report.out}{refused}.")

@@ -23,4 +23,4 @@ class Action:
 
     @property
     def name(self) -> str:
-        return "_".join(step for step in self.path.split("/") if not step.startswith("{"))
+        return "_".join(step for step in self.path.split("/") if not step.startswith("{")).replace("-", "_")

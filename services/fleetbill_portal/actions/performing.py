@@ -4,22 +4,25 @@ import json
 import secrets
 import uuid
 from collections.abc import Collection
+from datetime import date
 from typing import Any, Final
 
 from pydantic import ValidationError
 
 from fleetbill_contracts.events import Event, InvalidEventError, parse_event
 from fleetbill_contracts.fields import mistakes, suggestion
-from fleetbill_contracts.topics import REPORTER_OF, TYPE_PREFIX, VOID
+from fleetbill_contracts.payments import RECEIVED
+from fleetbill_contracts.topics import PAYMENTS, REPORTER_OF, TYPE_PREFIX, VOID
 from fleetbill_contracts.views import accounts, events
 from fleetbill_contracts.views.accounts import Account
 from fleetbill_contracts.views.events import Proposal
-from fleetbill_core.calendar import Instant, instant_text
+from fleetbill_core.calendar import DAY, Instant, date_of, instant_text, parse_instant
 from fleetbill_core.errors import RefusedError
 from fleetbill_core.money import exact, price_text
-from fleetbill_portal.actions import contracts
+from fleetbill_portal.actions import after_invoice, contracts, set_off
 from fleetbill_portal.actions.bodies import Body, Discount, DiscountEnd, Payout, Purchase
 from fleetbill_portal.actions.leases import turn_for
+from fleetbill_portal.actions.payment_bodies import SetOff, Transfer
 from fleetbill_portal.actions.table import Action
 from fleetbill_portal.addresses import address
 from fleetbill_portal.idempotency import Key
@@ -28,6 +31,7 @@ from fleetbill_portal.visits import Visit
 from fleetbill_runtime.kafka.sending import message_of
 
 _CONFIGURED: Final = "account.configured"
+_FIRST_DAY: Final = date(2000, 1, 1)
 
 
 class NoCreditError(RefusedError):
@@ -51,7 +55,7 @@ async def perform(visit: Visit, action: Action, given: object, key_text: str | N
     """Returns once Kafka has the event."""
     try:
         body = action.body.model_validate(given)
-        event = _event(visit, action, await _data(visit, body))
+        event = _event(visit, action, body, await _data(visit, body))
     except ValidationError as error:
         raise invalid(
             mistakes(error, [field.alias or name for name, field in action.body.model_fields.items()])
@@ -63,11 +67,21 @@ async def perform(visit: Visit, action: Action, given: object, key_text: str | N
     key = Key.of(visit, key_text, body.model_dump_json(exclude_unset=True).encode())
     async with turn_for(visit, event):
         # Dated again, so that it comes after any action that it waited for.
-        return await _send(visit, action, body, event._replace(time=_now(visit)), key)
+        return await _send(visit, action, body, event._replace(time=_time(visit, body)), key)
 
 
 def _now(visit: Visit) -> Instant:
     return visit.replica.clock() // 1000 * 1000
+
+
+def _time(visit: Visit, body: Body) -> Instant:
+    """Now, except for money that moved on an earlier day."""
+    now = _now(visit)
+    if not isinstance(body, Transfer) or body.day is None:
+        return now
+    if not _FIRST_DAY <= body.day <= date_of(now // DAY):
+        raise invalid([(("day",), "must be between 2000-01-01 and today")])
+    return min(parse_instant(f"{body.day}T23:59:59Z"), now)
 
 
 async def _send(visit: Visit, action: Action, body: Body, event: Event, key: Key | None) -> Event:
@@ -81,27 +95,36 @@ async def _send(visit: Visit, action: Action, body: Body, event: Event, key: Key
             if not (stored := key and await key.recall()):
                 raise
     event = parse_event(json.loads(stored)) if stored else event
-    await visit.links.send([message_of(event)])
+    # Should only the first arrive, credit is paid out and pays nothing yet. It is never used twice.
+    for half in sorted([event, *set_off.other_half(event)], key=_gives_money):
+        await visit.links.send([message_of(half)])
     return event
+
+
+def _gives_money(event: Event) -> bool:
+    return event.type == RECEIVED or (event.type == VOID and event.topic != PAYMENTS)
 
 
 async def _data(visit: Visit, body: Body) -> dict[str, Any]:
     if isinstance(body, DiscountEnd):
         return await contracts.ending_grant(visit, body.through)
-    return body.model_dump(exclude_unset=True, by_alias=True)
+    return body.model_dump(exclude_unset=True, by_alias=True, exclude={"day"})
 
 
-def _event(visit: Visit, action: Action, data: dict[str, Any]) -> Event:
+def _event(visit: Visit, action: Action, body: Body, data: dict[str, Any]) -> Event:
     subject = data.pop(action.subject, None) or visit.subject
     if action.subject and not subject:
         subject = f"{action.subject}-{secrets.token_hex(4)}"
+    event_id = str(uuid.uuid4())
+    if isinstance(body, SetOff):
+        subject, event_id = f"set-off-{event_id[:8]}", event_id + set_off.PAYMENT_ENDING
     event = parse_event(
         {
             "specversion": "1.0",
-            "id": str(uuid.uuid4()),
+            "id": event_id,
             "source": f"{visit.replica.source}/{visit.token.id}",  # so that the audit trail says who did it
             "type": TYPE_PREFIX + action.event,
-            "time": instant_text(_now(visit)),
+            "time": instant_text(_time(visit, body)),
             "subject": subject or None,
             "data": {**data, "account": visit.account},
         }
@@ -121,6 +144,7 @@ async def _checked(visit: Visit, action: Action, body: Body, event: Event) -> Ev
         if (name := event.data.get(field)) is not None and name not in listed:
             has = suggestion(name, listed) or f"; it has {', '.join(listed) or 'none'}."
             raise RefusedError(f"The account's catalog has no {field.replace('_', ' ')} {name!r}{has}")
+    await after_invoice.check(visit, account, body, event)
     if isinstance(body, Discount):
         await contracts.check_new_discount(visit, event)
     elif isinstance(body, Payout):

@@ -4,6 +4,7 @@ from typing import Final
 
 from fleetbill_portal.actions import bodies
 from fleetbill_portal.actions.action import Action
+from fleetbill_portal.actions.after_invoice import INVOICE_ACTIONS
 from fleetbill_portal.actions.for_operators import OPERATOR_ACTIONS
 
 __all__ = ["ACTIONS", "Action"]
@@ -154,4 +155,6 @@ _DEVICES: Final = (
     ),
 )
 
-ACTIONS: Final = {action.name: action for action in (*_USERS, *_SIMS, *_DEVICES, *OPERATOR_ACTIONS)}
+ACTIONS: Final = {
+    action.name: action for action in (*_USERS, *_SIMS, *_DEVICES, *OPERATOR_ACTIONS, *INVOICE_ACTIONS)
+}

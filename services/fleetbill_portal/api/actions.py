@@ -8,6 +8,7 @@ from pydantic import BaseModel, Field
 from fleetbill_contracts import exact_json
 from fleetbill_portal.actions.bodies import Body
 from fleetbill_portal.actions.performing import perform
+from fleetbill_portal.actions.set_off import other_half
 from fleetbill_portal.actions.table import ACTIONS, Action
 from fleetbill_portal.guard import OPERATORS, guarded_router
 from fleetbill_portal.problems import invalid
@@ -23,6 +24,9 @@ ROUTERS: Final = (_open, _closed)
 
 class Done(BaseModel):
     event: dict[str, Any] = Field(description="The CloudEvent that Kafka has.")
+    related: list[dict[str, Any]] = Field(
+        default_factory=list, description="The other event of a set-off, or the other void of one."
+    )
 
 
 def _serve(action: Action) -> None:
@@ -31,7 +35,8 @@ def _serve(action: Action) -> None:
             given = exact_json.loads(await visit.request.body() or b"{}")
         except ValueError as error:
             raise invalid([((), str(error))]) from None
-        return Done(event=(await perform(visit, action, given, idempotency_key)).as_cloudevent())
+        event = await perform(visit, action, given, idempotency_key)
+        return Done(event=event.as_cloudevent(), related=[half.as_cloudevent() for half in other_half(event)])
 
     # The body is read here and not by the framework, so that a JSON number is taken exactly as written.
     content = {"application/json": {"schema": {"$ref": f"#/components/schemas/{action.body.__name__}Body"}}}
@@ -39,6 +44,7 @@ def _serve(action: Action) -> None:
     (_closed if action.operators_only else _open).post(
         f"/{action.path}",
         status_code=202,
+        response_model_exclude_defaults=True,
         summary=action.title,
         description=action.effect,
         operation_id=action.name,

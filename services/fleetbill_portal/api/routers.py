@@ -2,11 +2,12 @@
 
 from typing import Final
 
-from fleetbill_portal.api import accounts, actions, events, invoices, operations
+from fleetbill_portal.api import accounts, actions, events, invoices, operations, receivables
 
 ROUTERS: Final = (
     *accounts.ROUTERS,
     *invoices.ROUTERS,
+    *receivables.ROUTERS,
     *actions.ROUTERS,
     events.router,
     operations.router,

@@ -12,7 +12,8 @@ from fleetbill_portal.problems import invalid
 
 __all__ = ["Field", "body_of", "fields_of", "settings_as_form"]
 
-_KINDS: Final = {"integer": "number", "boolean": "checkbox"}
+_KINDS: Final = {"integer": "number", "boolean": "checkbox", "date": "date"}
+_LABELS: Final = {"einvoice": "E-invoice", "payment_days": "Days to pay"}
 _HINTS: Final = {
     "catalog": 'Left empty, it is "default".',
     "payment": "What happens when a device needs a plan and the pool has no credit.",
@@ -23,6 +24,11 @@ _HINTS: Final = {
     "billed_to": "The id of the account that pays: this one's lines go on its invoices.",
     "commitment": "The least that is billed each month, after discounts and before tax.",
     "last_month": "Such as 2027-03. No later month is billed. Emptying it again bills the months between.",
+    "payment_days": "From the issue date to the due date. Replaces the seller's.",
+    "buyer_reference": "The buyer's own reference for routing invoices, such as a Leitweg-ID.",
+    "order_reference": "The buyer's purchase order.",
+    "endpoint": "The buyer's Peppol id, such as 0208:0123456749.",
+    "einvoice": "The rules that its UBL follows. Left empty, it is en16931.",
     "prices": 'The account\'s own, as JSON, such as {"plans": {"lite": "4.50"}}.',
 }
 
@@ -32,7 +38,7 @@ class Field(NamedTuple):
     label: str
     hint: str = ""
     required: bool = False
-    kind: str = "text"  # or number, checkbox or json
+    kind: str = "text"  # or number, date, checkbox or json
     choices: Collection[str] | None = None
 
 
@@ -51,7 +57,9 @@ def fields_of(action: Action, account: Account | None) -> list[Field]:
                 label=titles[name] or _label(name),
                 hint=about.get("description") or _HINTS.get(name, ""),
                 required=name in schema.get("required", ()),
-                kind="json" if name == "prices" else _KINDS.get(str(form.get("type")), "text"),
+                kind="json"
+                if name == "prices"
+                else _KINDS.get(str(form.get("format") or form.get("type")), "text"),
                 choices=listed.get(name, form.get("enum")),
             )
         )
@@ -59,7 +67,7 @@ def fields_of(action: Action, account: Account | None) -> list[Field]:
 
 
 def _label(name: str) -> str:
-    return name.replace("_", " ").capitalize()
+    return _LABELS.get(name) or name.replace("_", " ").capitalize()
 
 
 def body_of(action: Action, fields: list[Field], form: Mapping[str, str]) -> dict[str, Any]:
@@ -70,7 +78,7 @@ def body_of(action: Action, fields: list[Field], form: Mapping[str, str]) -> dic
             continue
         if field.name in ADDRESS_PARTS:
             body.setdefault("address", {})[ADDRESS_PARTS[field.name]] = text
-        elif field.kind == "text":
+        elif field.kind in ("text", "date"):
             body[field.name] = text
         elif field.kind == "checkbox":
             body[field.name] = True

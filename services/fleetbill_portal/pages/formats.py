@@ -80,6 +80,7 @@ FILTERS: Final[dict[str, Callable[..., Any]]] = {
     "percent_of": lambda part, whole: min(max(floor(exact(part) * 100 / exact(whole)), 0), 100),
     "percent": lambda share: f"{number_text(exact(share) * 100, 1)}%",
     "nonzero": lambda number: bool(number and exact(number)),
+    "at_most": lambda number, limit: min(number, limit, key=exact),
     "day": day,
     "moment": moment,
     "month": wording.period_name,

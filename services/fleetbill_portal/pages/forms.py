@@ -9,6 +9,7 @@ from fastapi import Response
 from fastapi.responses import RedirectResponse
 
 from fleetbill_contracts.events import Event
+from fleetbill_contracts.topics import PAYMENTS
 from fleetbill_contracts.views import accounts, events
 from fleetbill_contracts.views.accounts import Account
 from fleetbill_contracts.views.asking import NotFoundError
@@ -24,7 +25,13 @@ from fleetbill_portal.pages.settings_form import changed_only, digests, settings
 from fleetbill_portal.problems import ProblemError, problem_of
 from fleetbill_portal.visits import Visit, Visiting
 
-_PAGE_OF: Final = {"licences": "users", "credits": "plans", "tier": "devices", "events": "events"}
+_PAGE_OF: Final = {
+    "licences": "users",
+    "credits": "plans",
+    "tier": "devices",
+    "events": "events",
+    "invoices": "invoices",
+}
 
 _open = guarded_router("/accounts/{account}/do", described=False)
 _closed = guarded_router("/accounts/{account}/do", OPERATORS, described=False)
@@ -34,6 +41,8 @@ ROUTERS: Final = (_open, _closed)
 def _page_of(action: Action, subject: str) -> list[str]:
     """The page under the account that shows what the action changes."""
     section = action.path.partition("/")[0]
+    if action.judge == "receivables":
+        return ["statement"]
     if section in ("users", "sims", "devices"):
         return [section, subject] if subject else [section]
     return [_PAGE_OF[section]] if section in _PAGE_OF else []
@@ -126,9 +135,8 @@ def _serve(action: Action) -> None:
         except (ProblemError, RefusedError) as error:
             return _form(visit, action, account, form, problem_of(error))
         await _until_shown(visit, action, event)
-        return RedirectResponse(
-            address("accounts", visit.account, *_page_of(action, event.subject), done=action.name), 303
-        )
+        page = ["statement"] if event.topic == PAYMENTS else _page_of(action, event.subject)
+        return RedirectResponse(address("accounts", visit.account, *page, done=action.name), 303)
 
 
 for _action in ACTIONS.values():

@@ -1,5 +1,6 @@
 """Invoices and previews, down to a line's parts and their events."""
 
+from asyncio import gather
 from collections.abc import Awaitable, Callable
 from typing import Annotated, Any
 
@@ -16,7 +17,9 @@ from fleetbill_portal.api.invoices import issued, previewed
 from fleetbill_portal.api.lines import SubjectSearch, explained, line_events
 from fleetbill_portal.explaining import line_of
 from fleetbill_portal.guard import guarded_router
-from fleetbill_portal.pages.rendering import render
+from fleetbill_portal.pages.rendering import or_reason, render
+from fleetbill_portal.receivables import balances_of
+from fleetbill_portal.reissues import reissued_as
 from fleetbill_portal.visits import Visit, Visiting
 
 router = guarded_router("", described=False)
@@ -26,14 +29,25 @@ Searched = Annotated[accounts.InvoiceSearch, Query()]
 
 @router.get("/invoices")
 async def invoice_list(visit: Visiting, question: Searched) -> Response:
-    return render(visit.request, "invoices", page=await visit.ask(accounts.INVOICES, question))
+    return render(visit.request, "invoices", **await _listed(visit, question))
 
 
 @router.get("/accounts/{account}/invoices")
 async def account_invoices(visit: Visiting, account: KnownAccount, question: Searched) -> Response:
-    return render(
-        visit.request, "invoices", account=account, page=await visit.ask(accounts.INVOICES, question)
-    )
+    return render(visit.request, "invoices", account=account, **await _listed(visit, question))
+
+
+async def _listed(visit: Visit, question: accounts.InvoiceSearch) -> dict[str, Any]:
+    page = await visit.ask(accounts.INVOICES, question)
+    return {"page": page, **await _payment(visit, page.items)}
+
+
+async def _payment(visit: Visit, invoices: list[Invoice]) -> dict[str, Any]:
+    """Invoices are shown even while receivables is down, with the reason in place of their status."""
+    balances = await or_reason(balances_of(visit, invoices))
+    if isinstance(balances, str):
+        return {"balances": {}, "no_status": balances}
+    return {"balances": balances, "no_status": None}
 
 
 async def _frame(visit: Visit, invoice: Invoice) -> dict[str, Any]:
@@ -55,7 +69,12 @@ def _serve(path: str, find: Callable[[Visit], Awaitable[Invoice]]) -> None:
 
     @router.get(path)
     async def whole(visit: Visiting, invoice: Annotated[Invoice, requested]) -> Response:
-        return render(visit.request, "invoice", groups=by_account(invoice), **await _frame(visit, invoice))
+        frame, payment, reissued = await gather(
+            _frame(visit, invoice), _payment(visit, [invoice]), reissued_as(visit.links, invoice)
+        )
+        return render(
+            visit.request, "invoice", groups=by_account(invoice), reissued=reissued, **frame, **payment
+        )
 
     @router.get(f"{path}/lines/{{line}}")
     async def line(

@@ -17,6 +17,7 @@ from fleetbill_contracts.fields import mistakes
 from fleetbill_contracts.meters import METERS
 from fleetbill_contracts.sections import ITEMS, SECTIONS
 from fleetbill_contracts.views.asking import BadQuestionError, Paging
+from fleetbill_contracts.views.receivables import AGE_TITLES
 from fleetbill_core.errors import RefusedError
 from fleetbill_documents import wording
 from fleetbill_portal.actions.table import ACTIONS
@@ -48,6 +49,7 @@ _templates.globals.update(
     METERS=METERS,
     SECTIONS=SECTIONS,
     ITEMS=ITEMS,
+    AGES=AGE_TITLES,
     UNTRACED=UNTRACED,
     STYLE=Markup(_STYLE),
 )
@@ -76,6 +78,7 @@ def render(
         "done": ACTIONS.get(request.query_params.get("done", "")),
         "account": None,
         "paid": Visit(request).paid,
+        "has_receivables": Visit(request).links.knows("receivables"),
     }
     return HTMLResponse(_templates.get_template(f"{template}.html").render(common | shown), status, headers)
 

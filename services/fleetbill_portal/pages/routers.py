@@ -2,7 +2,16 @@
 
 from typing import Final
 
-from fleetbill_portal.pages import accounts, consumption, forms, invoices, meters, operations, sign_in
+from fleetbill_portal.pages import (
+    accounts,
+    consumption,
+    forms,
+    invoices,
+    meters,
+    operations,
+    receivables,
+    sign_in,
+)
 
 ROUTERS: Final = (
     *sign_in.ROUTERS,
@@ -10,6 +19,7 @@ ROUTERS: Final = (
     meters.router,
     consumption.router,
     invoices.router,
+    *receivables.ROUTERS,
     *forms.ROUTERS,
     operations.router,
 )
