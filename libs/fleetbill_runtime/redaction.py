@@ -12,6 +12,7 @@ _URL_PASSWORD: Final = re.compile(r"(://[^\s:/@]{0,256}:)(\S{1,1024})(?=@)")
 _SHAPES: Final = (
     _URL_PASSWORD,
     re.compile(r"(\bfbt_|/sign-in\?code=)[\w-]+"),  # the portal's tokens and sign-in links
+    re.compile(r"(\bwhsec_)[A-Za-z0-9+/=]{4,}"),
     re.compile(r"(\bbearer )[\w.~+/=-]{8,}", re.IGNORECASE),
     re.compile(rf"""({_SECRET_WORD}=|{_SECRET_WORD}["']: ?b?(?=["']))("[^"]*"|'[^']*'|[^\s&;,'")]+)""", re.I),
 )

@@ -51,6 +51,10 @@ class Service:
     """Its own HTTP routes."""
     gauges: Mapping[str, Callable[["Replica"], Awaitable[float]]] = field(default_factory=dict)
     """Its own metrics, by their names in `metrics.METRICS`."""
+    prepare: Loop | None = None
+    """The last step of a start: its tables and topics exist, and intake has not begun."""
+    idles: Callable[[Settings], bool] = lambda _: False
+    """Whether these settings give it nothing to do. It then reads no topic and runs none of its loops."""
 
 
 class Wakeup:

@@ -28,6 +28,7 @@ _ACCESS: Final = {
     "rating": Access(writes=(topics.CHARGES,)),
     "invoicing": Access(writes=(topics.INVOICES,), watches=topics.INPUTS),  # Their ends are a close's cut.
     "receivables": Access(writes=(topics.NOTICES,)),
+    "delivery": Access(browses=(topics.DIRECTORY,)),  # Its first record dates the installation.
     "portal": Access(writes=topics.UPSTREAM, browses=(topics.DIRECTORY,)),
 }
 

@@ -22,6 +22,8 @@ _NEEDS: Final = {
     "kafka_password": ("kafka_sasl",),
     "kafka_key_file": ("kafka_cert_file",),
     "kafka_key_password": ("kafka_cert_file",),
+    "webhook_url": ("webhook_secret",),
+    "smtp_url": ("mail_from",),
 }
 # What Kubernetes adds for each Service whose name starts with fleetbill.
 _SERVICE_LINK: Final = re.compile(r"(^|_)(port(_\d+_.*)?|service_(host|port.*))$")

@@ -10,6 +10,7 @@ from pydantic_settings import BaseSettings, SettingsConfigDict
 from fleetbill_contracts.services import ALL_SERVICES
 from fleetbill_core.errors import RefusedError
 from fleetbill_runtime import redaction
+from fleetbill_runtime.config.destinations import MailFrom, SmtpUrl, WebhookSecret, WebhookUrl
 from fleetbill_runtime.config.values import (
     Brokers,
     Compression,
@@ -77,10 +78,16 @@ class Settings(_ServiceSettings):
     service_token: Token | None = _secret()
     advertise_url: HttpUrl | None = None
 
+    webhook_url: WebhookUrl | None = _secret()  # Many receivers put their key in the path.
+    webhook_secret: WebhookSecret | None = _secret()
+    smtp_url: SmtpUrl | None = _secret()
+    mail_from: MailFrom | None = None
+
     def model_post_init(self, _context: Any, /) -> None:
         redaction.hide(os.environ.get("PGPASSWORD"))
         for name in SECRETS:
             (redaction.hide_password_of if name.endswith("postgres") else redaction.hide)(getattr(self, name))
+        redaction.hide_password_of(self.smtp_url)
 
     @property
     def kafka_over_tls(self) -> bool:

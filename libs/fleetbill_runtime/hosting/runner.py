@@ -6,6 +6,7 @@ import random
 import time
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
+from dataclasses import replace
 from typing import Final
 
 from fleetbill_contracts import topics
@@ -36,6 +37,8 @@ _SILENT_S: Final = 5
 async def opened(service: Service, settings: Settings, clock: Clock = time.time_ns) -> AsyncIterator[Replica]:
     """A replica that has not reached any server yet."""
     settings.kafka_servers()
+    if service.idles(settings):
+        service = replace(service, readers={}, loops={}, gauges={})
     async with Store(settings, service.name, writable=True) as store, cluster_of(settings, store) as cluster:
         yield Replica(service, settings, store, cluster, clock)
 
@@ -85,6 +88,8 @@ async def _start(replica: Replica) -> None:
     await ensure_topics(replica.cluster, needed_by(replica.service))
     await check_old_store(replica)
     await check_topics(replica)
+    if replica.service.prepare is not None:
+        await replica.service.prepare(replica)
 
 
 async def _warn_of_risks(replica: Replica) -> None:

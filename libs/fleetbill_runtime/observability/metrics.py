@@ -30,6 +30,8 @@ METRICS: Final = {
     "close_waiting_seconds": "The age of the oldest close in which the service has not done its part.",
     "close_overdue_seconds": "How long ago the oldest open month should have closed by itself.",
     "closed_through_timestamp_seconds": "When the last closed month ended.",
+    "deliveries_failed": "Webhooks and mails that wait for an operator: failed, held, or sent without their UBL.",
+    "delivery_waiting_seconds": "The age of the oldest webhook or mail that is still to be tried.",
 }
 
 

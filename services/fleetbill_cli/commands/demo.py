@@ -49,10 +49,9 @@ def command(
     """Bill a made-up fleet on real Kafka and Postgres, in a folder that is thrown away."""
     configure_logs(logging.WARNING)
     with tempfile.TemporaryDirectory(prefix="fleetbill-demo-") as name, servers_in(Path(name)) as servers:
-        # On configured servers, made-up events must never reach real books.
-        settings = servers.model_copy(
-            update={"namespace": f"demo{secrets.token_hex(4)}", "close_grace": None}
-        )
+        # On configured servers, made-up events must never reach real books, receivers or mailboxes.
+        switched_off = dict.fromkeys(("close_grace", "webhook_url", "smtp_url"))
+        settings = servers.model_copy(update={"namespace": f"demo{secrets.token_hex(4)}", **switched_off})
 
         async def show(replicas: Sequence[Replica], stop: asyncio.Event) -> None:
             invoices = await _bill(settings, [replica.name for replica in replicas])
