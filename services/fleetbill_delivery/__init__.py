@@ -1,0 +1,1 @@
+"""Posts webhooks and mails invoices. It decides nothing about money."""
