@@ -18,7 +18,7 @@ from benchmarks.fleets import MONTH
 from benchmarks.service import ShiftedClock
 from fleetbill_cli import closing, sending
 from fleetbill_contracts.invoices import Invoice
-from fleetbill_contracts.services import BILLING_SERVICES, OPTIONAL_SERVICES
+from fleetbill_contracts.services import ALL_SERVICES, BILLING_SERVICES, OPTIONAL_SERVICES
 from fleetbill_core.calendar import DAY, Month, start_of
 from fleetbill_invoicing.store.invoices import issued
 from fleetbill_runtime.config.settings import Settings
@@ -110,7 +110,7 @@ class Rig:
 
     async def drop_stores(self) -> None:
         database = await asyncpg.connect(self.settings.postgres)
-        for name in BILLING_SERVICES:
+        for name in ALL_SERVICES:
             await database.execute(f"DROP SCHEMA IF EXISTS {self.settings.schema_of(name)} CASCADE")
         await database.close()
 
