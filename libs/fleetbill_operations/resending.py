@@ -26,7 +26,10 @@ async def resend_events(settings: Settings, topic: str, stores: Mapping[str, Sto
 
     All of the accounts topic is sent, because a service that is first started later needs it too.
     """
-    readers = [store for name, store in stores.items() if topic in service_named(name).readers]
+    # Delivery keeps none of a meter's events, and while it idles it reads nothing.
+    readers = [
+        store for name, store in stores.items() if name != "delivery" and topic in service_named(name).readers
+    ]
     positions = [
         {
             number: offset

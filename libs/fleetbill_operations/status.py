@@ -1,10 +1,12 @@
 """How each service is doing, which accounts are held, and which month was closed last."""
 
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from fleetbill_contracts.services import METER_NAMES
+from fleetbill_contracts.views.delivery import ChannelSummary
 from fleetbill_core.calendar import Month, month_of
+from fleetbill_delivery.store.failures import summary
 from fleetbill_invoicing.store.reading import held_accounts
 from fleetbill_operations.outages import outage_text
 from fleetbill_operations.receivables import topic_has_payments
@@ -31,6 +33,7 @@ class InstallationStatus:
     errors: dict[str, str] = field(default_factory=dict)  # by service
     held: dict[str, str] = field(default_factory=dict)
     last_closed: Month | None = None
+    deliveries: list[ChannelSummary] = field(default_factory=list)
     warnings: list[BillingWarning] = field(default_factory=list)
 
 
@@ -68,5 +71,9 @@ async def _add_service(status: InstallationStatus, store: Store, cluster: Cluste
     elif name == "invoicing":
         status.last_closed = service.closed_through
         status.held = await held_accounts(store, month_of(time.time_ns())) | status.held
+    elif name == "delivery":
+        status.deliveries = (await summary(store, time.time_ns())).channels
+        if not status.deliveries:  # It has never been configured, so it has nothing to read.
+            status.services[name] = replace(service, lag=0)
     if reason := await stop_reason(store, cluster):
         status.errors[name] = reason

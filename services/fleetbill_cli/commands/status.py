@@ -5,6 +5,7 @@ from typing import Any, Final
 
 from fleetbill_cli import connecting, output
 from fleetbill_cli.warnings import print_warnings, warnings_json
+from fleetbill_contracts.views.delivery import ChannelSummary
 from fleetbill_core.calendar import month_text
 from fleetbill_core.errors import RefusedError
 from fleetbill_operations.status import InstallationStatus, installation_status
@@ -24,6 +25,9 @@ def _service_json(status: InstallationStatus, name: str) -> dict[str, Any]:
     if service := status.services[name]:
         fields = {"alive": service.replicas > 0, **asdict(service)}
         del fields["closed_through"]
+    if name == "delivery" and service:
+        fields["failed"] = sum(row.failed + row.held + row.incomplete for row in status.deliveries)
+        fields["channels"] = [row.model_dump() for row in status.deliveries]
     if name in status.errors:
         fields["error"] = status.errors[name]
     return fields
@@ -32,6 +36,17 @@ def _service_json(status: InstallationStatus, name: str) -> dict[str, Any]:
 def _row(name: str, service: dict[str, Any]) -> list[str]:
     counts = [f"{service[count]:,}" if count in service else "?" for count in _COLUMN_OF_COUNT]
     return [name, "yes" if service["alive"] else "no", *counts]
+
+
+def _print_deliveries(channels: list[ChannelSummary]) -> None:
+    states = ("queued", "retrying", "failed", "held", "incomplete")
+    rows = (
+        [row.channel, "yes" if row.sending else "no", *(f"{getattr(row, state):,}" for state in states)]
+        for row in channels
+    )
+    output.print_table(["Delivery", "Sending", *(f">{state.title()}" for state in states)], rows)
+    if any(row.retrying or row.failed or row.held or row.incomplete for row in channels):
+        output.result("Some deliveries have a problem. See `fleetbill deliveries list`.", style="yellow")
 
 
 def command(as_json: output.JsonFlag = False) -> None:
@@ -51,6 +66,8 @@ def command(as_json: output.JsonFlag = False) -> None:
     else:
         rows = (_row(name, service) for name, service in services.items())
         output.print_table(["Service", "Alive", *_COLUMN_OF_COUNT.values()], rows)
+        if status.deliveries:
+            _print_deliveries(status.deliveries)
         if status.held:
             output.print_table(["Held account", "Reason"], status.held.items())
         output.result(f"Last closed month: {last_closed or 'none'}")
