@@ -78,7 +78,7 @@ def _request(settings: Settings, invoice: Invoice) -> Message:
 
 async def _mail_by_service(mails: list[Message], store: Store, timeout_s: float) -> list[Mailed]:
     async with store.transaction() as connection:
-        await queue(connection, mails)
+        await queue(connection, mails, urgent=True)
     give_up_at = time.monotonic() + timeout_s
     while True:
         rows = {row["id"]: row for row in await store.fetch(SQL.outcomes, [mail.id for mail in mails])}

@@ -8,7 +8,7 @@ STALE_AFTER: Final = 7 * DAY  # longer than all retries together
 _OFF_AFTER: Final = DAY
 
 STALE: Final = "It was over 7 days old when its turn came."
-RESTORED: Final = "The store of delivery was restored from a backup, so this may have been sent already."
+RESTORED: Final = "The store of delivery was restored from a backup, or the invoices topic was replaced, so this may have been sent already."
 HISTORY: Final = "Its month is from before the installation, but the invoice that it cancels was mailed."
 
 

@@ -24,7 +24,7 @@ SELECT EXISTS (SELECT FROM deliveries WHERE subject = $1 AND channel = 'mail' AN
 
 -- name: queue
 INSERT INTO deliveries (id, channel, type, account, subject, body, wanted_at, state, problem, next_attempt_at)
-SELECT *, CASE WHEN $8::text IS NULL THEN 'queued' ELSE 'held' END, $8, CASE WHEN $8 IS NULL THEN 0 END
+SELECT *, CASE WHEN $8::text IS NULL THEN 'queued' ELSE 'held' END, $8, CASE WHEN $8 IS NULL THEN $9::bigint END
 FROM unnest($1::text[], $2::text[], $3::text[], $4::text[], $5::text[], $6::bytea[], $7::bigint[])
 ON CONFLICT (id) DO NOTHING;
 
@@ -39,10 +39,10 @@ UPDATE deliveries SET state = 'held', problem = concat_ws(' ', $3::text, problem
 WHERE channel = $1 AND wanted_at < $2 AND next_attempt_at IS NOT NULL;
 
 -- name: claim
--- A claim ends with its replica, so no lease has to run out after a crash.
+-- A claim ends with its replica, so no lease has to run out after a crash. The + 0 keeps it on the ordered index.
 UPDATE deliveries SET claimed_by = $3, domain = coalesce(domain, $4) WHERE id = (
     SELECT id FROM deliveries d
-    WHERE channel = $1 AND next_attempt_at <= $2 AND wanted_at >= $5 AND (claimed_by IS NULL OR NOT EXISTS (
+    WHERE channel = $1 AND next_attempt_at <= $2 AND wanted_at + 0 >= $5 AND (claimed_by IS NULL OR NOT EXISTS (
         SELECT FROM replicas r WHERE r.id = d.claimed_by AND r.seen_at > now() - interval '15 seconds'
     ))
     ORDER BY next_attempt_at, serial LIMIT 1 FOR UPDATE SKIP LOCKED

@@ -15,7 +15,7 @@ from fleetbill_contracts.views.delivery import (
     Selection,
 )
 from fleetbill_core.calendar import SECOND, Instant, instant_text
-from fleetbill_delivery.store.queue import SQL, windows
+from fleetbill_delivery.store.queue import AT_ONCE, SQL, windows
 from fleetbill_runtime.postgres.store import Connection, Store
 from fleetbill_runtime.views.paging import Position, cursor_of, position_of
 
@@ -45,7 +45,7 @@ async def summary(source: Store | Connection, now: Instant) -> DeliverySummary:
 def _delivery(row: Record) -> Delivery:
     fields = {name: row[name] for name in Delivery.model_fields if name != "can_retry"}
     for name in ("last_attempt_at", "next_attempt_at"):
-        fields[name] = instant_text(row[name] // SECOND * SECOND) if row[name] else None
+        fields[name] = instant_text(row[name] // SECOND * SECOND) if (row[name] or 0) > AT_ONCE else None
     return Delivery(**fields, can_retry=row["state"] in _RETRIABLE)
 
 

@@ -13,6 +13,7 @@ from fleetbill_runtime.postgres.queries import Queries
 from fleetbill_runtime.postgres.store import Connection, Store, columns
 
 SQL: Final = Queries("fleetbill_delivery", "store/delivery.sql")
+AT_ONCE: Final[Instant] = 1  # as the time of an attempt, whatever a replica's clock says
 
 
 def configured_channels(settings: Settings) -> list[Channel]:
@@ -24,10 +25,12 @@ async def windows(source: Store | Connection) -> dict[Channel, Window]:
     return {channel: Window(since, seen_at) for channel, since, seen_at in await source.fetch(SQL.windows)}
 
 
-async def queue(connection: Connection, messages: Sequence[Message], held_for: str | None = None) -> None:
-    """One that has been queued before is left as it is."""
+async def queue(
+    connection: Connection, messages: Sequence[Message], held_for: str | None = None, *, urgent: bool = False
+) -> None:
+    """One that has been queued before is left as it is. An urgent one goes before all that wait."""
     if messages:
-        await connection.execute(SQL.queue, *columns(messages), held_for)
+        await connection.execute(SQL.queue, *columns(messages), held_for, 0 if urgent else AT_ONCE)
 
 
 async def record_attempt(

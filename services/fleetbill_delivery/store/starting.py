@@ -7,7 +7,7 @@ from typing import Final
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
-from fleetbill_contracts.topics import ACCOUNTS, DIRECTORY
+from fleetbill_contracts.topics import ACCOUNTS, DIRECTORY, INVOICES
 from fleetbill_core.calendar import Instant, month_of
 from fleetbill_delivery.domain.floods import whole_second
 from fleetbill_delivery.store.queue import SQL, configured_channels, windows
@@ -31,14 +31,16 @@ async def prepare(replica: Replica) -> None:
         await store.execute(SQL.install, month_of(await _installed_at(replica)))
     if not await windows(store):
         await _begin(replica)
-    elif await _is_behind_its_group(replica):
+    elif await _may_be_restored(replica):
         await note_restore(replica)
     for channel in channels:
         await store.execute(SQL.see_channel, channel, whole_second(replica.clock()))
 
 
 async def note_restore(replica: Replica) -> None:
-    replica.log.warning("the store was restored; what may have been sent since its backup is held")
+    replica.log.warning(
+        "the store was restored or the invoices topic replaced; what may have been sent is held"
+    )
     await replica.store.execute(SQL.note_restore, whole_second(replica.clock()))
 
 
@@ -90,15 +92,20 @@ async def _installed_at(replica: Replica) -> Instant:
     return now
 
 
-async def _is_behind_its_group(replica: Replica) -> bool:
-    """Intake commits only positions that are stored, so the group is ahead only if the store has gone back."""
+async def _may_be_restored(replica: Replica) -> bool:
+    """Intake commits only positions that are stored, so the group is ahead only if the store has gone back.
+
+    A topic that is replaced takes the group's offsets with it, and then a restore cannot be ruled out.
+    """
     ends = await replica.cluster.ends(replica.service.readers)
     async with _consumer(replica, replica.settings.group(replica.name)) as consumer:
         committed = {
             (topic, number): await consumer.committed(TopicPartition(replica.settings.topic(topic), number))
             for topic, offsets in ends.items()
-            for number, end in enumerate(offsets)
-            if end
+            for number in range(len(offsets))
         }
+    of_invoices = [offset for (topic, _), offset in committed.items() if topic == INVOICES]
+    if (await known_topics(replica.store))[INVOICES].base and all(offset is None for offset in of_invoices):
+        return True
     stored = await stored_positions(replica.store)
     return any((offset or 0) > kafka_offset(stored.get(key, 0)) for key, offset in committed.items())
