@@ -4,20 +4,27 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
 from fractions import Fraction
+from typing import Final
 
 from asyncpg import Record
 
-from fleetbill_audit.report import SQL, Difference, Late, Report
+from fleetbill_audit.reissues import reissue_errors
+from fleetbill_audit.report import Difference, Late, Report
 from fleetbill_audit.streams import line_name
 from fleetbill_contracts.invoices import Invoice
+from fleetbill_contracts.series import series_of
 from fleetbill_core.calendar import BEGINNING, NEVER, month_text, parse_month
 from fleetbill_core.errors import HeldError
 from fleetbill_core.money import amount_text, exact, minor_digits
 from fleetbill_invoicing.domain.books import Books
 from fleetbill_invoicing.domain.holds import hold_of
 from fleetbill_invoicing.domain.lines import late_lines
+from fleetbill_invoicing.store.invoices import SQL as INVOICING
 from fleetbill_invoicing.store.loading import load_books
+from fleetbill_invoicing.store.series import missing_numbers
 from fleetbill_runtime.postgres.store import Store
+
+_FILED_TOTALS: Final = ("total", "amount_due", "credit_carried")
 
 
 async def gaps_in_numbers(store: Store) -> list[Difference]:
@@ -25,10 +32,9 @@ async def gaps_in_numbers(store: Store) -> list[Difference]:
         Difference(
             "invoices",
             None,
-            f"no invoice has the number {year}-{first:06}"
-            + (f" or those up to {year}-{last:06}" if last > first else ""),
+            f"no invoice has the number {first}" + (f" or those up to {last}" if last != first else ""),
         )
-        for year, first, last in await store.fetch(SQL.gaps)
+        for first, last in await missing_numbers(store)
     ]
 
 
@@ -48,19 +54,26 @@ def _errors(invoice: Invoice, row: Record, credit: Fraction) -> Iterator[str]:
     total = subtotal + tax
     credit -= exact(invoice.credit_refunded or "0")
     applied = zero if total < 0 else min(credit, total)
+    becomes_credit = -min(total, zero)
+    if invoice.kind == "credit_note":
+        applied, becomes_credit = (
+            exact(invoice.credit_applied),
+            zero,
+        )  # `reissue_errors` checks what it frees.
     figures = {
         "subtotal": subtotal,
         "tax": tax,
         "total": total,
         "credit_applied": applied,
-        "amount_due": max(total, zero) - applied,
-        "credit_carried": credit - applied - min(total, zero),
+        "amount_due": total + becomes_credit - applied,
+        "credit_carried": credit - applied + becomes_credit,
     }
     for name, right in figures.items():
         if exact(getattr(invoice, name)) != right:
             yield f"its {name} is {getattr(invoice, name)}, not {amount_text(right, digits)}"
-    filed = dict(row, number=f"{row['year']}-{row['serial']:06}", period=month_text(row["month"]))
-    for name in ("number", "account", "period", "currency", "total", "amount_due", "credit_carried"):
+    number = series_of(row["series"], 0).number(row["serial"])
+    filed = dict(row, number=number, period=month_text(row["month"]))
+    for name in ("number", "kind", "cancels", "account", "period", "currency", *_FILED_TOTALS):
         if filed[name] != getattr(invoice, name):
             yield f"its {name} is {getattr(invoice, name)}, but it is filed with {filed[name]}"
 
@@ -69,7 +82,7 @@ async def check_books(store: Store, report: Report, names: list[str]) -> None:
     """Against the charges in the same snapshot, which are in turn checked against the events."""
     async with store.transaction("repeatable_read") as connection:
         loaded = await load_books(connection, names, NEVER, since=BEGINNING)
-        rows = await connection.fetch(SQL.invoices, names)
+        rows = await connection.fetch(INVOICING.of_accounts, names)
     findings = Report()
     credit: dict[str, Fraction] = defaultdict(Fraction)
     refunded: dict[str, Fraction] = defaultdict(Fraction)
@@ -79,6 +92,7 @@ async def check_books(store: Store, report: Report, names: list[str]) -> None:
             findings.differences.append(Difference("invoices", account, f"invoice {row['number']}: {error}"))
         credit[account] = exact(invoice.credit_carried)
         refunded[account] += exact(invoice.credit_refunded or "0")
+    findings.differences += [Difference("invoices", *error) for error in reissue_errors(rows)]
     for account, entry in loaded.items():
         if entry.books.refunded != refunded[account]:
             what = "the paid-out credit that its invoices show is not what they are filed with"

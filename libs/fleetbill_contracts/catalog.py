@@ -6,6 +6,7 @@ from pydantic import AfterValidator, Field, create_model
 
 from fleetbill_contracts.fields import Endpoint, Name, PaymentDays, Period, StrictModel, Text, Unsigned
 from fleetbill_contracts.meters import METERS
+from fleetbill_contracts.series import NumberFormat
 from fleetbill_core.money import minor_digits
 
 
@@ -33,6 +34,8 @@ class Seller(StrictModel):
     endpoint: Endpoint | None = None
     iban: Name | None = None
     bic: Name | None = None
+    number_format: NumberFormat | None = None
+    continue_after: Name | None = None
     note: Annotated[Text, Field(max_length=2000)] | None = None
 
 

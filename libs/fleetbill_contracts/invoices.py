@@ -32,7 +32,10 @@ class Figures(Published):
 
 
 class Line(Charge):
-    """On a late line, quantity and amount are `now` less `was`; the arithmetic is that of `now`."""
+    """On a late line, quantity and amount are `now` less `was`; the arithmetic is that of `now`.
+
+    That is also so on a replacement's line for which other invoices have billed corrections.
+    """
 
     id: str
     meter: str | None = Field(description="Null on a discount, a commitment or a one-off line.")
@@ -61,6 +64,16 @@ class Tax(Published):
     base: str
     tax: str
     exemption: TaxExemption | None = None
+
+
+class Reissue(Published):
+    """Which request a credit note or a replacement answers, and its place among the account's documents."""
+
+    source: Name = Field(description="Of the `invoice.reissue_requested` event.")
+    id: Name
+    replaced: bool = Field(description="False if no line was left, so that the credit note comes alone.")
+    after: Period = Field(description="The account's last closed month at the time.")
+    step: int = Field(ge=1, lt=2**31, description="Counts the account's documents since that close.")
 
 
 class Invoice(Published):
@@ -94,6 +107,10 @@ class Invoice(Published):
         default_factory=dict, description="The revision of each meter's usage that the invoice was made from."
     )
     close: str | None = Field(default=None, description="The id of the close that issued it.")
+    series_start: int | None = Field(
+        default=None, ge=1, lt=2**63, description="Where the counter of its number began, if not at 1."
+    )
+    reissue: Reissue | None = None
 
 
 class PaidOutCredit(Published):

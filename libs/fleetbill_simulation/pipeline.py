@@ -1,6 +1,5 @@
 """The whole pipeline in memory: the services' own rules, with no Kafka or Postgres."""
 
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib import import_module
@@ -12,8 +11,9 @@ from fleetbill_contracts.services import METER_NAMES
 from fleetbill_core.calendar import Month, parse_month, start_of
 from fleetbill_core.tally import Tally
 from fleetbill_invoicing.domain.books import Books
+from fleetbill_invoicing.domain.numbering import Numbering, due_date
 from fleetbill_invoicing.domain.payers import accounts_paid_for, ever_named
-from fleetbill_invoicing.domain.rules import closed_for_newcomer, draft_through, stamp
+from fleetbill_invoicing.domain.rules import closed_for_newcomer, draft_through
 from fleetbill_metering.account_config import AccountConfig
 from fleetbill_metering.event_set import EventSet, configs_of_all
 from fleetbill_metering.meter import Cause, Ignored, Meter
@@ -60,8 +60,10 @@ class Simulation:
         self.metered: dict[tuple[str, str], Metered] = {}  # by account and meter, as of the last close
         self._closed: dict[str, Month | None] = {}
         self._closed_through: Month | None = None
+        self.numbering = Numbering()
 
-    def close(self, through: Month) -> list[Invoice]:
+    def open_books(self, through: Month) -> dict[str, Books]:
+        """Each account's books, with its charges through a month."""
         standing = self.events.standing()
         everyone = configs_of_all(standing, also=self._closed)
         by_meter = {meter.name: events_on(standing, meter.topics) for meter in METERS}
@@ -86,6 +88,10 @@ class Simulation:
                 charges = [rate(usage) for usage in month_messages(meter.name, account, metered.statements)]
                 for reader in readers:
                     reader.add_charges(charges)
+        return books
+
+    def close(self, through: Month) -> list[Invoice]:
+        books = self.open_books(through)
         drafted: list[Invoice] = []
         self.held = {}
         for account, account_books in books.items():
@@ -95,20 +101,18 @@ class Simulation:
             if drafts.hold:
                 self.held[account] = drafts.hold.reason
         self._closed_through = max(through, self._closed_through or through)
-        return self._issue(drafted, everyone)
+        return self._issue(drafted, books)
 
     def _closed_for(self, account: str, through: Month) -> Month | None:
         return self._closed.get(account, closed_for_newcomer(self._closed_through, through))
 
-    def _issue(self, drafted: list[Invoice], everyone: Mapping[str, AccountConfig]) -> list[Invoice]:
+    def _issue(self, drafted: list[Invoice], books: Mapping[str, Books]) -> list[Invoice]:
         """As if each month had been closed at its end."""
-        serials = Counter(int((invoice.number or "")[:4]) for invoice in self.invoices)
         drafted.sort(key=lambda invoice: (invoice.period, invoice.account))
         for invoice in drafted:
-            following = parse_month(invoice.period) + 1
-            serials[following // 12] += 1
-            config = everyone[invoice.account]
-            stamp(invoice, following // 12, serials[following // 12], start_of(following), config)
+            at = start_of(parse_month(invoice.period) + 1)
+            self.numbering.give(invoice, at)
+            invoice.due_date = due_date(invoice, at, books[invoice.account].config)
         self.invoices += drafted
         return drafted
 

@@ -4,10 +4,12 @@ from typing import Final
 
 from fleetbill_contracts import topics
 from fleetbill_invoicing.close.finishing import close
+from fleetbill_invoicing.close.reissuing import catch_up_for_requests
 from fleetbill_invoicing.close.schedule import close_when_due
 from fleetbill_invoicing.gauges import GAUGES
 from fleetbill_invoicing.store.invoices import BOOKS, SQL
 from fleetbill_invoicing.store.read_back import InvoiceReader
+from fleetbill_invoicing.store.reissues import DecisionReader
 from fleetbill_runtime.config.settings import Settings
 from fleetbill_runtime.event_store.writer import Arrivals, EventReader
 from fleetbill_runtime.exchange import closes, revisions
@@ -56,9 +58,13 @@ SERVICE: Final = with_views(
             topics.ACCOUNTS: EventReader(_add_accounts),
             topics.CHARGES: ChargesReader(),
             topics.INVOICES: InvoiceReader(),
-            topics.CLOSES: closes.CloseReader(),
+            topics.CLOSES: DecisionReader(),
         },
-        loops={"closes": closes.taking_part(("rating",), close), "schedule": close_when_due},
+        loops={
+            "closes": closes.taking_part(("rating",), close),
+            "schedule": close_when_due,
+            "reissues": catch_up_for_requests,
+        },
         rebuild=_rebuild,
         unsettled=revisions.SQL.unsettled,
         gauges=GAUGES,

@@ -4,19 +4,33 @@ from collections import defaultdict
 from fractions import Fraction
 
 from fleetbill_contracts.events import parse_event
-from fleetbill_core.calendar import parse_month
+from fleetbill_core.calendar import month_of, parse_instant, parse_month
+from fleetbill_invoicing.domain.reissues import reissue
 from fleetbill_simulation.pipeline import Simulation
+from tests.support.events import event, instant
 
 
 class Books(Simulation):
     """Takes CloudEvents as dicts and months as text. See `invoices`, `held` and `metered`."""
 
     def publish(self, events):
-        for event in events:
-            self.events.add(parse_event(event))
+        for sent in events:
+            self.events.add(parse_event(sent))
 
     def close(self, month):
         return super().close(parse_month(month))
+
+    def reissue(self, invoice, day="2026-03-15"):
+        """Returns the credit note and any replacement, drafted and numbered as invoicing does it."""
+        at = parse_instant(instant(day))
+        request = event(
+            "invoice.reissue_requested", day, account=invoice.account, invoice=invoice.number, reason="Why"
+        )
+        documents = reissue(self.open_books(month_of(at))[invoice.account], invoice, parse_event(request), at)
+        for document in documents:
+            self.numbering.give(document, at)
+        self.invoices += documents
+        return documents
 
 
 def simulate(events, through):

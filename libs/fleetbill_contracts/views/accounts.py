@@ -8,7 +8,7 @@ from fleetbill_contracts.fields import Period
 from fleetbill_contracts.invoices import Invoice, PaidOutCredit
 from fleetbill_contracts.sections import SECTIONS
 from fleetbill_contracts.usage import Charge, Published
-from fleetbill_contracts.views.asking import OfMonth, Page, Paging, Question, View, Words
+from fleetbill_contracts.views.asking import MAX_ROWS, OfMonth, Page, Paging, Question, View, Words
 
 
 class AccountRow(Published):
@@ -119,6 +119,28 @@ class MonthCharges(Published):
     charges: list[Charge]
 
 
+class InvoiceNumbers(Question):
+    numbers: list[Words] = Field(max_length=MAX_ROWS)
+
+
+class Cancellation(Published):
+    number: str
+    credit_note: str
+    replacement: str | None = Field(description="Null if no line was left.")
+    reason: str
+
+
+class ReissueState(Published):
+    number: str
+    cancelled: bool = False
+    credit_note: str | None = None
+    replacement: str | None = None
+    reason: str | None = Field(default=None, description="Why it was cancelled.")
+    obstacle: str | None = Field(default=None, description="Why it cannot be reissued.")
+    waiting: str | None = Field(default=None, description="Why a request to reissue it waits.")
+    ignored: str | None = Field(default=None, description="Why the last such request was ignored.")
+
+
 ACCOUNTS: Final = View("accounts", Paging, Page[AccountRow], "invoicing")
 ACCOUNT: Final = View("account", Question, Account, "invoicing")
 SPEND: Final = View("spend", Paging, Page[Spend], "invoicing")
@@ -126,6 +148,8 @@ PREVIEW: Final = View("preview", OfMonth, Invoice, "invoicing")
 CHARGES: Final = View("charges", OfMonth, MonthCharges, "invoicing")
 INVOICES: Final = View("invoices", InvoiceSearch, Page[Invoice], "invoicing")
 INVOICE: Final = View("invoice", Question, Invoice, "invoicing")
+REISSUE: Final = View("reissue", Question, ReissueState, "invoicing")
+CANCELLED: Final = View("cancelled", InvoiceNumbers, Page[Cancellation], "invoicing")
 BILLED_ACCOUNTS: Final = View("billed_accounts", Paging, Page[BilledAccount], "invoicing")
 DISCOUNTS: Final = View("discounts", Paging, Page[DiscountRow], "invoicing")
 COMMITMENT: Final = View("commitment", OfMonth, CommitmentProgress, "invoicing")

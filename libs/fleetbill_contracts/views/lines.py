@@ -15,6 +15,7 @@ class BilledLine(Question):
     line: Line
     period: Period
     close: str | None
+    number: str | None = None
 
 
 class Side(Published):
@@ -31,6 +32,7 @@ class Sides(Published):
     was: Side | None
     cut: Offsets | None
     earlier_cut: Offsets | None
+    billed_elsewhere: str = Field(default="0", description="After a reissue: deducted in place of `was`.")
 
 
 class ContributionSearch(Paging):

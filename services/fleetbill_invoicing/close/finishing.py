@@ -6,8 +6,10 @@ from fleetbill_contracts import topics
 from fleetbill_contracts.messages import CloseFinished, CloseRequested, CloseSealed
 from fleetbill_core.calendar import month_of
 from fleetbill_invoicing.close.issuing import Issuer
+from fleetbill_invoicing.close.reissuing import Reissuer
 from fleetbill_invoicing.store.batching import in_batches, narrowing
 from fleetbill_invoicing.store.invoices import SQL
+from fleetbill_invoicing.store.reissues import keep_ignored
 from fleetbill_runtime.exchange import closes, outbox
 from fleetbill_runtime.ingest.incomplete import incomplete_revisions
 from fleetbill_runtime.ingest.positions import until_stored
@@ -25,7 +27,10 @@ async def close(replica: Replica, request: CloseRequested, seals: list[CloseSeal
     seals = await closes.seals_of(replica.store, request.close, request.round)
     faults = await incomplete_revisions(replica, topics.CHARGES)
     faults |= {name: reason for sealed in seals for name, reason in sealed.held.items()}
-    issuer = Issuer(replica, request, faults)
+    issuer, reissuer = Issuer(replica, request, faults), Reissuer(replica, request, faults)
+    # First, so that a month's outstanding differences go on its replacement and not on the next invoice.
+    await reissuer.reissue_all()
+    issuer.drifted_accounts |= reissuer.drifted_accounts
     if request.issue:
         await replica.store.execute(SQL.install, month_of(replica.clock()))
         await replica.store.execute(SQL.add_accounts, sorted(faults))
@@ -34,11 +39,12 @@ async def close(replica: Replica, request: CloseRequested, seals: list[CloseSeal
                 return
             if failed := await narrowing(issuer.issue, names, replica.log):
                 await issuer.hold(failed)
+        await reissuer.reissue_all()  # Some may have waited for these invoices.
         await outbox.until_published(replica)
-    if issuer.drifted_accounts:
+    if issuer.drifted_accounts or reissuer.drifted_accounts:
         await _go_round_again(replica, request)
     else:
-        await _finish(replica, request, issuer.held if request.issue else issuer.faults)
+        await _finish(replica, request, issuer.held if request.issue else issuer.faults, reissuer)
     replica.outbox_wakeup.wake()
 
 
@@ -57,14 +63,23 @@ async def _go_round_again(replica: Replica, request: CloseRequested) -> None:
             await outbox.queue(connection, [closes.request_message(again, replica.source, replica.clock())])
 
 
-async def _finish(replica: Replica, request: CloseRequested, held: dict[str, str]) -> None:
+async def _finish(
+    replica: Replica, request: CloseRequested, held: dict[str, str], reissuer: Reissuer
+) -> None:
     async with replica.store.transaction() as connection:
+        ignored = await reissuer.to_ignore(connection)
         if not await connection.fetchval(closes.SQL.mark_done, request.close, request.round):
             return
         issued = await connection.fetchval(SQL.issued_by, request.close)
         finish = CloseFinished(
-            close=request.close, period=request.period, closed=request.issue, issued=issued, held=len(held)
+            close=request.close,
+            period=request.period,
+            closed=request.issue,
+            issued=issued,
+            held=len(held),
+            ignored=ignored,
         )
+        await keep_ignored(connection, ignored)
         await closes.keep_finish(connection, finish)
         await connection.execute(SQL.keep_result, request.close, issued, to_json(held))
         name = f"{request.close}:finished"
@@ -72,5 +87,7 @@ async def _finish(replica: Replica, request: CloseRequested, held: dict[str, str
             connection,
             [outgoing("close.finished", replica.source, name, request.close, replica.clock(), finish)],
         )
+    for unfit in ignored:
+        replica.log.warning("request to reissue ignored", **unfit.model_dump())
     if request.issue:
         replica.log.info("closed", period=request.period, issued=issued, held=len(held))

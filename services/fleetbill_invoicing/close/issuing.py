@@ -4,34 +4,28 @@ A batch of accounts is loaded from one snapshot and drafted outside any transact
 slice at a time, each slice in a short transaction that first checks that no other replica got there before.
 """
 
-import asyncio
 from dataclasses import dataclass, field
 from typing import Final
 
 from fleetbill_contracts import topics
-from fleetbill_contracts.invoices import Invoice
 from fleetbill_contracts.messages import CloseRequested
-from fleetbill_core.calendar import BEGINNING, Month, month_of, month_text, parse_month
+from fleetbill_core.calendar import BEGINNING, Month, month_text, parse_month
 from fleetbill_invoicing.close.config_drift import drifted_accounts
-from fleetbill_invoicing.close.numbering import free_serials
-from fleetbill_invoicing.close.publishing import messages_of
 from fleetbill_invoicing.close.recording import Drafted, record_accounts, still_current
+from fleetbill_invoicing.close.writing import catch_up, lock_issuing, write
 from fleetbill_invoicing.domain.holds import Hold
-from fleetbill_invoicing.domain.rules import Drafting, Drafts, closed_for_newcomer, stamp
-from fleetbill_invoicing.store import invoices
+from fleetbill_invoicing.domain.numbering import due_date
+from fleetbill_invoicing.domain.rules import Drafting, Drafts, closed_for_newcomer
 from fleetbill_invoicing.store.invoices import SQL
 from fleetbill_invoicing.store.loading import Loaded, load_books
 from fleetbill_invoicing.store.pacing import OutOfTimeError, Pace
-from fleetbill_runtime.exchange import closes, outbox
-from fleetbill_runtime.ingest.positions import until_stored
-from fleetbill_runtime.kafka.sending import Outgoing
-from fleetbill_runtime.postgres.store import Connection, Store
+from fleetbill_runtime.exchange import closes
+from fleetbill_runtime.postgres.store import Connection
 from fleetbill_runtime.replica import Replica
 
 MOST_ROUNDS: Final = 5
 TURN_S: Final = 5  # An account that needs longer waits until all the others are done.
 SLICE_LINES: Final = 5000  # Drafts are written once they have this many lines.
-_CATCH_UP_TIMEOUT_S: Final = 25  # After this any lock is released and the batch starts again.
 _KEPT_CHANGING: Final = "its settings or catalog kept changing while the close ran; close again"
 
 
@@ -67,7 +61,7 @@ class Issuer:
             installed: Month = await connection.fetchval(SQL.installed) if request.automatic else BEGINNING
         names = [name for name in names if name in loaded and self._is_due(loaded[name])]
         # Any config that a meter may have used for those charges is on the topic by now.
-        await self._catch_up(store, topics.ACCOUNTS)
+        await catch_up(self.replica, store, topics.ACCOUNTS)
         async with store.transaction() as connection:
             changing = await drifted_accounts(
                 connection, names, request.cut, self._through, own_events=request.round == 1
@@ -92,7 +86,7 @@ class Issuer:
 
     async def _draft(self, entry: Loaded, pace: Pace, installed: Month, *, changing: bool) -> Drafted | None:
         books, closed, name = entry.books, entry.books.closed, entry.books.config.account
-        if changing and self.request.round < MOST_ROUNDS:
+        if name in self.drifted_accounts or (changing and self.request.round < MOST_ROUNDS):
             self.drifted_accounts.add(name)
             return Drafted(entry, Drafts())
         if reason := self.faults.get(name, _KEPT_CHANGING if changing else None):
@@ -127,9 +121,7 @@ class Issuer:
         if not pending:
             return []
         async with self.replica.store.transaction() as connection:
-            await connection.execute(SQL.lock_issuing)
-            # After a restore, accounting may have invoices that this store has not.
-            await self._catch_up(connection, topics.INVOICES)
+            await lock_issuing(self.replica, connection)
             current = await still_current(connection, pending)
             await self._write(connection, current)
         self.replica.outbox_wakeup.wake()
@@ -141,24 +133,11 @@ class Issuer:
         self.slow_accounts |= unfinished
         return [drafted.name for drafted in pending if drafted.name not in done]
 
-    async def _catch_up(self, source: Store | Connection, topic: str) -> None:
-        async with asyncio.timeout(_CATCH_UP_TIMEOUT_S):
-            await until_stored(source, await self.replica.cluster.ends([topic]), [topic])
-
     async def _write(self, connection: Connection, drafted: list[Drafted]) -> None:
-        now, pace = self.replica.clock(), Pace(connection)
-        year = month_of(now) // 12
-        serials = await free_serials(connection, year)
-        kept: list[tuple[Invoice, str]] = []
-        messages: list[Outgoing] = []
-        configs = {account.name: account.entry.books.config for account in drafted}
-        for invoice in (invoice for account in drafted for invoice in account.drafts.invoices):
-            invoice.close = self.request.close
-            stamp(invoice, year, next(serials), now, configs[invoice.account])
-            kept.append((invoice, body := invoice.model_dump_json()))
-            messages += messages_of(invoice, body, self.replica.source)
-            invoice.lines.clear()  # They take several times the memory of their JSON.
-            await pace.pause()
-        await invoices.keep(connection, kept)
-        await outbox.queue(connection, messages)
+        now, drafts = self.replica.clock(), []
+        for account in drafted:
+            for invoice in account.drafts.invoices:
+                invoice.due_date = due_date(invoice, now, account.entry.books.config)
+                drafts.append(invoice)
+        await write(self.replica, connection, drafts, self.request.close, now)
         await record_accounts(connection, drafted, self._through)

@@ -1,5 +1,6 @@
 """Closes each month by itself once its grace has passed, however long after that the service is running."""
 
+from fleetbill_contracts.messages import CloseRequested
 from fleetbill_core.calendar import BEGINNING, SECOND, Month, month_of
 from fleetbill_invoicing.store.invoices import SQL
 from fleetbill_runtime.exchange import closes, outbox
@@ -18,17 +19,19 @@ async def due_month(replica: Replica) -> Month | None:
     return month if month > closed or await replica.store.value(SQL.any_behind, month) else None
 
 
+async def start_close(replica: Replica, request: CloseRequested) -> None:
+    async with replica.store.transaction() as connection:
+        await closes.keep_request(connection, request)
+        await outbox.queue(connection, [closes.request_message(request, replica.source, replica.clock())])
+    replica.outbox_wakeup.wake()
+
+
 async def close_when_due(replica: Replica) -> None:
     await replica.store.execute(SQL.install, month_of(replica.clock()))
     while replica.beat("schedule"):
         month = await due_month(replica)
         if month is not None and not await replica.store.value(SQL.requested_since, month):
             request = await closes.new_request(replica.cluster, month, automatic=True)
-            async with replica.store.transaction() as connection:
-                await closes.keep_request(connection, request)
-                await outbox.queue(
-                    connection, [closes.request_message(request, replica.source, replica.clock())]
-                )
-            replica.outbox_wakeup.wake()
+            await start_close(replica, request)
             replica.log.info("closing", period=request.period)
         await replica.pause(1)

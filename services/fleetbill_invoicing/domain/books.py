@@ -85,7 +85,7 @@ class Books:
                 self.meter_holds.setdefault(message.account, {})[month] = message.held
 
     def add_invoice(self, invoice: Invoice) -> None:
-        """Invoices come in the order of their months."""
+        """Documents come in the order in which they were issued."""
         by_month: dict[str, list[Line]] = {}
         for line in invoice.lines:
             by_month.setdefault(line.month, []).append(line)
@@ -96,7 +96,9 @@ class Books:
     def move_past(self, invoice: Invoice) -> None:
         """Takes over an invoice's credit and closes its month, without keeping its lines."""
         month = parse_month(invoice.period)
-        if invoice.number:
+        if invoice.kind == "credit_note":
+            self.numbers.pop(month, None)
+        elif invoice.number:
             self.numbers[month] = invoice.number
         if invoice.credit_refunded:
             self.refunded += exact(invoice.credit_refunded)

@@ -5,7 +5,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from fleetbill_contracts.invoices import Invoice
-from fleetbill_core.calendar import BEGINNING, NEVER, Month, parse_month
+from fleetbill_core.calendar import BEGINNING, NEVER, Month, month_text, parse_month
 from fleetbill_core.errors import HeldError
 from fleetbill_core.money import amount_text, exact, minor_digits
 from fleetbill_invoicing.domain.books import Books
@@ -89,15 +89,23 @@ def late_total(invoice: Invoice) -> Fraction:
     return sum((exact(line.amount) for line in invoice.lines if line.late), Fraction())
 
 
-def review_reason(config: AccountConfig, month: Month, invoice: Invoice) -> str | None:
-    """An approval covers the late total that was approved, give or take the catalog's limit."""
+def _review_limit(config: AccountConfig, month: Month) -> str | None:
     version = config.find_catalog_version(month)
-    if version is None or (limit := version.catalog.review_late_above) is None:
-        return None
-    total = late_total(invoice)
+    return version.catalog.review_late_above if version else None
+
+
+def is_approved(config: AccountConfig, month: Month, total: Fraction) -> bool:
+    """An approval covers the late total that was approved, give or take the catalog's limit."""
+    if (limit := _review_limit(config, month)) is None:
+        return True
     approvals = (event.data for event in config.of_type("invoice.approved"))
-    approved = [exact(data["late_total"]) for data in approvals if data["period"] == invoice.period]
-    if any(abs(total - amount) <= exact(limit) for amount in (Fraction(), *approved)):
+    approved = [exact(data["late_total"]) for data in approvals if data["period"] == month_text(month)]
+    return any(abs(total - amount) <= exact(limit) for amount in (Fraction(), *approved))
+
+
+def review_reason(config: AccountConfig, month: Month, invoice: Invoice) -> str | None:
+    limit = _review_limit(config, month)
+    if limit is None or is_approved(config, month, total := late_total(invoice)):
         return None
     shown = amount_text(total, minor_digits(invoice.currency))
     return (

@@ -39,12 +39,12 @@ def late_lines(books: Books, month: Month, digits: int) -> Iterator[Line]:
     for key in sorted(gone, key=str):
         if billed[key].amount:
             _check_configured(books, key.for_account)
-            yield _difference(gone[key], None, billed[key], digits, corrects)
+            yield difference(gone[key], None, billed[key], digits, corrects)
     for key, cost in costs.items():
         was = billed.get(key)
         if was is None or was.amount != exact(cost.charge.amount):
             now = cost.line(key, month)
-            yield _difference(now, now, was, digits, corrects)
+            yield difference(now, now, was, digits, corrects)
 
 
 def _check_configured(books: Books, for_account: str | None) -> None:
@@ -53,7 +53,7 @@ def _check_configured(books: Books, for_account: str | None) -> None:
         raise HeldError(f"it has paid for {for_account!r}, which is held: {NOT_CONFIGURED}")
 
 
-def _difference(model: Line, now: Line | None, was: Billed | None, digits: int, corrects: str | None) -> Line:
+def difference(model: Line, now: Line | None, was: Billed | None, digits: int, corrects: str | None) -> Line:
     zero = Fraction()
     new = (exact(now.quantity), exact(now.amount)) if now else (zero, zero)
     old = (was.quantity, was.amount) if was else (zero, zero)

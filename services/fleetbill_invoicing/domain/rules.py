@@ -4,14 +4,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from fleetbill_contracts.invoices import Buyer, Invoice, Line, Tax
+from fleetbill_contracts.series import series_of
 from fleetbill_contracts.settings import TaxExemption
 from fleetbill_core.calendar import (
     BEGINNING,
-    DAY,
     SECOND,
     Instant,
     Month,
-    day_text,
     instant_text,
     month_text,
     start_of,
@@ -22,6 +21,7 @@ from fleetbill_invoicing.domain.books import Books
 from fleetbill_invoicing.domain.credit import apply_credit
 from fleetbill_invoicing.domain.holds import Hold, bills_history, hold_of, review_reason
 from fleetbill_invoicing.domain.lines import late_lines, should_cost
+from fleetbill_invoicing.domain.numbering import due_date
 from fleetbill_metering.account_config import AccountConfig
 
 
@@ -126,16 +126,21 @@ def buyer_at(config: AccountConfig, at: Instant) -> Buyer:
 
 
 def _invoice(books: Books, month: Month, late: list[Line], at: Instant | None) -> Invoice:
-    config, at = books.config, start_of(month + 1) if at is None else at
+    lines = [*should_cost(books, month).values(), *late]
+    return invoice_of(books, month, lines, start_of(month + 1) if at is None else at, credit_month=month)
+
+
+def invoice_of(books: Books, month: Month, lines: list[Line], at: Instant, *, credit_month: Month) -> Invoice:
+    """Adds the parties, tax and credit. Credit that was paid out counts through `credit_month`."""
+    config = books.config
     currency = books.currency or config.currency
     digits = minor_digits(currency)
-    lines = [*should_cost(books, month).values(), *late]
     for number, line in enumerate(lines, 1):
         line.id = str(number)
         if other := books.accounts.get(line.for_account or ""):
             line.for_name = other.settings_at(at).fields.get("name", other.account)
     subtotal, tax, taxes = _taxes(lines, digits)
-    credit = apply_credit(books, month, subtotal + tax, digits)
+    credit = apply_credit(books, credit_month, subtotal + tax, digits)
     version = config.find_catalog_version(month)
     return Invoice(
         number=None,
@@ -180,14 +185,11 @@ def _taxes(lines: list[Line], digits: int) -> tuple[int, int, list[Tax]]:
     return sum(bases.values()), sum(due.values()), taxes
 
 
-def stamp(invoice: Invoice, year: int, serial: int, at: Instant, config: AccountConfig | None = None) -> None:
-    """Makes a draft an invoice. The account's `payment_days` go before the seller's."""
-    invoice.number, invoice.issued_at = f"{year}-{serial:06}", instant_text(at // SECOND * SECOND)
-    days = config.settings_at(at).fields.get("payment_days") if config else None
-    if days is None and invoice.seller:
-        days = invoice.seller.payment_days
-    if days is not None:
-        invoice.due_date = day_text(at // DAY + days)
+def stamp(invoice: Invoice, year: int, serial: int, at: Instant) -> None:
+    """Makes a draft an invoice, for a caller that keeps its own counter. `Numbering` keeps them otherwise."""
+    series = series_of(invoice.seller.number_format if invoice.seller else None, year)
+    invoice.number, invoice.issued_at = series.number(serial), instant_text(at // SECOND * SECOND)
+    invoice.due_date = due_date(invoice, at)
 
 
 def closed_for_newcomer(closed_through: Month | None, closing: Month) -> Month | None:

@@ -40,7 +40,8 @@ LATERAL (SELECT account, month, held FROM sheets WHERE held IS NOT NULL AND acco
 SELECT a.account, i.month, i.number, l.period, l.lines
 FROM unnest($1::text[], $2::integer[], $3::integer[]) AS a (account, since, through),
 LATERAL (
-    SELECT month, number, body FROM invoices WHERE account = a.account AND month BETWEEN a.since AND a.through ORDER BY month
+    SELECT month, number, body FROM valid_invoices
+    WHERE account = a.account AND month BETWEEN a.since AND a.through ORDER BY month
 ) i,
 LATERAL (
     SELECT line ->> 'month' AS period, convert_to('[' || string_agg(line::text, ',') || ']', 'UTF8') AS lines

@@ -13,10 +13,11 @@ ON CONFLICT DO NOTHING;
 SELECT account FROM accounts ORDER BY account;
 
 -- name: accounts
-SELECT a.*, last.month AS invoiced, last.currency, last.total::text, last.credit_carried::text,
+SELECT a.*, last.after_month AS invoiced, last.step, last.currency, last.credit_carried::text,
     (SELECT sum(credit_refunded) FROM invoices i WHERE i.account = a.account AND credit_refunded IS NOT NULL)::text AS refunded
 FROM accounts a LEFT JOIN LATERAL (
-    SELECT month, currency, total, credit_carried FROM invoices i WHERE i.account = a.account ORDER BY month DESC LIMIT 1
+    SELECT after_month, step, currency, credit_carried FROM invoices i WHERE i.account = a.account
+    ORDER BY after_month DESC, step DESC LIMIT 1
 ) last ON true
 WHERE a.account = ANY ($1::text[]);
 
@@ -26,18 +27,31 @@ SELECT EXISTS (SELECT FROM accounts WHERE behind AND coalesce(closed, 0) < $1);
 -- name: lock_issuing
 SELECT pg_advisory_xact_lock(hashtext(current_schema()), 2);
 
--- name: serials
-SELECT coalesce(max(serial), 0) AS highest, count(*) AS used FROM invoices WHERE year = $1;
+-- name: counter
+SELECT min(series_start), max(serial), count(*) FROM invoices WHERE series = $1;
 
--- name: free_serials
-SELECT n FROM generate_series(1, $2::integer) n
-WHERE NOT EXISTS (SELECT FROM invoices WHERE year = $1 AND serial = n OFFSET 0) ORDER BY n;
+-- name: unused_serials
+SELECT before + 1, serial FROM (
+    SELECT serial, lag(serial, 1, series_start - 1) OVER (ORDER BY serial) AS before FROM invoices WHERE series = $1
+) i WHERE serial > before + 1 ORDER BY serial;
+
+-- name: taken_by_others
+-- In ASCII, ":" follows the digits.
+SELECT number FROM invoices WHERE number >= $2::text || '0' AND number < $2::text || ':' AND series <> $1 AND number ~ $3;
+
+-- name: series_names
+SELECT series FROM invoices WHERE ($1::text IS NULL OR account = $1) AND ($2::integer IS NULL OR month = $2)
+GROUP BY series ORDER BY min(issued_s), series;
 
 -- name: keep_invoices
-INSERT INTO invoices
+INSERT INTO invoices (
+    number, year, series, serial, series_start, issued_s, account, month, currency,
+    total, amount_due, credit_carried, credit_refunded, close, body, kind, after_month, step, cancels, request, ends_reissue
+)
 SELECT * FROM unnest(
-    $1::integer[], $2::integer[], $3::integer[], $4::text[], $5::text[], $6::text[],
-    $7::text[]::numeric[], $8::text[]::numeric[], $9::text[]::numeric[], $10::text[], $11::text[], $12::text[]::numeric[]
+    $1::text[], $2::integer[], $3::text[], $4::bigint[], $5::bigint[], $6::bigint[], $7::text[], $8::integer[], $9::text[],
+    $10::text[]::numeric[], $11::text[]::numeric[], $12::text[]::numeric[], $13::text[]::numeric[], $14::text[], $15::text[],
+    $16::text[], $17::integer[], $18::integer[], $19::text[], $20::bytea[], $21::boolean[]
 );
 
 -- name: save_accounts
@@ -57,11 +71,11 @@ RETURNING a.account, a.held;
 WITH forgotten AS (UPDATE accounts SET terms = NULL RETURNING 1) SELECT count(*) FROM forgotten;
 
 -- name: known_numbers
-SELECT i.number, i.account FROM unnest($1::integer[], $2::integer[]) AS n (year, serial),
-LATERAL (SELECT number, account FROM invoices WHERE year = n.year AND serial = n.serial OFFSET 0) i;
+SELECT i.number FROM unnest($1::text[]) n, LATERAL (SELECT number FROM invoices WHERE number = n OFFSET 0) i;
 
--- name: has_month
-SELECT number FROM invoices WHERE account = $1 AND month = $2;
+-- name: in_its_place
+SELECT number FROM invoices WHERE account = $1 AND after_month = $2 AND step = $3
+UNION ALL SELECT number FROM invoices WHERE cancels = $4 AND kind = $5;
 
 -- name: lock_read_back
 SELECT pg_advisory_xact_lock(hashtext(current_schema()), 3);
@@ -82,18 +96,22 @@ INSERT INTO close_results VALUES ($1, $2, $3) ON CONFLICT DO NOTHING;
 SELECT issued, held FROM close_results WHERE close = $1;
 
 -- name: issued_by
-SELECT count(*) FROM invoices WHERE close = $1;
+SELECT count(*) FROM invoices WHERE close = $1 AND kind = 'invoice';
 
 -- name: requested_since
 SELECT EXISTS (SELECT FROM close_requests WHERE month >= $1 AND NOT done AND (body::json ->> 'issue')::boolean);
 
 -- name: list
-SELECT year, serial, body FROM invoices
-WHERE (year, serial) > ($1, $2) AND ($3::text IS NULL OR account = $3) AND ($4::integer IS NULL OR month = $4)
-ORDER BY year, serial LIMIT $5;
+SELECT serial, body FROM invoices
+WHERE series = $1 AND serial > $2 AND ($3::text IS NULL OR account = $3) AND ($4::integer IS NULL OR month = $4)
+ORDER BY serial LIMIT $5;
+
+-- name: of_accounts
+SELECT series, serial, month, account, number, kind, cancels, currency, total::text, amount_due::text, credit_carried::text, body
+FROM invoices WHERE account = ANY ($1::text[]) ORDER BY account, after_month, step;
 
 -- name: by_number
-SELECT body FROM invoices WHERE year = $1 AND serial = $2 AND number = $3;
+SELECT body FROM invoices WHERE number = $1;
 
 -- name: by_month
-SELECT body FROM invoices WHERE account = $1 AND month = $2;
+SELECT body FROM valid_invoices WHERE account = $1 AND month = $2;

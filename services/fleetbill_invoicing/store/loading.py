@@ -38,11 +38,12 @@ class Standing(NamedTuple):
     seen: bool  # by an earlier close, or round of this one
     closed: Month | None
     digest: bytes | None
-    invoiced: Month | None
+    invoiced: Month | None  # Its last document shows that it is closed through this month.
+    step: int = 0  # how many documents have been reissued since
 
     @classmethod
     def of(cls, row: Record) -> "Standing":
-        return cls(row["seen"], row["closed"], row["terms"], row["invoiced"])
+        return cls(row["seen"], row["closed"], row["terms"], row["invoiced"], row["step"] or 0)
 
 
 @dataclass(slots=True)

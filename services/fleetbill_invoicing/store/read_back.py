@@ -8,14 +8,16 @@ from aiokafka import ConsumerRecord
 from fleetbill_contracts.events import InvalidEventError
 from fleetbill_contracts.invoices import Invoice, InvoiceIssued, InvoicePart
 from fleetbill_contracts.published import read_published
-from fleetbill_core.calendar import parse_month
-from fleetbill_invoicing.store import invoices
-from fleetbill_invoicing.store.invoices import SQL, split_number
+from fleetbill_contracts.series import NUMBER_PATTERN
+from fleetbill_core.calendar import parse_instant
+from fleetbill_invoicing.domain.numbering import series_for
+from fleetbill_invoicing.store import invoices, reissues
+from fleetbill_invoicing.store.invoices import SQL, Place
 from fleetbill_runtime.kafka.batches import Outcome, Read
-from fleetbill_runtime.postgres.store import Connection, columns
+from fleetbill_runtime.postgres.store import Connection
 from fleetbill_runtime.replica import Replica
 
-_ID: Final = re.compile(rb'\{"specversion":"1\.0","id":"([0-9]{4}-[0-9]{6,9})[":]')
+_ID: Final = re.compile(rb'\{"specversion":"1\.0","id":"(%b)[":]' % NUMBER_PATTERN.encode())
 _AMOUNT: Final = re.compile(r"-?[0-9]{1,200}(\.[0-9]{1,12})?")
 
 
@@ -32,8 +34,8 @@ class InvoiceReader:
         self, replica: Replica, connection: Connection, reads: list[Read], outcome: Outcome
     ) -> None:
         await connection.execute(SQL.lock_read_back)
-        numbers = {split_number(number) or (0, 0) for _, _, number in reads}
-        known = {row["number"] for row in await connection.fetch(SQL.known_numbers, *columns(numbers))}
+        numbers = list({number for _, _, number in reads})
+        known = {row["number"] for row in await connection.fetch(SQL.known_numbers, numbers)}
         for topic, record, number in reads:
             if number in known:
                 continue
@@ -75,7 +77,19 @@ async def _take_in(connection: Connection, number: str, invoice: Invoice) -> Non
     totals = invoice.total, invoice.amount_due, invoice.credit_carried, invoice.credit_refunded or "0"
     if not all(map(_AMOUNT.fullmatch, totals)):
         raise InvalidEventError((("data", "total"), "the totals are not amounts"))
-    if other := await connection.fetchval(SQL.has_month, invoice.account, parse_month(invoice.period)):
+    try:
+        at = parse_instant(invoice.issued_at or "")
+    except ValueError:
+        raise InvalidEventError((("data", "issued_at"), "is not a time")) from None
+    if not series_for(invoice, at).serial_of(number):
+        raise InvalidEventError((("data", "number"), "is not in its seller's format"))
+    place = Place.of(invoice)
+    if (invoice.kind == "invoice") != (place.cancels is None):
+        raise InvalidEventError((("data", "kind"), "does not go with `cancels` and `reissue`"))
+    where = invoice.account, place.after_month, place.step, place.cancels, invoice.kind
+    if other := await connection.fetchval(SQL.in_its_place, *where):
         raise InvalidEventError((("data", "period"), f"the account has invoice {other} for that month"))
     await connection.execute(SQL.add_accounts, [invoice.account])
     await invoices.keep(connection, [(invoice, invoice.model_dump_json())])
+    if invoice.cancels:
+        await connection.execute(reissues.SQL.compare_again, invoice.account)

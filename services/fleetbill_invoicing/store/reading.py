@@ -11,6 +11,7 @@ from fleetbill_core.errors import HeldError, RefusedError
 from fleetbill_core.money import amount_text, minor_digits
 from fleetbill_invoicing.domain.holds import Hold, hold_of, late_total
 from fleetbill_invoicing.domain.rules import Drafting, Drafts, draft
+from fleetbill_invoicing.store import reissues
 from fleetbill_invoicing.store.batching import in_batches, narrowing
 from fleetbill_invoicing.store.invoices import SQL
 from fleetbill_invoicing.store.loading import Loaded, load_books, load_related, open_books
@@ -86,12 +87,18 @@ async def holds_now(
 ) -> dict[str, str]:
     """For rows of the accounts table. A hold that only a close can find is shown until the next close."""
     opened, pace, reasons = await open_books(connection, everyone, rows), Pace(connection), {}
+    waits = {
+        name: f"the reissue of {number} waits: {reason}"
+        for name, number, reason in await connection.fetch(reissues.SQL.waiting_of, list(opened))
+    }
     for row in rows:
         name = row["account"]
         if hold := hold_of(opened[name], through):
             reasons[name] = hold.reason
         elif row["held"]:
             reasons[name] = f"at the last close, {row['held']}"
+        elif name in waits:
+            reasons[name] = waits[name]
         await pace.pause()
     return reasons
 

@@ -29,8 +29,12 @@ async def _rows(at: Reading, names: list[str]) -> list[AccountRow]:
     everyone = await load_related(at.connection, names)
     stored = await at.connection.fetch(INVOICING.accounts, names)
     held, rows = await holds_now(at.connection, everyone, stored, at.month()), []
+    last = {
+        name: (month, total) for name, month, total in await at.connection.fetch(SQL.last_invoices, names)
+    }
     for row in sorted(stored, key=lambda row: row["account"]):
-        name, month = row["account"], row["invoiced"]
+        name = row["account"]
+        month, total = last.get(name, (None, None))
         config = everyone[name]
         version = config.find_catalog_version(at.month())
         currency = row["currency"] or (version and version.catalog.currency)
@@ -48,8 +52,8 @@ async def _rows(at: Reading, names: list[str]) -> list[AccountRow]:
                 last_month=end_text(config.last),
                 held=held.get(name),
                 currency=currency,
-                last_period=month and month_text(month),
-                last_total=row["total"],
+                last_period=month_text(month) if month else None,
+                last_total=total,
                 credit=units_text(available_credit(books, at.month(), digits), digits),
             )
         )

@@ -1,5 +1,6 @@
 """Issued invoices, previews, and what a month should cost."""
 
+import re
 from typing import Final
 
 from fleetbill_contracts.invoices import Invoice
@@ -36,6 +37,10 @@ async def month_charges(at: Reading, question: OfMonth) -> MonthCharges:
     return MonthCharges(currency=month_messages[0].currency if month_messages else None, charges=charges)
 
 
+def _serial_at(position: Position) -> int:
+    return int(position.more) if re.fullmatch(r"[0-9]{1,18}", position.more) else 0
+
+
 async def invoice_list(at: Reading, question: InvoiceSearch) -> Page[Invoice]:
     """Newest first."""
     month = parse_month(question.period) if question.period else None
@@ -43,13 +48,14 @@ async def invoice_list(at: Reading, question: InvoiceSearch) -> Page[Invoice]:
     query, of_account = (SQL.newest_of_account, [account]) if account else (SQL.newest, [])
 
     async def rows() -> Rows[Invoice]:
-        start = position_of(question) or Position(2**31 - 1)
+        start = position_of(question) or Position(number=2**63 - 1)
         while True:
             page = await at.connection.fetch(
-                query, start.stage, start.number, month, question.search, size, *of_account
+                query, start.number, start.name, _serial_at(start), month, question.search, size, *of_account
             )
-            for year, serial, body in page:
-                yield (start := Position(year, number=serial)), Invoice.model_validate_json(body)
+            for issued_s, series, serial, body in page:
+                start = Position(name=series, more=str(serial), number=issued_s)
+                yield start, Invoice.model_validate_json(body)
             if len(page) < size:
                 return
             yield start, None

@@ -1,62 +1,23 @@
-"""What a line was made from and compared with; and the parts of the lines that invoicing adds."""
+"""The parts of the lines that invoicing adds."""
 
 from fractions import Fraction
 from typing import Final
 
-from fleetbill_contracts.invoices import Line
-from fleetbill_contracts.messages import CloseRequested, Offsets
 from fleetbill_contracts.own_lines import COMMITMENTS, DISCOUNTS, ONE_OFFS
 from fleetbill_contracts.sections import SECTIONS
 from fleetbill_contracts.usage import Step
 from fleetbill_contracts.views.asking import Page
 from fleetbill_contracts.views.events import EventSearch, StoredEvent
 from fleetbill_contracts.views.lines import (
-    BilledLine,
     Contributions,
     ContributionSearch,
-    Side,
-    Sides,
     Subject,
 )
-from fleetbill_core.calendar import month_of, parse_month
+from fleetbill_core.calendar import month_of
 from fleetbill_core.money import exact
-from fleetbill_invoicing.domain.books import LineKey
-from fleetbill_invoicing.views import SQL
 from fleetbill_runtime.views import event_lists
 from fleetbill_runtime.views.answering import Reading
 from fleetbill_runtime.views.shares import Comparison, Share, Standpoint
-
-
-async def _cut(at: Reading, close: str | None) -> Offsets | None:
-    body = await at.connection.fetchval(SQL.last_request, close)
-    return CloseRequested.model_validate_json(body).cut if body else None
-
-
-def _side(line: Line, cut: Offsets | None) -> Side | None:
-    return Side(line=line, cut=cut) if exact((line.now or line).amount) else None
-
-
-async def sides(at: Reading, billed: BilledLine) -> Sides:
-    """A late line is compared with the last line that was billed for the same thing."""
-    line, cut = billed.line, await _cut(at, billed.close)
-    compared = Sides(now=_side(line, cut), was=None, cut=cut, earlier_cut=None)
-    if not line.late:
-        return compared
-    for month, _ in await at.connection.fetch(
-        SQL.months_before, at.account, parse_month(billed.period), None
-    ):
-        if month < parse_month(line.month):
-            break
-        like = line.month, line.item, line.sku, line.for_account
-        [(close, bodies)] = await at.connection.fetch(SQL.lines_like, at.account, month, *like)
-        candidates = map(Line.model_validate_json, bodies)
-        earlier = next((other for other in candidates if LineKey.of(other) == LineKey.of(line)), None)
-        if earlier or compared.earlier_cut is None:
-            compared.earlier_cut = await _cut(at, close)
-        if earlier:
-            compared.was = _side(earlier, compared.earlier_cut)
-            break
-    return compared
 
 
 def _adjustments(side: Standpoint) -> dict[str, Share]:

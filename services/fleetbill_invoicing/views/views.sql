@@ -10,27 +10,36 @@ WHERE account > $1 AND (
 ) ORDER BY account LIMIT $3;
 
 -- name: newest
-SELECT year, serial, body FROM invoices
-WHERE (year, serial) < ($1, $2::bigint) AND ($3::integer IS NULL OR month = $3)
-    AND strpos(lower((number || ' ' || account) COLLATE "C"), lower($4::text COLLATE "C")) > 0
-ORDER BY year DESC, serial DESC LIMIT $5;
+SELECT issued_s, series, serial, body FROM invoices
+WHERE (issued_s, series, serial) < ($1, $2, $3) AND ($4::integer IS NULL OR month = $4)
+    AND strpos(lower((number || ' ' || account) COLLATE "C"), lower($5::text COLLATE "C")) > 0
+ORDER BY issued_s DESC, series DESC, serial DESC LIMIT $6;
 
 -- name: newest_of_account
-SELECT year, serial, body FROM (SELECT * FROM invoices WHERE account = $6 OFFSET 0) own
-WHERE (year, serial) < ($1, $2::bigint) AND ($3::integer IS NULL OR month = $3) AND strpos(number, $4) > 0
-ORDER BY year DESC, serial DESC LIMIT $5;
+SELECT issued_s, series, serial, body FROM (SELECT * FROM invoices WHERE account = $7 OFFSET 0) own
+WHERE (issued_s, series, serial) < ($1, $2, $3) AND ($4::integer IS NULL OR month = $4)
+    AND strpos(lower(number), lower($5::text COLLATE "C")) > 0
+ORDER BY issued_s DESC, series DESC, serial DESC LIMIT $6;
 
 -- name: months_before
-SELECT month, number FROM invoices WHERE account = $1 AND month < $2 ORDER BY month DESC LIMIT $3;
+SELECT month, number FROM valid_invoices WHERE account = $1 AND month < $2 ORDER BY month DESC LIMIT $3;
+
+-- name: last_invoices
+SELECT n, last.month, last.total::text FROM unnest($1::text[]) n,
+LATERAL (SELECT month, total FROM valid_invoices WHERE account = n ORDER BY month DESC LIMIT 1) last;
+
+-- name: documents_since
+SELECT number, kind, cancels, close, after_month FROM invoices WHERE account = $1 AND month >= $2
+ORDER BY after_month DESC, step DESC;
 
 -- name: lines_like
 -- Of one invoice, the lines that belong to a month and have an item and SKU, for an account.
-SELECT close, ARRAY(
+SELECT ARRAY(
     SELECT line::text FROM json_array_elements(body::json -> 'lines') line
-    WHERE line ->> 'month' = $3 AND line ->> 'item' = $4 AND line ->> 'sku' = $5
-        AND line ->> 'for_account' IS NOT DISTINCT FROM $6
+    WHERE line ->> 'month' = $2 AND line ->> 'item' = $3 AND line ->> 'sku' = $4
+        AND line ->> 'for_account' IS NOT DISTINCT FROM $5
 ) AS lines
-FROM invoices WHERE account = $1 AND month = $2;
+FROM invoices WHERE number = $1;
 
 -- name: month_sheets
 SELECT body FROM sheets WHERE account = $1 AND meter = ANY ($2::text[]) AND month = $3 ORDER BY meter, part;
@@ -39,7 +48,8 @@ SELECT body FROM sheets WHERE account = $1 AND meter = ANY ($2::text[]) AND mont
 SELECT body FROM close_requests WHERE close = $1 ORDER BY round DESC LIMIT 1;
 
 -- name: closes
-SELECT r.*, f.close IS NOT NULL AS finished, result.held, (SELECT count(*) FROM invoices WHERE close = r.close) AS issued
+SELECT r.*, f.close IS NOT NULL AS finished, result.held,
+    (SELECT count(*) FROM invoices WHERE close = r.close AND kind = 'invoice') AS issued
 FROM (
     SELECT * FROM (SELECT DISTINCT ON (close) close, body, seen_at FROM close_requests ORDER BY close, round DESC) last
     WHERE (body::json ->> 'issue')::boolean AND strpos(body::json ->> 'period', $1) > 0
