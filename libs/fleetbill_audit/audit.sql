@@ -19,15 +19,6 @@ SELECT account, revision FROM accounts WHERE account = ANY ($1::text[]);
 SELECT account, revision, ARRAY(SELECT body FROM sheets s WHERE (s.account, s.meter) = (h.account, h.meter)) AS bodies
 FROM heads h WHERE account = ANY ($1::text[]) AND meter = $2;
 
--- name: invoices
-SELECT year, serial, month, account, number, currency, total::text, amount_due::text, credit_carried::text, body
-FROM invoices WHERE account = ANY ($1::text[]) ORDER BY account, month;
-
--- name: gaps
-SELECT year, before + 1 AS first, serial - 1 AS last
-FROM (SELECT year, serial, lag(serial, 1, 0) OVER (PARTITION BY year ORDER BY serial) AS before FROM invoices) i
-WHERE serial > before + 1;
-
 -- name: positions
 SELECT * FROM positions;
 

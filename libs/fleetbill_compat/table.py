@@ -195,6 +195,9 @@ NAMES: Final[dict[str, dict[str, str]]] = {
         "keep": "fleetbill_invoicing.store.invoices:keep",
         "split_number": "fleetbill_invoicing.store.invoices:split_number",
     },
+    "fleetbill_invoicing.views.parts": {
+        "sides": "fleetbill_invoicing.views.sides:sides",
+    },
     "fleetbill_metering.catalogs": {
         "Edition": "fleetbill_metering.catalogs:CatalogVersion",
     },

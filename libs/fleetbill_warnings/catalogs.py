@@ -1,10 +1,12 @@
 """Warnings about catalogs."""
 
+import re
 from collections.abc import Iterator
 
 from fleetbill_contracts.events import Event
 from fleetbill_contracts.fields import suggestion
 from fleetbill_contracts.prices import Bands, Package, UsagePrice
+from fleetbill_contracts.series import series_of
 from fleetbill_core.calendar import BEGINNING, month_name, month_text
 from fleetbill_core.money import exact
 from fleetbill_metering.catalogs import CatalogVersion
@@ -30,6 +32,21 @@ def latest_versions(facts: Facts) -> Iterator[BillingWarning]:
 def within_version(version: CatalogVersion) -> Iterator[BillingWarning]:
     yield from _free_traffic(version)
     yield from _unknown_zones(version)
+    yield from _numbers_not_continued(version)
+
+
+def _numbers_not_continued(version: CatalogVersion) -> Iterator[BillingWarning]:
+    seller = version.catalog.seller
+    if seller is None or (last := seller.continue_after) is None:
+        return
+    years = [version.start // 12, *map(int, re.findall(r"(?=([0-9]{4}))", last))]
+    series = [series_of(seller.number_format, year) for year in years]
+    if all(each.serial_of(last) is None for each in series):
+        problem = (
+            f"In catalog {version.name!r}, `continue_after` is {last!r}, but numbers look like "
+            f"{series[0].number(1)!r}. They will start from 1."
+        )
+        yield BillingWarning("numbers_not_continued", problem, catalog=version.name)
 
 
 def _unknown_zones(version: CatalogVersion) -> Iterator[BillingWarning]:

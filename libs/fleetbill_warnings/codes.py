@@ -18,6 +18,7 @@ FIXES: Final = {
     ),
     "free_traffic": "Give that state a `max_kb` or a `per_mb`, such as `suspended = { max_kb = 100 }`.",
     "unknown_zone": "Correct the name, or list the zone under `[[sims.zones]]`. Until then that price is never used.",
+    "numbers_not_continued": "Correct `continue_after` or `number_format` before the first invoice is issued.",
     "unused_catalog": (
         "Set an account's `catalog` to it. If the name is misspelt, void its event and publish it again."
     ),

@@ -22,6 +22,7 @@ COMMANDS: Final = {
     "catalog": "catalog",
     "close": "close",
     "approve": "approve",
+    "reissue": "reissue",
     "invoices": "invoices",
     "preview": "preview",
     "explain": "explain",

@@ -320,3 +320,12 @@ def test_publishing_reports_a_change_that_is_dated_into_months_closed_long_ago()
     dearer = version(MAY, plans={"skus": [{"name": "lite", "price": "99"}, *priced("max")]})
     assert on_publishing(stored, [dearer], "2026-10") == ["catalog_reaches_closed_months"]
     assert on_publishing(stored, [version(MAY)], "2026-10") == []
+
+
+def test_a_last_number_that_is_not_in_the_sellers_format_is_reported():
+    def after(last):
+        seller = {"name": "Fleet Ltd", "number_format": "INV-{year}-{n:4}", "continue_after": last}
+        return codes([version(seller=seller)])
+
+    assert after("INV-2026-17") == ["numbers_not_continued"]
+    assert after("INV-2025-0017") == []

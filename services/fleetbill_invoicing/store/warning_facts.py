@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Collection
+from fractions import Fraction
 from typing import Final
 
 from fleetbill_contracts.events import Event
@@ -45,8 +46,17 @@ async def load_facts(store: Store, events: list[Event], now: Month) -> Facts:
             facts.of(message.account).from_meters += [(month, warning) for warning in message.warnings]
     for row in await store.fetch(SQL.last_invoices_with_credit, names):
         invoice = Invoice.model_validate_json(row["body"])
-        facts.of(invoice.account).balances.append(Balance.after(invoice))
+        facts.of(invoice.account).balances.append(_balance_after(invoice))
     return facts
+
+
+def _balance_after(invoice: Invoice) -> Balance:
+    """A reissue moves the credit of the last closed month. A credit note gives credit back, and collects none."""
+    balance = Balance.after(invoice)
+    if invoice.reissue is None:
+        return balance
+    applied = Fraction() if invoice.kind == "credit_note" else balance.applied
+    return balance._replace(month=parse_month(invoice.reissue.after), applied=applied)
 
 
 async def add_terms(store: Store, facts: Facts) -> None:

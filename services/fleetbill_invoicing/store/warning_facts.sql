@@ -22,7 +22,9 @@ LATERAL (
 
 -- name: last_invoices_with_credit
 SELECT last.body FROM unnest($1::text[]) AS a (account),
-LATERAL (SELECT credit_carried, body FROM invoices WHERE account = a.account ORDER BY month DESC LIMIT 1) last
+LATERAL (
+    SELECT credit_carried, body FROM invoices WHERE account = a.account ORDER BY after_month DESC, step DESC LIMIT 1
+) last
 WHERE last.credit_carried <> 0;
 
 -- name: last_messages_with_terms
