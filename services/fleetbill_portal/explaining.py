@@ -19,6 +19,7 @@ from fleetbill_documents import wording
 from fleetbill_portal.reasons import how_counted
 
 UNTRACED: Final = "Events that came while this line was being made"
+_BILLED_ELSEWHERE: Final = "Billed on other invoices"
 _NEGLIGIBLE: Final = Fraction(1, 10**QUANTITY_DIGITS)
 
 
@@ -84,7 +85,7 @@ def line_of(invoice: Invoice, line_id: str) -> Line:
 
 
 async def _sides(asker: Asker, invoice: Invoice, line: Line) -> Sides:
-    billed = BilledLine(line=line, period=invoice.period, close=invoice.close)
+    billed = BilledLine(line=line, period=invoice.period, close=invoice.close, number=invoice.number)
     return await asker.ask(lines.SIDES, billed, About(account=invoice.account))
 
 
@@ -101,7 +102,12 @@ async def explain(
         **dict(paging or Paging(limit=MAX_ROWS)), sides=sides, environments=environments
     )
     about = About(account=line.for_account or invoice.account)
-    page = await asker.ask(view, question, about)
+    page, billed_elsewhere = lines.Contributions(items=[]), exact(sides.billed_elsewhere)
+    if sides.now or sides.was or not billed_elsewhere:
+        page = await asker.ask(view, question, about)
+    if billed_elsewhere:
+        amount = number_text(-billed_elsewhere)
+        page.common.append(LineContribution(label=_BILLED_ELSEWHERE, amount=amount, exact_amount=amount))
     while paging is None and page.next:
         more = await asker.ask(view, question.model_copy(update={"after": page.next}), about)
         page.items += more.items
@@ -118,7 +124,7 @@ async def explain(
         correction=wording.corrections(invoice).get(line.id),
         parts=page.items,
         common=page.common,
-        unrounded=price_text(now - was, digits),
+        unrounded=price_text(now - was - billed_elsewhere, digits),
         slack=page.slack,
         **dict.fromkeys(("elsewhere", "untraced", "rounding"), ""),
         next=page.next,
