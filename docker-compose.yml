@@ -18,6 +18,7 @@ x-service-urls: &service-urls
   FLEETBILL_RATING_URL: http://rating:8080
   FLEETBILL_INVOICING_URL: http://invoicing:8080
   FLEETBILL_RECEIVABLES_URL: http://receivables:8080
+  FLEETBILL_DELIVERY_URL: http://delivery:8080
 
 x-container: &container
   # With no `image`, each service tags the same cached layers under its own name, so parallel builds cannot clash.
@@ -122,7 +123,7 @@ services:
       POSTGRES_USER: postgres
       POSTGRES_DB: fleetbill
       POSTGRES_PASSWORD_FILE: /run/secrets/postgres_password
-    secrets: [postgres_password, consumption_postgres, receivables_postgres]
+    secrets: [postgres_password, consumption_postgres, receivables_postgres, delivery_postgres]
     volumes: ["./deploy/postgres:/fleetbill:ro"]
     depends_on:
       postgres: {condition: service_healthy}
@@ -197,6 +198,17 @@ services:
       kafka: {condition: service_healthy}
       roles: {condition: service_completed_successfully}
 
+  delivery:
+    <<: *service
+    command: [run, delivery, --host, 0.0.0.0, --port, "8080"]
+    environment:
+      <<: *settings
+      FLEETBILL_POSTGRES_FILE: /run/secrets/delivery_postgres
+    secrets: [service_token, delivery_postgres]
+    depends_on:
+      kafka: {condition: service_healthy}
+      roles: {condition: service_completed_successfully}
+
   portal:
     <<: *service
     command: [run, portal, --host, 0.0.0.0, --port, "8080"]
@@ -222,6 +234,7 @@ services:
       FLEETBILL_RATING_POSTGRES_FILE: /run/secrets/rating_postgres
       FLEETBILL_INVOICING_POSTGRES_FILE: /run/secrets/invoicing_postgres
       FLEETBILL_RECEIVABLES_POSTGRES_FILE: /run/secrets/receivables_postgres
+      FLEETBILL_DELIVERY_POSTGRES_FILE: /run/secrets/delivery_postgres
       FLEETBILL_PORTAL_POSTGRES_FILE: /run/secrets/portal_postgres
     secrets:
       - service_token
@@ -233,6 +246,7 @@ services:
       - rating_postgres
       - invoicing_postgres
       - receivables_postgres
+      - delivery_postgres
       - portal_postgres
     working_dir: /files
     volumes: ["${FILES:-./examples}:/files:ro"]
@@ -279,4 +293,5 @@ secrets:
   rating_postgres: {file: deploy/secrets/rating_postgres}
   invoicing_postgres: {file: deploy/secrets/invoicing_postgres}
   receivables_postgres: {file: deploy/secrets/receivables_postgres}
+  delivery_postgres: {file: deploy/secrets/delivery_postgres}
   portal_postgres: {file: deploy/secrets/portal_postgres}

@@ -15,7 +15,7 @@ printf '*\n' >"$folder/.gitignore"
 for name in postgres_password service_token grafana_password; do
     keep "$name" "$(random)"
 done
-for service in devices plans sims users consumption rating invoicing receivables portal; do
+for service in devices plans sims users consumption rating invoicing receivables delivery portal; do
     keep "${service}_postgres" "postgresql://fleetbill_$service:$(random)@postgres:5432/fleetbill"
 done
 echo "The secrets are in $folder." >&2

@@ -145,6 +145,24 @@ spec:
 ---
 apiVersion: apps/v1
 kind: Deployment
+metadata: {name: delivery}
+spec:
+  selector:
+    matchLabels: {app.kubernetes.io/component: delivery}
+  template:
+    metadata:
+      labels: {app.kubernetes.io/component: delivery}
+    spec:
+      containers:
+        - name: fleetbill
+          image: fleetbill
+          args: [run, delivery, --host, 0.0.0.0, --port, "8080"]
+      volumes:
+        - name: secrets
+          secret: {secretName: fleetbill-delivery}
+---
+apiVersion: apps/v1
+kind: Deployment
 metadata: {name: portal}
 spec:
   replicas: 2

@@ -24,6 +24,7 @@ configMapGenerator:
       - FLEETBILL_RATING_URL=http://rating:8080
       - FLEETBILL_INVOICING_URL=http://invoicing:8080
       - FLEETBILL_RECEIVABLES_URL=http://receivables:8080
+      - FLEETBILL_DELIVERY_URL=http://delivery:8080
 patches:
   - path: pod.yaml
     target: {kind: Deployment}

@@ -57,6 +57,13 @@ spec:
 ---
 apiVersion: v1
 kind: Service
+metadata: {name: delivery}
+spec:
+  selector: {app.kubernetes.io/component: delivery}
+  ports: [{name: http, port: 8080, targetPort: http}]
+---
+apiVersion: v1
+kind: Service
 metadata: {name: portal}
 spec:
   selector: {app.kubernetes.io/component: portal}

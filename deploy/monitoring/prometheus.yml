@@ -8,6 +8,6 @@ rule_files: [alerts.yml]
 scrape_configs:
   - job_name: fleetbill
     dns_sd_configs:
-      - names: [devices, plans, sims, users, consumption, rating, invoicing, receivables, portal]
+      - names: [devices, plans, sims, users, consumption, rating, invoicing, receivables, delivery, portal]
         type: A
         port: 8080

@@ -8,7 +8,7 @@ if [ -n "${POSTGRES_PASSWORD_FILE:-}" ]; then
     export PGPASSWORD
 fi
 
-for service in devices plans sims users consumption rating invoicing receivables portal; do
+for service in devices plans sims users consumption rating invoicing receivables delivery portal; do
     [ -f "/run/secrets/${service}_postgres" ] || continue
     ROLE_PASSWORD=$(sed 's|^[^:]*://[^:]*:||; s|@.*||' "/run/secrets/${service}_postgres")
     export ROLE_PASSWORD

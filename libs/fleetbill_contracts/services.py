@@ -8,7 +8,7 @@ from fleetbill_contracts.meters import METERS
 METER_NAMES: Final = tuple(METERS)
 BILLING_SERVICES: Final = (*METER_NAMES, "rating", "invoicing")  # They take part in a close, in this order.
 # They act on issued invoices. No close waits for them, and an installation can do without them.
-DOWNSTREAM_SERVICES: Final[tuple[str, ...]] = ("receivables",)
+DOWNSTREAM_SERVICES: Final[tuple[str, ...]] = ("receivables", "delivery")
 ALL_SERVICES: Final = (*BILLING_SERVICES, *DOWNSTREAM_SERVICES, "portal")
 OPTIONAL_SERVICES: Final = frozenset(
     (*DOWNSTREAM_SERVICES, *(name for name, meter in METERS.items() if meter.optional))
