@@ -5,7 +5,8 @@ from typing import Final, NamedTuple
 
 from aiokafka import ConsumerRecord
 
-from fleetbill_runtime.errors import CannotContinueError
+from fleetbill_contracts.services import DOWNSTREAM_SERVICES
+from fleetbill_runtime.errors import CannotContinueError, NotAllowedError
 from fleetbill_runtime.exchange.closes import ask_to_restate
 from fleetbill_runtime.ingest.generations import SQL, KnownTopic, kafka_offset
 from fleetbill_runtime.ingest.positions import stored_positions
@@ -61,7 +62,9 @@ def _skip_lost_records(replica: Replica, partition: Partition, position: int, fi
     name, number = partition
     topic = replica.settings.topic(name)
     if not replica.settings.skip_lost_records:
-        raise CannotContinueError(
+        # Billing does not need these services, so a process that also runs others goes on without them.
+        error = NotAllowedError if replica.name in DOWNSTREAM_SERVICES else CannotContinueError
+        raise error(
             f"{replica.name} needs {topic} partition {number} from offset {position}, but retention has removed "
             f"all before {first}. Restore a newer backup of its store, or set FLEETBILL_SKIP_LOST_RECORDS=true "
             "to go on without those records."
