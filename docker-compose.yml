@@ -20,6 +20,13 @@ x-service-urls: &service-urls
   FLEETBILL_RECEIVABLES_URL: http://receivables:8080
   FLEETBILL_DELIVERY_URL: http://delivery:8080
 
+# Where delivery sends. With none of these set, it idles. See docs/delivery.md.
+x-delivery: &delivery
+  FLEETBILL_WEBHOOK_URL: ${FLEETBILL_WEBHOOK_URL:-}
+  FLEETBILL_WEBHOOK_SECRET: ${FLEETBILL_WEBHOOK_SECRET:-}
+  FLEETBILL_SMTP_URL: ${FLEETBILL_SMTP_URL:-}
+  FLEETBILL_MAIL_FROM: ${FLEETBILL_MAIL_FROM:-}
+
 x-container: &container
   # With no `image`, each service tags the same cached layers under its own name, so parallel builds cannot clash.
   build:
@@ -202,7 +209,7 @@ services:
     <<: *service
     command: [run, delivery, --host, 0.0.0.0, --port, "8080"]
     environment:
-      <<: *settings
+      <<: [*settings, *delivery]
       FLEETBILL_POSTGRES_FILE: /run/secrets/delivery_postgres
     secrets: [service_token, delivery_postgres]
     depends_on:

@@ -92,3 +92,17 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "A month should have closed {{ $value | humanizeDuration }} ago."
+
+      - alert: FleetbillDeliveryFailed
+        expr: max by (installation, service) (fleetbill_deliveries_failed) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Webhooks or mails that wait for an operator: {{ $value }}."
+
+      - alert: FleetbillDeliveryDelayed
+        expr: max by (installation, service) (fleetbill_delivery_waiting_seconds) > 3600
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "A webhook or mail has waited {{ $value | humanizeDuration }}."

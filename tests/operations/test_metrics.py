@@ -1,5 +1,6 @@
 import json
 import re
+import socket
 from datetime import UTC, datetime
 
 import pytest
@@ -30,6 +31,8 @@ QUIET = {
     "held_accounts": "0x100 1x19",
     "close_waiting_seconds": "0x100 0+60x19",
     "close_overdue_seconds": "0x100 0+60x19",
+    "deliveries_failed": "0x120",
+    "delivery_waiting_seconds": "0x100 0+60x19",
 }
 # and the one change that should set off each alert.
 TROUBLES = [
@@ -46,6 +49,8 @@ TROUBLES = [
     ("FleetbillAccountsHeld", "held_accounts", "0x30 1x89"),
     ("FleetbillCloseStuck", "close_waiting_seconds", "0+60x120"),
     ("FleetbillCloseOverdue", "close_overdue_seconds", "3600+60x120"),
+    ("FleetbillDeliveryFailed", "deliveries_failed", "0x100 1x19"),
+    ("FleetbillDeliveryDelayed", "delivery_waiting_seconds", "0+60x120"),
 ]
 
 
@@ -54,10 +59,20 @@ def scraped(billed):
     every = {f"fleetbill_{name}" for name in METRICS}
 
     def complete():
-        current = samples(billed.url)
+        current = [*samples(billed.url), *samples(delivery.url)]
         return every <= {sample.name for sample in current} and current
 
-    return eventually(complete)
+    # Delivery has metrics only once it has somewhere to send.
+    with socket.create_server(("127.0.0.1", 0)) as mail_server:
+        mail = {
+            "FLEETBILL_SMTP_URL": f"smtp://127.0.0.1:{mail_server.getsockname()[1]}",
+            "FLEETBILL_MAIL_FROM": "billing@example.com",
+        }
+        delivery = billed.start("delivery", env=mail)
+        scrape = eventually(complete)
+        delivery.terminate()
+        delivery.wait(20)
+    return scrape
 
 
 def test_metrics_tell_what_happened(billed):
