@@ -12,10 +12,13 @@ from fleetbill_contracts.events import Event
 from fleetbill_contracts.views.receivables import AccountBalance, InvoiceBalance, MoneyEntry, Statement
 from fleetbill_core.calendar import DAY, Day
 from fleetbill_core.errors import RefusedError
+from fleetbill_invoicing.store.invoices import issued
+from fleetbill_operations.running import is_service_running
 from fleetbill_receivables.domain.ageing import account_balance, invoice_balances
 from fleetbill_receivables.domain.allocation import allocate
-from fleetbill_receivables.domain.ledger import Ledger
+from fleetbill_receivables.domain.ledger import Document, Ledger
 from fleetbill_receivables.domain.statement import money_entries, statement_of
+from fleetbill_receivables.store.documents import document_of
 from fleetbill_receivables.store.ledgers import all_ledgers, load_ledgers
 from fleetbill_runtime.config.settings import Settings
 from fleetbill_runtime.errors import is_outage
@@ -131,6 +134,15 @@ async def journal_entries(settings: Settings, account: str | None = None) -> lis
             async for ledger in all_ledgers(connection, account or "")
             for entry in money_entries(allocate(ledger, day))
         ]
+
+
+async def issued_documents(settings: Settings) -> list[Document]:
+    """Receivables has them without their lines. Where it does not run, they are read from invoicing."""
+    if await is_service_running(settings, SERVICE):
+        async with current_snapshot(settings) as connection:
+            return [Document(*row) for row in await connection.fetch("SELECT * FROM documents")]
+    async with Store(settings, "invoicing") as store:
+        return [document_of(invoice) async for invoice in issued(store)]
 
 
 async def _has_stored_payments(settings: Settings) -> bool:

@@ -2,9 +2,11 @@
 
 import asyncio
 from collections.abc import Collection, Iterator
+from decimal import Decimal
 
-from fleetbill_cli.connecting import outages_refused
+from fleetbill_cli.connecting import outages_refused, run
 from fleetbill_contracts.events import Event
+from fleetbill_files.bank.invoice_numbers import KnownInvoice
 from fleetbill_operations.sent_events import Batches, SentEvents
 from fleetbill_runtime.config.environment import load_settings
 
@@ -13,7 +15,22 @@ class RunningInstallation:
     def __init__(self) -> None:
         settings = load_settings()
         settings.kafka_servers()
-        self._sent = SentEvents(settings)
+        self._settings, self._sent = settings, SentEvents(settings)
+
+    def invoices(self) -> list[KnownInvoice]:
+        from fleetbill_operations.receivables import issued_documents  # Only a bank statement needs it.
+
+        return [
+            KnownInvoice(
+                issued.number,
+                issued.account,
+                issued.currency,
+                Decimal(issued.amount_due),
+                issued.kind,
+                issued.cancels,
+            )
+            for issued in run(issued_documents(self._settings))
+        ]
 
     def events(self, topic: str, accounts: Collection[str]) -> Iterator[Event]:
         return _one_by_one(self._sent.of_accounts(topic, accounts))

@@ -60,6 +60,13 @@ def print_summary(summary: Summary, printed: bool, as_json: bool) -> None:
         write(f"Compared with {summary.compared_with}: {', '.join(_differences(summary))}.")
     if summary.filtered:
         write(f"--where left out {counted(summary.filtered, 'row')}.")
+    if summary.outgoing:
+        write(f"Left out {counted(summary.outgoing, 'outgoing row')}: only money that came in is imported.")
+    for row in summary.unmatched:
+        what = " ".join(
+            filter(None, (row.date, row.amount, row.currency, row.payer, row.text and f'"{row.text}"'))
+        )
+        write(f"Not matched: {summary.line_word} {row.row}, {what}: {row.reason}.", "yellow")
     kinds = ", ".join(
         f"{count:,} {name.removeprefix('fleetbill.')}" for name, count in summary.events.items()
     )
@@ -69,10 +76,16 @@ def print_summary(summary: Summary, printed: bool, as_json: bool) -> None:
         f"{'Printed' if printed else 'Sent'} {counted(summary.events.total(), 'event')} from "
         f"{counted(summary.rows, 'row')}{skipped}" + (f": {kinds}{volume}." if kinds else ".")
     )
+    if summary.unmatched:
+        output.say(
+            f"Not booked: {counted(len(summary.unmatched), 'row')}. For a customer's payment, add the invoice's number "
+            "to its row and import the file again, or record it in the portal.",
+            "yellow",
+        )
 
 
 def _differences(summary: Summary) -> Iterator[str]:
-    yield f"{counted(summary.known, 'event')} known already"
+    yield f"{counted(summary.known, 'event' if summary.outgoing is None else 'payment')} known already"
     if summary.replaced:
         yield f"{counted(summary.replaced, 'record')} grown and replaced"
     if summary.missing is not None:

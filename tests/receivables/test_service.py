@@ -187,3 +187,16 @@ def test_an_overdue_notice_is_withdrawn_on_payment_and_stays_right_after_a_resto
     eventually(lambda: site.notices("slow") == [("S1", 1), ("S1", 2), ("S1", 3)])
     [notice, *_] = (one["data"] for one in site.messages("notices") if one["subject"] == "slow")
     assert (notice["kind"], notice["at"]) == ("invoice_overdue", f"{TODAY + timedelta(3)}T00:00:00Z")
+
+
+def test_a_bank_statement_pays_the_invoice_that_it_names_once(site):
+    site.issue(invoice("FV/2026/17", "2026-02-01", 100, account="bank"))
+    file = site.folder / "bank.csv"
+    file.write_text(
+        "Date,Amount,Description\n2026-02-03,60.00,fv 2026 17\n2026-02-04,-5.00,Fee\n2026-02-05,7.00,Interest\n"
+    )
+    said = site.command("import", "payments", file, status=1).stdout
+    assert "Left out 1 outgoing row" in said and 'row 4, 2026-02-05 7.00 "Interest"' in said
+    again = site.json("import", "payments", file, status=1)
+    assert (again["events"], again["known"]) == (0, 1)
+    assert site.ask("statement", "bank")["open"] == "40.00"

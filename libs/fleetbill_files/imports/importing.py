@@ -29,7 +29,7 @@ from fleetbill_files.imports.volumes import UNITS
 from fleetbill_files.spool import spooled
 from fleetbill_files.text import place_of
 
-__all__ = ["Kind", "Progress", "imported", "tracked"]
+__all__ = ["Kind", "Progress", "check_options", "imported", "tracked"]
 
 _LISTS: Final = {
     Kind.DEVICES: (devices.device_row, states.DEVICES),
@@ -49,9 +49,10 @@ def imported(
 ) -> Iterator[tuple[Summary, FinishedEvents]]:
     """The finished summary and the events of a file, or a refusal.
 
-    The file is compared with `installation`, or without one with the files in `options.previous`.
+    The file is compared with `installation`, or without one with the files in `options.previous`. A bank
+    statement is read by `bank.importing.imported_payments` instead.
     """
-    _check(options, installation)
+    check_options(options, installation)
     as_of = _as_of(options)
     with ExitStack() as stack:
         try:
@@ -112,7 +113,7 @@ def _list_events(
     yield from comparison.missing(reader.accounts, as_of, summary, options.complete, confirm)
 
 
-def _check(options: Options, installation: Installation | None) -> None:
+def check_options(options: Options, installation: Installation | None) -> None:
     given_zone(options)
     if options.unit and options.unit.casefold() not in UNITS:
         raise RefusedError(f"--unit {options.unit}: there is no such unit. Use bytes, KB, MB or GB.")

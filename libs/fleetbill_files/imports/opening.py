@@ -38,6 +38,7 @@ class Kind(StrEnum):
     USERS = "users"
     TRAFFIC = "traffic"
     CONSUMPTION = "consumption"
+    PAYMENTS = "payments"
 
 
 _LISTS: Final = {Kind.DEVICES: devices.LAYOUT, Kind.SIMS: sims.LAYOUT, Kind.USERS: users.LAYOUT}
@@ -68,9 +69,15 @@ def layout_of(kind: Kind, options: Options) -> Layout:
 
 
 def surveyed(
-    kind: Kind, path: Path | str, options: Options, progress: Progress, stack: ExitStack
+    kind: Kind,
+    path: Path | str,
+    options: Options,
+    progress: Progress,
+    stack: ExitStack,
+    layout: Layout | None = None,
 ) -> tuple[Reader, Rows]:
-    place, layout = place_of(path), layout_of(kind, options)
+    """A bank statement brings its own layout."""
+    place, layout = place_of(path), layout or layout_of(kind, options)
     columns = Columns(layout, options.columns, _supplied_by(options))
     progress("Reading", 0, None)
     with (
@@ -79,7 +86,7 @@ def surveyed(
     ):
         lookahead = Lookahead(table, layout.fields, seen)
         indexes = columns.assign(table.header, place, lookahead.has_values)
-        if "account" not in indexes and not options.account:
+        if "account" not in indexes and not options.account and kind is not Kind.PAYMENTS:
             raise RefusedError(
                 f"{place}: no column names the account. Pass --account, or --map account=COLUMN."
             )

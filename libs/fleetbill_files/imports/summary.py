@@ -21,6 +21,20 @@ class BadRow:
     cause: str
 
 
+@dataclass(frozen=True)
+class UnmatchedRow:
+    """Money that came in, and is not booked because that would be a guess."""
+
+    row: int
+    date: str
+    amount: str
+    currency: str | None
+    reference: str
+    payer: str
+    text: str
+    reason: str
+
+
 @dataclass
 class Summary:
     file: str
@@ -42,6 +56,9 @@ class Summary:
     ended: int = 0
     filtered: int = 0
     """Rows that --where left out."""
+    outgoing: int | None = None
+    """Of a bank statement, the rows of money that went out."""
+    unmatched: list[UnmatchedRow] = field(default_factory=list)
     _warnings: dict[str, tuple[int, int]] = field(default_factory=dict)
 
     def place(self, row: int, column: str | None) -> str:
@@ -73,6 +90,7 @@ class Summary:
         return [*lines, f"... and {more:,} more."] if more else lines
 
     def as_json(self) -> dict[str, object]:
+        of_bank = {"outgoing": self.outgoing, "unmatched": [asdict(row) for row in self.unmatched]}
         return {
             "file": self.file,
             "kind": self.kind,
@@ -91,6 +109,7 @@ class Summary:
             "warnings": self.warnings(),
             "skipped": self.bad_row_count,
             "bad_rows": [asdict(bad) for bad in self.bad_rows],
+            **({} if self.outgoing is None else of_bank),
         }
 
 

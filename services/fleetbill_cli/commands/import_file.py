@@ -1,5 +1,6 @@
-"""`fleetbill import`: turns an export from a device manager, directory or carrier into events."""
+"""`fleetbill import`: turns an export from a device manager, directory, carrier or bank into events."""
 
+import json
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,6 +10,7 @@ import typer
 
 from fleetbill_cli import output
 from fleetbill_cli.import_report import print_summary, shown_progress
+from fleetbill_files.bank.importing import imported_payments
 from fleetbill_files.imports.importing import Kind, imported, tracked
 from fleetbill_files.imports.known import Installation
 from fleetbill_files.imports.options import Options
@@ -27,7 +29,10 @@ def command(
     account: Annotated[str | None, typer.Option(help="The account, unless a column names it.")] = None,
     print_events: Annotated[
         bool,
-        typer.Option("--print", help="Write the events as JSON Lines and send nothing. Needs no server."),
+        typer.Option(
+            "--print",
+            help="Write the events as JSON Lines and send nothing. Needs no server, except to find invoice numbers.",
+        ),
     ] = False,
     skip_bad_rows: Annotated[
         bool, typer.Option("--skip-bad-rows", help="Import the good rows even if some are bad.")
@@ -85,7 +90,7 @@ def command(
     ] = None,
     si_units: Annotated[bool, _option("--si-units", "Traffic", "A KB is 1,000 bytes, not 1,024.")] = False,
     decimal_comma: Annotated[
-        bool | None, _option("--decimal-comma/--decimal-point", "Traffic", "How to read 1,234.")
+        bool | None, _option("--decimal-comma/--decimal-point", "The file", "How to read 1,234.")
     ] = None,
     cumulative: Annotated[
         bool | None,
@@ -104,12 +109,16 @@ def command(
         str | None, _option("--metric", "Consumption", "The metric, unless a column names it.", "NAME")
     ] = None,
 ) -> None:
-    """Turn an export from a device manager, directory or carrier into events."""
-    is_list = kind not in (Kind.TRAFFIC, Kind.CONSUMPTION)
+    """Turn an export from a device manager, directory, carrier or bank into events."""
+    is_list = kind in (Kind.DEVICES, Kind.SIMS, Kind.USERS)
+    is_usage = kind in (Kind.TRAFFIC, Kind.CONSUMPTION)
     for name, given, fits, kinds in (
         ("--as-of", as_of, is_list, "devices, sims and users"),
         ("--complete", complete, is_list, "devices, sims and users"),
-        ("--sim", sim, not is_list, "traffic and consumption"),
+        ("--sim", sim, is_usage, "traffic and consumption"),
+        ("--previous", previous, is_list or is_usage, "lists, traffic and consumption"),
+        ("--catalog", catalogs, is_list or is_usage, "lists, traffic and consumption"),
+        ("--rename", renames, is_list or is_usage, "lists, traffic and consumption"),
         ("--sms-metric", sms_metric, kind is Kind.TRAFFIC, "traffic"),
         ("--metric", metric, kind is Kind.CONSUMPTION, "consumption"),
         ("--rate-plan", rate_plan, kind is Kind.SIMS, "sims"),
@@ -144,9 +153,12 @@ def command(
         complete=complete,
         catalogs=catalogs or (),
     )
-    summary = _run(kind, file, options, print_events, yes)
+    if kind is Kind.PAYMENTS:
+        summary = _run_payments(file, options, print_events)
+    else:
+        summary = _run(kind, file, options, print_events, yes)
     print_summary(summary, print_events, as_json)
-    if summary.bad_row_count:
+    if summary.bad_row_count or summary.unmatched:
         raise typer.Exit(1)
 
 
@@ -156,6 +168,21 @@ def _pairs(values: list[str] | None, option: str) -> Iterator[tuple[str, str]]:
         if not equals or not left.strip():
             raise typer.BadParameter(f"{value!r} needs a name, then =, then a value.", param_hint=option)
         yield left.strip(), right.strip()
+
+
+def _run_payments(file: str, options: Options, print_events: bool) -> Summary:
+    from fleetbill_cli.import_installation import RunningInstallation
+    from fleetbill_cli.sending import send_events
+    from fleetbill_runtime.config.environment import load_settings
+
+    books = None if print_events and load_settings().kafka is None else RunningInstallation()
+    with shown_progress(bars=True) as progress:
+        summary, events = imported_payments(file, options, books, progress)
+    if print_events:
+        sys.stdout.writelines(json.dumps(event) + "\n" for event in events)
+    elif events:
+        send_events(events)
+    return summary
 
 
 def _run(kind: Kind, file: str, options: Options, print_events: bool, yes: bool) -> Summary:

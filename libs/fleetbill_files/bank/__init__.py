@@ -1,0 +1,1 @@
+"""Turns a bank statement into payments."""
