@@ -24,6 +24,13 @@ TYPES = {
     "licences.changed": ("accounts", True, {"count": 2}, {}),
     "licences.ended": ("accounts", True, {}, {}),
     "invoice.approved": ("accounts", False, {"period": "2026-04", "late_total": "-12.5"}, {}),
+    "discount.granted": (
+        "accounts",
+        True,
+        {"percent": "10", "from": "2026-04"},
+        {"through": "2026-06", "meter": "sims"},
+    ),
+    "account.credit_refunded": ("accounts", True, {"amount": "5"}, {}),
     "device.enrolled": ("devices", True, {}, {}),
     "device.online": ("devices", True, {}, {}),
     "device.offline": ("devices", True, {}, {}),
@@ -44,8 +51,9 @@ TYPES = {
     "user.logged_in": ("users", True, {}, USER),
     "user.deactivated": ("users", True, {}, {}),
     "user.reactivated": ("users", True, {}, {}),
+    "consumption.recorded": ("consumption", True, {"metric": "sms"}, {"quantity": "2", "variant": "inbound"}),
 }
-FROM_UPSTREAM = [kind for kind in TYPES if kind != "account.configured"]
+FROM_UPSTREAM = [kind for kind in TYPES if kind not in ("account.configured", "discount.granted")]
 
 
 def test_events_of_one_instant_sort_by_sequence_then_type_then_source_then_id():
@@ -81,6 +89,9 @@ def test_each_type_names_what_it_lacks(kind):
     _, needs_subject, required, _ = TYPES[kind]
     lacking = [f"data.{name}" for name in ("account", *required)] + ["subject"] * needs_subject
     causes = reason(event(kind, DAY, account=None)).split("; ")
+    lacking = [
+        field for field in lacking if field != "data.percent"
+    ]  # A discount may have an amount instead.
     assert sorted(causes) == sorted(f"{field}: is required" for field in lacking)
 
 

@@ -67,7 +67,8 @@ def test_what_the_services_publish_fits_the_document_and_the_cloudevents_sdk(bil
             service = read.get_source().removeprefix(f"{billed.namespace}/")
             assert service == "command" or f"{service}-send-{topic}" in api["operations"]
             seen.add(read.get_type().removeprefix(topics.TYPE_PREFIX))
-    assert seen == set(PUBLISHED)
+    # Only a large month is amended, and an amendment has the model of the message that it amends.
+    assert seen == set(PUBLISHED) - {"usage.amended", "charges.amended"}
 
 
 def test_events_that_fleetbill_takes_fit_the_document(api):

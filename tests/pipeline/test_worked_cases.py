@@ -45,10 +45,18 @@ def issued(servers, tmp_path_factory):
         return running.invoices
 
 
+def as_in_the_case(name, invoice):
+    invoice = invoice.model_copy(deep=True)
+    invoice.account = invoice.account.removeprefix(f"{name}/")
+    for line in invoice.lines:
+        line.for_account = line.for_account and line.for_account.removeprefix(f"{name}/")
+    return invoice
+
+
 @pytest.mark.parametrize("name", CASES)
 def test_the_services_give_a_worked_case_its_invoices(issued, name):
     own = [
-        invoice.model_copy(update={"account": invoice.account.removeprefix(f"{name}/")})
+        as_in_the_case(name, invoice)
         for invoice in issued
         if invoice.account.startswith(f"{name}/") and invoice.period <= case_through(CASES[name])
     ]

@@ -74,12 +74,11 @@ def test_a_first_month_that_began_with_no_settings_has_those_of_its_end():
     assert fee([monthly("1"), configured("2026-04-01"), later]) == "1.00"
 
 
-def test_name_and_address_are_the_latest_known():
+def test_name_and_address_are_those_known_when_the_invoice_is_issued():
     moved = configured("2026-06-10", name="Acme Ltd", address={"city": "Leeds"})
-    buyer = invoice(
-        [monthly("1"), configured(name="Acme", address={"city": "York"}), moved, ONE_DEVICE]
-    ).buyer
-    assert (buyer.name, buyer.address.city) == ("Acme Ltd", "Leeds")
+    events = [monthly("1"), configured(name="Acme", address={"city": "York"}), moved, ONE_DEVICE]
+    buyers = [invoice(events, month).buyer for month in (MAY, JUNE)]
+    assert [(buyer.name, buyer.address.city) for buyer in buyers] == [("Acme", "York"), ("Acme Ltd", "Leeds")]
 
 
 def test_billing_starts_with_the_whole_month_of_the_first_configuration():
