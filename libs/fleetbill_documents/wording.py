@@ -188,8 +188,15 @@ def _figures(figures: Figures) -> str:
 
 
 def steps(invoice: Invoice, line: Line) -> list[str]:
-    """A credit note only mirrors amounts. Their arithmetic is on the cancelled invoice."""
-    return [] if invoice.kind == "credit_note" else arithmetic(line)
+    """The arithmetic that a document shows. A credit note has none: that is on the cancelled invoice."""
+    if invoice.kind == "credit_note":
+        return []
+    if line.was and line.now and not line.late:  # A replacement's line that later invoices have corrected.
+        share = (
+            f"It costs {grouped(line.now.amount)}, of which other invoices billed {grouped(line.was.amount)}."
+        )
+        return [*arithmetic(line), share]
+    return arithmetic(line)
 
 
 def arithmetic(line: Line) -> list[str]:

@@ -41,6 +41,7 @@ _EMPTY: Final[set[_AnyView]] = {
     *(
         accounts.SPEND,
         accounts.INVOICES,
+        accounts.CANCELLED,
         accounts.REFUNDS,
         accounts.DISCOUNTS,
         accounts.BILLED_ACCOUNTS,

@@ -14,7 +14,7 @@ from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 
 from fleetbill_contracts.invoices import InvoiceIssued, InvoicePart
 from fleetbill_contracts.messages import envelop
-from tests.documents.samples import invoice, line
+from tests.documents.samples import cancelled, invoice, line
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "accounting_consumer.py"
 
@@ -98,6 +98,15 @@ async def test_each_invoice_is_booked_once_however_often_it_is_delivered(account
         ("4.00",),
     ]
     assert accounting.rows("SELECT * FROM parts") == []
+    reissued = cancelled(invoice(line("1.10"), number="2026-000001", account="other"))
+    await accounting.send(*(message("invoice.issued", InvoiceIssued(**dict(each))) for each in reissued * 2))
+    assert await accounting.catch_up() == (0, "Invoices in the ledger: 4")
+    assert accounting.rows(
+        "SELECT kind, cancels, due FROM reissues JOIN invoices USING (number) ORDER BY 1"
+    ) == [
+        ("credit_note", "2026-000001", "-1.10"),
+        ("replacement", "2026-000001", "1.10"),
+    ]
 
 
 async def test_an_invoice_is_booked_whole_though_the_consumer_is_killed_between_its_parts(accounting):

@@ -6,7 +6,7 @@ from itertools import islice, repeat
 import pytest
 
 from fleetbill_documents.csv_rows import csv_text, invoice_csv
-from tests.documents.samples import invoice, late, line
+from tests.documents.samples import cancelled, invoice, late, line
 
 
 def read(text, **dialect):
@@ -84,3 +84,13 @@ def test_a_header_is_guarded_and_control_characters_are_spelled_out():
 
 def test_rows_are_written_as_invoices_come():
     assert len(list(islice(invoice_csv(repeat(invoice(line()))), 5))) == 5
+
+
+def test_a_credit_note_s_rows_cancel_the_invoice_s_and_name_it():
+    original = invoice(line("12.00"))
+    rows = csv.DictReader(invoice_csv([original, *cancelled(original)]))
+    assert [(row["kind"], row["cancels"], row["amount"]) for row in rows] == [
+        ("invoice", "", "12.00"),
+        ("credit_note", "2026-000041", "-12.00"),
+        ("replacement", "2026-000041", "12.00"),
+    ]

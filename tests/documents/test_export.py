@@ -60,6 +60,15 @@ def test_pdfs_are_named_by_number_in_a_folder_that_is_made_for_them(billed, tmp_
     assert f"Credit note NUMBER {wanted[2]}" in pages((out / f"{wanted[2]}.pdf").read_bytes())[0]
 
 
+def test_a_profile_replaces_the_account_s_own_and_is_only_for_ubl(billed, tmp_path):
+    export = "export", "--account", "acme", "--profile", "peppol", "--out", tmp_path, "--format"
+    files = billed.json(*export, "ubl")["files"]
+    assert (
+        files and [rule for path in files for rule in broken_rules(Path(path).read_bytes(), "peppol")] == []
+    )
+    assert "--profile" in billed.command(*export, "pdf", status=2).stderr
+
+
 def test_an_invoice_that_ubl_cannot_hold_is_named_and_the_others_are_written(billed, tmp_path):
     report = billed.json("export", "--format", "ubl", "--out", tmp_path, status=1)
     [refusal] = report["refused"]

@@ -9,6 +9,7 @@ from functools import cache
 import pytest
 
 from fleetbill_contracts.invoices import PaidOutCredit
+from fleetbill_core.calendar import month_text, parse_month
 from fleetbill_documents import wording
 from fleetbill_documents.csv_rows import invoice_csv
 from fleetbill_documents.journal import journal_text
@@ -17,20 +18,32 @@ from fleetbill_documents.ubl import render_ubl
 from tests.documents.judges import balances, broken_rules, pages, texts, transactions
 from tests.documents.samples import with_parties
 from tests.support.billing import Books
-from tests.support.cases import CASES, case_events, play
+from tests.support.cases import CASES, case_events, case_through, play
 
 pytestmark = pytest.mark.parametrize("name", CASES)
 
 
-@cache
-def invoices_of(name):
+def played(name):
     case, books = copy.deepcopy(CASES[name]), Books()
     for step in case["steps"]:
         if "events" in step:
             step["events"] = with_parties(step["events"])
     play(case, books)
     assert books.invoices
-    return books.invoices
+    return books
+
+
+@cache
+def invoices_of(name):
+    return played(name).invoices
+
+
+def reissued(name):
+    """The case's first invoice that can be cancelled, with its credit note and any replacement."""
+    books = played(name)
+    original = next(invoice for invoice in books.invoices if Fraction(invoice.total) >= 0)
+    day = f"{month_text(parse_month(case_through(CASES[name])) + 1)}-15"
+    return original, *books.reissue(original, day)
 
 
 def payouts_of(name, currency):
@@ -41,11 +54,25 @@ def payouts_of(name, currency):
             )
 
 
-@pytest.mark.parametrize("profile", ["en16931", "peppol", "xrechnung"])
-def test_the_ubl_passes_its_profile_s_rules_and_has_the_invoice_s_amounts(name, profile):
+def test_the_ubl_passes_each_profile_s_rules_also_after_a_reissue(name):
+    _, *documents = reissued(name)
+    for invoice in (*invoices_of(name), *documents):
+        for profile in ("peppol", "xrechnung"):
+            assert broken_rules(render_ubl(invoice, profile), profile) == []
+
+
+def test_a_credit_note_leaves_nothing_of_its_invoice_in_the_journal_on_any_day(name):
+    original, note, *_ = reissued(name)
+    entries = transactions(journal_text([original, note]))
+    assert entries
+    for day in {entry.date for entry in entries}:
+        assert balances([entry for entry in entries if entry.date == day], original.currency) == {}
+
+
+def test_the_ubl_passes_en_16931_and_has_the_invoice_s_amounts(name):
     for invoice in invoices_of(name):
-        document = render_ubl(invoice, profile)
-        assert broken_rules(document, profile) == []
+        document = render_ubl(invoice)
+        assert broken_rules(document) == []
         sign, kind = (-1, "CreditNote") if Fraction(invoice.total) < 0 else (1, "Invoice")
         amounts = [sign * Fraction(text) for text in texts(document, f"{kind}Line/LineExtensionAmount")]
         by_id = dict(zip(texts(document, f"{kind}Line/ID"), amounts, strict=True))

@@ -32,7 +32,7 @@ class Portal(ExitStack):
 
         def is_current():
             states = read(operator, "/v1/operations/services")
-            return not any(row["lag"] for row in states if row["service"] in ("receivables", "invoicing"))
+            return all(row["lag"] == 0 for row in states if row["service"] in ("receivables", "invoicing"))
 
         operator = self.client()
         eventually(is_current)

@@ -30,6 +30,7 @@ def test_where_the_optional_services_have_never_run_the_portal_does_not_speak_of
         for word in ("eceivables", "Statement", "elivery", "eliveries", "cannot be shown", "Unreachable"):
             assert word not in seen[path].text, (path, word)
     assert seen["/v1/operations/dead-letters"].json() and seen["/v1/operations/ignored"].json()
+    assert seen["/v1/operations/deliveries"].json() == []
     assert "`fleetbill run receivables`" in refusal(seen["/v1/receivables"])
     assert "receivables" in [row["service"] for row in read(portal.client(), "/v1/operations/services")]
 

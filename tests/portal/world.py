@@ -108,6 +108,12 @@ def owing_accounts():
             yield event("account.adjusted", f"{month}-02", "visit", **work)
 
 
+def moved_account():
+    """Its first invoice is there to be reissued."""
+    yield configured(f"{FIRST}-01", account="moved", catalog="wholesale")
+    yield event("user.logged_in", f"{FIRST}-02", "ana", account="moved")
+
+
 def populate(installation):
     """Closes two months, the second with late lines; then sends what is too late for both."""
     on_time, late = demo_events(date_of(time.time_ns() // DAY))
@@ -117,6 +123,7 @@ def populate(installation):
             *odd_account(),
             *reseller_accounts(),
             *owing_accounts(),
+            *moved_account(),
             event("account.configured", f"{FIRST}-01", account="empty"),
         ]
     )

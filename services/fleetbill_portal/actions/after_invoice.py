@@ -5,9 +5,9 @@ from typing import Final
 from fleetbill_contracts import payments
 from fleetbill_contracts.events import Event
 from fleetbill_contracts.payloads import REISSUE_REQUESTED
-from fleetbill_contracts.views import accounts, events
+from fleetbill_contracts.views import events
 from fleetbill_contracts.views.accounts import Account
-from fleetbill_contracts.views.asking import MAX_ROWS, NotFoundError
+from fleetbill_contracts.views.asking import MAX_ROWS
 from fleetbill_contracts.views.receivables import INVOICE_BALANCES, InvoiceNumbers
 from fleetbill_core.errors import RefusedError
 from fleetbill_core.money import exact, minor_digits
@@ -16,7 +16,6 @@ from fleetbill_portal.actions.action import Action
 from fleetbill_portal.actions.bodies import Body
 from fleetbill_portal.actions.payment_bodies import Reissue, SetOff, Transfer, WriteOff
 from fleetbill_portal.receivables import SERVICE
-from fleetbill_portal.reissues import reissued_as
 from fleetbill_portal.visits import Visit
 
 INVOICE_ACTIONS: Final = (
@@ -82,8 +81,6 @@ async def check(visit: Visit, account: Account, body: Body, event: Event) -> Non
     elif isinstance(body, SetOff):
         contracts.check_payout(account, event)
         await _check_open(visit, body)
-    elif isinstance(body, Reissue):
-        await _check_can_be_cancelled(visit, body.invoice)
 
 
 async def _check_not_recorded(visit: Visit, event: Event) -> None:
@@ -110,14 +107,3 @@ async def _check_open(visit: Visit, body: SetOff) -> None:
             raise RefusedError(f"Only {balance.open} {balance.currency} of invoice {balance.number} is open.")
         return
     raise RefusedError(f"The account has no invoice {body.invoice!r}.")
-
-
-async def _check_can_be_cancelled(visit: Visit, number: str) -> None:
-    try:
-        invoice = await visit.ask(accounts.INVOICE, subject=number)
-    except NotFoundError:
-        raise RefusedError(f"The account has no invoice {number!r}.") from None
-    if invoice.kind == "credit_note" or exact(invoice.total) < 0:
-        raise RefusedError(f"{number} is a credit note, which cannot be reissued.")
-    if documents := await reissued_as(visit.links, invoice):
-        raise RefusedError(f"Invoice {number} is already cancelled, by {documents['credit_note']}.")

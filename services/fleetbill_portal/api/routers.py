@@ -2,7 +2,7 @@
 
 from typing import Final
 
-from fleetbill_portal.api import accounts, actions, events, invoices, operations, receivables
+from fleetbill_portal.api import accounts, actions, deliveries, events, invoices, operations, receivables
 
 ROUTERS: Final = (
     *accounts.ROUTERS,
@@ -11,4 +11,5 @@ ROUTERS: Final = (
     *actions.ROUTERS,
     events.router,
     operations.router,
+    deliveries.router,
 )

@@ -1,5 +1,6 @@
 """Each action as a form: a page that says what it will cost, and the POST that does it."""
 
+import asyncio
 import secrets
 from collections.abc import Mapping
 from hashlib import sha256
@@ -15,6 +16,7 @@ from fleetbill_contracts.views.accounts import Account
 from fleetbill_contracts.views.asking import NotFoundError
 from fleetbill_core.errors import RefusedError
 from fleetbill_portal.actions.bodies import Configuration
+from fleetbill_portal.actions.payment_bodies import Reissue
 from fleetbill_portal.actions.performing import NoCreditError, judge_of, perform
 from fleetbill_portal.actions.table import ACTIONS, Action
 from fleetbill_portal.addresses import address
@@ -32,6 +34,8 @@ _PAGE_OF: Final = {
     "events": "events",
     "invoices": "invoices",
 }
+_REISSUE_LOOKS: Final = 20
+_REISSUE_LOOK_EVERY_S: Final = 0.25
 
 _open = guarded_router("/accounts/{account}/do", described=False)
 _closed = guarded_router("/accounts/{account}/do", OPERATORS, described=False)
@@ -112,6 +116,15 @@ async def _until_shown(visit: Visit, action: Action, event: Event) -> None:
         await or_reason(visit.ask(events.EVENTS.of(service), events.EventSearch(limit=1), fresh=True))
 
 
+async def _until_reissued(visit: Visit, number: str) -> None:
+    """If it takes longer, the invoice's page says what the request waits for."""
+    for _ in range(_REISSUE_LOOKS):
+        state = await or_reason(visit.ask(accounts.REISSUE, subject=number))
+        if isinstance(state, str) or not state.waiting:
+            return
+        await asyncio.sleep(_REISSUE_LOOK_EVERY_S)
+
+
 def _serve(action: Action) -> None:
     router = _closed if action.operators_only else _open
 
@@ -135,6 +148,9 @@ def _serve(action: Action) -> None:
         except (ProblemError, RefusedError) as error:
             return _form(visit, action, account, form, problem_of(error))
         await _until_shown(visit, action, event)
+        if action.body is Reissue:
+            await _until_reissued(visit, event.data["invoice"])
+            return RedirectResponse(address("invoices", event.data["invoice"]), 303)
         page = ["statement"] if event.topic == PAYMENTS else _page_of(action, event.subject)
         return RedirectResponse(address("accounts", visit.account, *page, done=action.name), 303)
 

@@ -19,7 +19,6 @@ from fleetbill_portal.explaining import line_of
 from fleetbill_portal.guard import guarded_router
 from fleetbill_portal.pages.rendering import or_reason, render
 from fleetbill_portal.receivables import balances_of
-from fleetbill_portal.reissues import reissued_as
 from fleetbill_portal.visits import Visit, Visiting
 
 router = guarded_router("", described=False)
@@ -39,7 +38,9 @@ async def account_invoices(visit: Visiting, account: KnownAccount, question: Sea
 
 async def _listed(visit: Visit, question: accounts.InvoiceSearch) -> dict[str, Any]:
     page = await visit.ask(accounts.INVOICES, question)
-    return {"page": page, **await _payment(visit, page.items)}
+    numbers = accounts.InvoiceNumbers(numbers=[invoice.number or "" for invoice in page.items])
+    cancelled = {row.number for row in (await visit.ask(accounts.CANCELLED, numbers)).items}
+    return {"page": page, "cancelled": cancelled, **await _payment(visit, page.items)}
 
 
 async def _payment(visit: Visit, invoices: list[Invoice]) -> dict[str, Any]:
@@ -69,11 +70,10 @@ def _serve(path: str, find: Callable[[Visit], Awaitable[Invoice]]) -> None:
 
     @router.get(path)
     async def whole(visit: Visiting, invoice: Annotated[Invoice, requested]) -> Response:
-        frame, payment, reissued = await gather(
-            _frame(visit, invoice), _payment(visit, [invoice]), reissued_as(visit.links, invoice)
-        )
+        frame, payment = await gather(_frame(visit, invoice), _payment(visit, [invoice]))
+        reissue = await visit.ask(accounts.REISSUE, subject=invoice.number) if invoice.number else None
         return render(
-            visit.request, "invoice", groups=by_account(invoice), reissued=reissued, **frame, **payment
+            visit.request, "invoice", groups=by_account(invoice), reissue=reissue, **frame, **payment
         )
 
     @router.get(f"{path}/lines/{{line}}")
