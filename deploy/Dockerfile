@@ -1,5 +1,5 @@
 # One image for every service and command. From the project's root:
-#   docker build -f deploy/Dockerfile -t fleetbill:0.1.0 .
+#   docker build -f deploy/Dockerfile -t fleetbill:0.2.0 .
 FROM python:3.11-slim AS build
 ENV PIP_NO_CACHE_DIR=1 PIP_DISABLE_PIP_VERSION_CHECK=1
 WORKDIR /source
