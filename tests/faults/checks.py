@@ -2,6 +2,7 @@
 
 import base64
 import json
+import string
 import time
 from collections import Counter, defaultdict
 
@@ -20,18 +21,24 @@ def sums_as_simulated(invoices, events, through):
 
 
 def one_per_account_and_month(invoices):
-    for key, count in Counter((invoice.account, invoice.period) for invoice in invoices).items():
+    months = Counter((invoice.account, invoice.period) for invoice in invoices if invoice.kind == "invoice")
+    for key, count in months.items():
         if count > 1:
             yield f"{key} has {count} invoices"
 
 
 def numbered_without_gaps(invoices):
-    serials = defaultdict(list)
+    """For formats that end with their counter."""
+    serials, starts = defaultdict(list), {}
     for invoice in invoices:
-        serials[invoice.number[:4]].append(int(invoice.number[5:]))
-    for year, numbers in serials.items():
-        if sorted(numbers) != list(range(1, len(numbers) + 1)):
-            yield f"the numbers of {year} are not 1 to {len(numbers)}"
+        series = invoice.number.rstrip(string.digits)
+        serials[series].append(int(invoice.number.removeprefix(series)))
+        last = (invoice.seller and invoice.seller.continue_after) or ""
+        starts[series] = int(last.removeprefix(series)) + 1 if last.startswith(series) else 1
+    for series, numbers in serials.items():
+        right = range(starts[series], starts[series] + len(numbers))
+        if sorted(numbers) != list(right):
+            yield f"the numbers of {series} are not {right[0]} to {right[-1]}"
 
 
 def all_on_their_topic(invoices, records):

@@ -1,4 +1,4 @@
-"""`fleetbill`, with traps at the steps of a close and, if asked, a guarantee broken on purpose.
+"""`fleetbill`, with traps at the steps of a close or a reissue and, if asked, a guarantee broken on purpose.
 
 A trap is set by making a file of the step's name in the folder $TRAPS. The first process that reaches the
 step removes the file and kills itself.
@@ -12,7 +12,7 @@ from pathlib import Path
 
 from fleetbill_cli.main import main
 from fleetbill_contracts import topics
-from fleetbill_invoicing.close import finishing, issuing
+from fleetbill_invoicing.close import finishing, issuing, reissuing
 from fleetbill_runtime.event_store import packing, writer
 from fleetbill_runtime.exchange import closes, outbox
 from fleetbill_runtime.ingest import intake
@@ -35,6 +35,12 @@ STEPS = (
     "invoices sent but still in the outbox",
     "close about to finish",
     "close finished",
+)
+REISSUE_STEPS = (
+    "reissue about to be written",
+    "reissue written but not committed",
+    "reissue committed",
+    *STEPS[8:10],
 )
 PACKING_STEPS = ("pack written but not committed", "packs committed")
 
@@ -88,6 +94,8 @@ def _set_traps():
     _around(issuing.Issuer, "issue", lambda *_: (STEPS[5], STEPS[7]))
     _around(issuing.Issuer, "_write", lambda *_: (None, STEPS[6]))
     _around(finishing, "_finish", lambda *_: STEPS[10:12])
+    _around(reissuing.Reissuer, "_commit", lambda *_: (REISSUE_STEPS[0], REISSUE_STEPS[2]))
+    _around(reissuing, "write", lambda *_: (None, REISSUE_STEPS[1]))
     _around(Sender, "send", sending)
     _after_packing("_pack_slice", PACKING_STEPS[0], lambda result: result[0])
     _after_packing("pack_through", PACKING_STEPS[1], lambda result: result)

@@ -20,31 +20,35 @@ from fleetbill_contracts import topics
 from fleetbill_core.calendar import month_of, month_text
 from fleetbill_core.errors import RefusedError
 from tests.faults import checks, launcher
+from tests.faults.downstream import Downstream, with_parties
 from tests.faults.feed import Feed
 from tests.faults.own_servers import own_servers
 from tests.faults.world import World
 from tests.support.fleets import months_of, random_fleet
 from tests.support.installation import Installation, eventually
+from tests.support.receivers import MailServer, Receiver
 
 # Dealt like cards, so that the first faults are one of each.
 KINDS = (
     *("sigkill", "sigstop", "kill_kafka", "kill_postgres", "cut_connections"),
     *("interrupt_close", "close_at_once", "reset_offsets", "add_partitions", "restore_stores"),
-    *("freeze_broker", "fail_over", "interrupt_packing"),
+    *("freeze_broker", "fail_over", "interrupt_packing", "interrupt_reissue", "refuse_deliveries"),
 )
-MORE = ("interrupt_close", "interrupt_close", "cut_connections", "sigkill")
-CLOSING = ("interrupt_close", "close_at_once", "interrupt_packing")
+MORE = ("interrupt_close", "interrupt_close", "interrupt_reissue", "cut_connections", "sigkill")
+CLOSING = ("interrupt_close", "close_at_once", "interrupt_packing", "refuse_deliveries")
+STEPS = {"interrupt_close": launcher.STEPS, "interrupt_reissue": launcher.REISSUE_STEPS}
 VERIFY_EVERY_MONTHS = 6  # and at the end; each time it reads all months
 
 
 def deal(rng, count):
     """Each fault as its kind and arguments."""
-    kinds, steps = rng.sample(KINDS, len(KINDS)), []
+    kinds, steps = rng.sample(KINDS, len(KINDS)), {}
     while len(kinds) < count:
         kinds += rng.sample(KINDS + MORE, len(KINDS + MORE))
     for kind in kinds[:count]:
-        steps = steps or rng.sample(launcher.STEPS, len(launcher.STEPS))
-        yield (kind, steps.pop()) if kind == "interrupt_close" else (kind,)
+        if kind in STEPS:
+            steps[kind] = steps.get(kind) or rng.sample(STEPS[kind], len(STEPS[kind]))
+        yield (kind, steps[kind].pop()) if kind in STEPS else (kind,)
 
 
 def run(servers, folder, seed, faults, *, accounts=4, subjects=6, broken=None, say=print):
@@ -53,9 +57,15 @@ def run(servers, folder, seed, faults, *, accounts=4, subjects=6, broken=None, s
     count = sum(kind in CLOSING for kind, *_ in faults) + 2
     first = month_text(month_of(time.time_ns()) - count)
     months = months_of(first, count)
-    events = random_fleet(seed, accounts=accounts, subjects=subjects, first=first, months=count)
-    with Installation(servers.env, f"faults{seed}{broken or ''}", folder) as installation:
-        world = World(servers, installation, rng, months, broken)
+    events = with_parties(random_fleet(seed, accounts=accounts, subjects=subjects, first=first, months=count))
+    with (
+        Receiver() as receiver,
+        MailServer() as mail,
+        Installation(servers.env, f"faults{seed}{broken or ''}", folder) as installation,
+    ):
+        downstream = Downstream(installation, rng, receiver, mail)
+        downstream.backdate_installation()
+        world = World(servers, installation, rng, months, downstream, broken)
         world.until_ready()
         world.back_up()
         with Feed(installation.settings, events, seed) as feed:
@@ -68,6 +78,8 @@ def run(servers, folder, seed, faults, *, accounts=4, subjects=6, broken=None, s
                 what = getattr(world, kind)(*arguments)
                 world.revive()
                 say(f"{time.monotonic() - began:5.0f} s  fault {number}: {kind} {what or ''}")
+                if kind in CLOSING:
+                    downstream.pay()
                 if kind in CLOSING and world.closed % VERIFY_EVERY_MONTHS == 1:
                     world.complaints += differences(installation)
             feed.allow(1)
@@ -78,12 +90,19 @@ def run(servers, folder, seed, faults, *, accounts=4, subjects=6, broken=None, s
         wrong += settles(lambda: checks.notices_match_causes(installation.messages(topics.NOTICES), causes))
         wrong += checks.dead_letters_match_bad_records(installation, feed.conflicting)
         wrong += settles(lambda: [] if world.packed_records() else ["nothing was packed"])
-        wrong += differences(installation)
         invoices, copies = installation.invoices, len(installation.records(topics.INVOICES))
+        wrong += [*downstream.reissued_once(invoices), *downstream.money_accounted_for(invoices)]
+        wrong += settles(
+            lambda: downstream.release_deliveries() or downstream.delivered_under_one_id(invoices), 60
+        )
+        wrong += differences(installation)
         lines = [line for invoice in invoices for line in invoice.lines]
         say(f"{len(events):,} events in {len(feed.setup) + len(feed.records):,} records over {count} months")
         say(f"{len(invoices):,} invoices, in {copies:,} messages; {len(lines):,} lines")
         say(f"{sum(line.late for line in lines):,} late lines; {len(causes):,} notices in force")
+        say(
+            f"{len(downstream.requested)} reissued; {len(receiver.posts):,} webhooks; {len(mail.mails):,} mails"
+        )
         say(f"{world.packed_records():,} records in packs")
         say(f"faults: {dict(Counter(kind for kind, *_ in faults))}; {time.monotonic() - began:.0f} s")
         installation.stop()

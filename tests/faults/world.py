@@ -11,7 +11,6 @@ from aiokafka.admin import AIOKafkaAdminClient, NewPartitions
 from aiokafka.errors import KafkaError
 
 from fleetbill_contracts import topics
-from fleetbill_contracts.services import BILLING_SERVICES
 from fleetbill_runtime.kafka.cluster import Cluster
 from fleetbill_runtime.kafka.topic_setup import ensure_topics
 from fleetbill_runtime.registry import service_named
@@ -19,14 +18,18 @@ from tests.faults import backups, launcher
 from tests.faults.replicated import frozen
 from tests.support.installation import eventually
 
-TEAMS = (("devices", "sims", "rating"), ("plans", "users", "consumption", "invoicing"))
+TEAMS = (
+    ("devices", "sims", "rating", "receivables"),
+    ("plans", "users", "consumption", "invoicing", "delivery"),
+)
+STORES = tuple(name for team in TEAMS for name in team)
 PATIENCE_S = 240
 
 
 class World:
-    def __init__(self, servers, installation, rng, months, broken=None):
+    def __init__(self, servers, installation, rng, months, downstream, broken=None):
         self.servers, self.installation, self.rng = servers, installation, rng
-        self.months, self.closed = months, -1
+        self.months, self.closed, self.downstream = months, -1, downstream
         self.traps = installation.folder / "traps"
         self.traps.mkdir()
         self.env = {
@@ -34,6 +37,7 @@ class World:
             "PYTHONPATH": launcher.PYTHONPATH,
             "BROKEN": broken or "",
             "FLEETBILL_PACK_AFTER_MONTHS": "1",
+            **downstream.env,
         }
         self.processes = dict.fromkeys((team, replica) for team in TEAMS for replica in (1, 2))
         self.backups, self.complaints = {}, []
@@ -179,8 +183,25 @@ class World:
 
     def close_at_once(self):
         places = [self.closed + 1, self.closed + 1, max(self.closed, 0)]
+        number = self.downstream.ask_to_reissue()
         self.close(*places)
-        return ", ".join(self.months[place] for place in places)
+        return f"{', '.join(self.months[place] for place in places)}, and a reissue of {number}"
+
+    def interrupt_reissue(self, step):
+        self.until_ready()
+        (trap := self.traps / step).touch()
+        number = self.downstream.ask_to_reissue()
+        self.until(lambda: not trap.exists())
+        self.until(lambda: self.downstream.is_reissued(number))
+        return f"{number}, {step}"
+
+    def refuse_deliveries(self):
+        """The receiver and the mail server fail during a close, which must not wait for them."""
+        receiver, mail = self.downstream.receiver, self.downstream.mail
+        receiver.status, mail.answer, before = 500, "451 Try again later", len(receiver.posts)
+        self.close(self.closed + 1)
+        self.until(lambda: len(receiver.posts) > before or self.downstream.release_deliveries())
+        receiver.status, mail.answer = 204, "250 OK"
 
     def interrupt_packing(self):
         """The services pack a month as soon as it is closed. They are killed at a step of that."""
@@ -237,10 +258,10 @@ class World:
         return f"{topic} has {self._admin(add)}"
 
     def back_up(self):
-        self.backups |= {name: backups.back_up(self.installation, name) for name in BILLING_SERVICES}
+        self.backups |= {name: backups.back_up(self.installation, name) for name in STORES}
 
     def restore_stores(self):
-        names = self.rng.choice([*([name] for name in BILLING_SERVICES), ["invoicing"], BILLING_SERVICES])
+        names = self.rng.choice([*([name] for name in STORES), ["invoicing"], STORES, STORES])
         for name in names:
             backups.restore(self.installation, name, self.backups[name])
         if self.rng.random() < 0.5:

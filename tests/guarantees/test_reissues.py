@@ -3,7 +3,7 @@
 import asyncio
 import time
 from concurrent.futures import ThreadPoolExecutor
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 import pytest
 
@@ -18,6 +18,7 @@ from tests.support.installation import eventually
 
 YEAR = time.gmtime().tm_year
 SELLER = {"name": "Fleet Ltd", "number_format": "FV/{year}/{n:3}", "continue_after": f"FV/{YEAR}/040"}
+CLASHING = {"x1": {"number_format": "X1{n}"}, "x2": {"number_format": "X{n}", "continue_after": "X9"}}
 OWN_SERIES = ("moved", "reviewed", "held", "raced", "restored", "halved")
 
 
@@ -53,7 +54,9 @@ def billed(running):
     for name in OWN_SERIES:
         running.publish([*opened(name, seller=SELLER, review_late_above="100"), device(name)])
     running.publish([*opened("plain"), device("plain")])
-    assert running.close(APRIL).issued == len(OWN_SERIES) + 1
+    for name, series in CLASHING.items():
+        running.publish([*opened(name, seller={"name": name, **series}), device(name)])
+    assert running.close(APRIL).issued == len(OWN_SERIES) + len(CLASHING) + 1
     running.april = {invoice.account: invoice.number for invoice in running.invoices}
     return running
 
@@ -159,9 +162,22 @@ def test_every_line_is_explained_down_to_its_devices(billed):
     assert parts(june_note["number"])[1] == {"watch": "-2.00"}
 
 
+def test_a_number_that_another_series_has_taken_is_skipped(billed):
+    numbers = [[document.number for document in documents(billed, name)] for name in CLASHING]
+    assert numbers == [["X11", "X12", "X14"], ["X10", "X13", "X15"]]
+
+
+def test_a_request_cannot_cancel_an_invoice_that_was_issued_after_it_was_sent(billed):
+    """Dated ahead, it is looked at only once that number has been given."""
+    early = request("x1", "X17") | {"time": (datetime.now(UTC) + timedelta(seconds=2)).isoformat()}
+    billed.publish([early])
+    assert billed.json("reissue", "X11", "--reason", "Wrong")[1]["number"] == "X17"
+    eventually(lambda: state(billed, "X17").ignored)
+
+
 def test_a_restored_store_decides_no_request_again(billed):
     backup = back_up(billed, "invoicing")
-    coming = f"FV/{YEAR}/{max(int(each.number[-3:]) for each in billed.invoices if each.seller) + 2:03}"
+    coming = f"FV/{YEAR}/{max(int(each.number[-3:]) for each in billed.invoices if each.account in OWN_SERIES) + 2:03}"
     billed.publish([request("restored", coming), request("plain", billed.april["restored"])])
     billed.catch_up()
     billed.publish([decided := request("restored", billed.april["restored"])])
@@ -196,3 +212,8 @@ def test_verify_accepts_all_that_and_finds_a_gap_and_a_wrong_credit_note(billed)
     said = str(billed.json("verify", status=1)["differences"])
     assert f"no invoice has the number FV/{YEAR}/041" in said
     assert f"{note}: it does not mirror" in said
+
+
+def test_a_lost_first_number_is_given_next_and_none_below_it(billed):
+    note, _ = billed.json("reissue", documents(billed, "raced")[-1].number, "--reason", "Wrong")
+    assert note["number"] == f"FV/{YEAR}/041"
