@@ -9,6 +9,7 @@ from datetime import UTC, datetime, timedelta
 
 import httpx
 import pytest
+from aiokafka import TopicPartition
 
 from benchmarks.service import ShiftedClock
 from fleetbill_contracts.invoices import Line
@@ -16,6 +17,8 @@ from fleetbill_core.calendar import DAY
 from fleetbill_invoicing.close import publishing
 from tests.faults.backups import back_up, restore
 from tests.guarantees import small
+from tests.guarantees.test_restores import expire
+from tests.operations.probing import get, logged
 from tests.support.events import void
 from tests.support.installation import Installation, eventually
 from tests.support.payment_events import invoice, received, refunded, reissued, written_off
@@ -200,3 +203,13 @@ def test_a_bank_statement_pays_the_invoice_that_it_names_once(site):
     again = site.json("import", "payments", file, status=1)
     assert (again["events"], again["known"]) == (0, 1)
     assert site.ask("statement", "bank")["open"] == "40.00"
+
+
+def test_billing_goes_on_if_retention_has_removed_what_a_new_receivables_needs(site):
+    site.service.kill()
+    site.sql("receivables", f'DROP SCHEMA "{site.settings.schema_of("receivables")}" CASCADE')
+    last = site.records("notices")[-1]
+    expire(site, {TopicPartition(last.topic, last.partition): last.offset + 1})
+    process = site.start("rating", "receivables")
+    assert "retention has removed" in logged(process, "left out")["reason"]
+    assert get(process.url, "/readyz").json()["services"].keys() == {"rating"}
