@@ -40,7 +40,7 @@ def anchors(page):
 
 def test_every_link_in_the_manual_leads_somewhere():
     for page in PAGES:
-        for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        for path, anchor in re.findall(r"\]\((?!https?:)([^)# ]*)#?([^) ]*)[^)]*\)", page.read_text()):
             target = page.parent / path if path else page
             assert target.exists(), (page.name, path)
             assert not anchor or anchor in anchors(target), (page.name, path, anchor)
@@ -53,6 +53,7 @@ def test_the_readme_leads_to_every_page():
 
 CODE_LINK = re.compile(r"\[`([\w.]+)`\]\(\.\./((?:libs|services)/[\w/]+\.py)\)")
 CASE_LINK = re.compile(r"\]\(\.\./tests/cases/([\w-]+)\.json\)")
+TEST_LINK = re.compile(r'\]\(\.\./(tests/[\w/]+\.py) "(test_\w+)"\)')
 
 
 def functions_in(path):
@@ -66,13 +67,16 @@ def functions_in(path):
             )
 
 
-def test_every_heading_of_the_rules_links_to_its_function_and_a_worked_case():
+def test_every_heading_of_the_rules_links_to_its_function_and_a_worked_case_or_test():
     _, *sections = re.split(r"^##+ ", (ROOT / "docs/rules.md").read_text(), flags=re.MULTILINE)
     assert sections
     for section in sections:
         heading, cases = section.splitlines()[0], CASE_LINK.findall(section)
         assert CODE_LINK.search(section), f"{heading} links to no function"
-        assert cases and set(cases) <= CASES.keys(), f"{heading} needs links to cases that exist"
+        tests = TEST_LINK.findall(section)
+        assert cases or tests, f"{heading} links to no case and no test"
+        assert set(cases) <= CASES.keys(), f"{heading} links to a case that does not exist"
+        assert [name for path, name in tests if name not in functions_in(path)] == []
 
 
 @pytest.mark.parametrize("page", ["rules.md", "architecture.md"])
