@@ -31,6 +31,12 @@ TYPES = {
         {"through": "2026-06", "meter": "sims"},
     ),
     "account.credit_refunded": ("accounts", True, {"amount": "5"}, {}),
+    "invoice.reissue_requested": (
+        "accounts",
+        False,
+        {"invoice": "2026-000001", "reason": "Wrong address"},
+        {},
+    ),
     "device.enrolled": ("devices", True, {}, {}),
     "device.online": ("devices", True, {}, {}),
     "device.offline": ("devices", True, {}, {}),
@@ -52,6 +58,9 @@ TYPES = {
     "user.deactivated": ("users", True, {}, {}),
     "user.reactivated": ("users", True, {}, {}),
     "consumption.recorded": ("consumption", True, {"metric": "sms"}, {"quantity": "2", "variant": "inbound"}),
+    "payment.received": ("payments", True, {"amount": "5"}, {"currency": "USD", "invoice": "2026-000001"}),
+    "payment.refunded": ("payments", True, {"amount": "5"}, {"currency": "USD", "invoice": "2026-000001"}),
+    "invoice.written_off": ("payments", False, {"invoice": "2026-000001", "amount": "5"}, {}),
 }
 FROM_UPSTREAM = [kind for kind in TYPES if kind not in ("account.configured", "discount.granted")]
 
