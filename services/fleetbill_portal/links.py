@@ -4,6 +4,7 @@ import asyncio
 import time
 from collections.abc import Sequence
 from contextlib import AsyncExitStack, suppress
+from functools import partial
 from typing import Final
 from uuid import UUID
 
@@ -103,7 +104,12 @@ class Links:
         # Proxy settings are ignored, so that no proxy gets the services' keys.
         self._client = self._client or httpx.AsyncClient(timeout=_TIMEOUT, trust_env=False)
         headers = {"Authorization": f"Bearer {key or 'none'}", "Content-Type": "application/json"}
-        return await self._client.post(url.rstrip("/") + path, content=body, headers=headers)
+        post = partial(self._client.post, url.rstrip("/") + path, content=body, headers=headers)
+        try:
+            return await post()
+        except (httpx.ReadError, httpx.RemoteProtocolError):
+            # The service may have closed an idle connection just as it was used. Every view is safe to repeat.
+            return await post()
 
     async def _refresh(self) -> bool:
         try:

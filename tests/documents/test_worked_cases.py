@@ -39,9 +39,11 @@ def invoices_of(name):
 
 
 def reissued(name):
-    """The case's first invoice that can be cancelled, with its credit note and any replacement."""
+    """The case's first invoice that can be cancelled, its credit note and any replacement. Some have no such."""
     books = played(name)
-    original = next(invoice for invoice in books.invoices if Fraction(invoice.total) >= 0)
+    original = next((invoice for invoice in books.invoices if Fraction(invoice.total) >= 0), None)
+    if original is None:
+        return ()
     day = f"{month_text(parse_month(case_through(CASES[name])) + 1)}-15"
     return original, *books.reissue(original, day)
 
@@ -54,19 +56,15 @@ def payouts_of(name, currency):
             )
 
 
-def test_the_ubl_passes_each_profile_s_rules_also_after_a_reissue(name):
-    _, *documents = reissued(name)
-    for invoice in (*invoices_of(name), *documents):
+def test_the_ubl_passes_each_profile_s_rules_and_a_credit_note_clears_the_journal_on_every_day(name):
+    documents = reissued(name)
+    for invoice in (*invoices_of(name), *documents[1:]):
         for profile in ("peppol", "xrechnung"):
             assert broken_rules(render_ubl(invoice, profile), profile) == []
-
-
-def test_a_credit_note_leaves_nothing_of_its_invoice_in_the_journal_on_any_day(name):
-    original, note, *_ = reissued(name)
-    entries = transactions(journal_text([original, note]))
-    assert entries
+    entries = transactions(journal_text(documents[:2]))
+    assert bool(entries) == bool(documents)
     for day in {entry.date for entry in entries}:
-        assert balances([entry for entry in entries if entry.date == day], original.currency) == {}
+        assert balances([entry for entry in entries if entry.date == day], documents[0].currency) == {}
 
 
 def test_the_ubl_passes_en_16931_and_has_the_invoice_s_amounts(name):
