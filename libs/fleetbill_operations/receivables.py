@@ -1,9 +1,10 @@
 """Reads what is owed from the store of receivables, once that has all that was published so far."""
 
 import asyncio
+import gc
 import time
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from collections.abc import AsyncIterator, Iterator
+from contextlib import asynccontextmanager, contextmanager
 from dataclasses import dataclass, field
 from typing import Final
 
@@ -15,7 +16,7 @@ from fleetbill_core.errors import RefusedError
 from fleetbill_invoicing.store.invoices import issued
 from fleetbill_operations.running import is_service_running
 from fleetbill_receivables.domain.ageing import account_balance, invoice_balances
-from fleetbill_receivables.domain.allocation import allocate
+from fleetbill_receivables.domain.allocation import Allocation, allocate
 from fleetbill_receivables.domain.ledger import Document, Ledger
 from fleetbill_receivables.domain.statement import money_entries, statement_of
 from fleetbill_receivables.store.documents import document_of
@@ -42,6 +43,11 @@ class Receivables:
     invoices: list[InvoiceBalance] = field(default_factory=list)
     accounts: list[AccountBalance] = field(default_factory=list)
     ignored: list[tuple[Event, str]] = field(default_factory=list)  # each with its reason
+
+    def add(self, allocation: Allocation) -> None:
+        self.invoices += invoice_balances(allocation)
+        self.accounts.append(account_balance(allocation))
+        self.ignored += [(move.event, move.ignored) for move in allocation.movements if move.ignored]
 
 
 def today() -> Day:
@@ -100,6 +106,18 @@ async def _known_ledger(connection: Connection, account: str) -> Ledger:
     return ledger
 
 
+@contextmanager
+def no_collection() -> Iterator[None]:
+    """A report has no reference cycles. Scanning it again and again as it grows would double its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 async def receivables(
     settings: Settings, account: str | None, day: Day, timeout_s: float = TIMEOUT_S
 ) -> Receivables:
@@ -107,14 +125,11 @@ async def receivables(
     async with current_snapshot(settings, timeout_s) as connection:
         if account is not None:
             await _known_ledger(connection, account)
-        async for ledger in all_ledgers(connection, account or ""):
-            allocation = allocate(ledger, day)
-            if allocation.claims or allocation.movements or account:
-                report.invoices += invoice_balances(allocation)
-                report.accounts.append(account_balance(allocation))
-                report.ignored += [
-                    (move.event, move.ignored) for move in allocation.movements if move.ignored
-                ]
+        with no_collection():
+            async for ledger in all_ledgers(connection, account or ""):
+                allocation = allocate(ledger, day)
+                if allocation.claims or allocation.movements or account:
+                    report.add(allocation)
     return report
 
 

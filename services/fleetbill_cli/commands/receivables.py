@@ -138,7 +138,8 @@ def command(
         return
     report = connecting.run(books.receivables(load_settings(), account, day, timeout))
     if as_json:
-        _print_json(report, day)
+        with books.no_collection():
+            _print_json(report, day)
     else:
         if account is not None:
             _print_invoices(report.invoices)
