@@ -7,6 +7,7 @@ import pytest
 from pypdf import PdfReader
 
 from fleetbill_contracts.sections import SECTIONS
+from fleetbill_contracts.services import BILLING_SERVICES, DOWNSTREAM_SERVICES
 from fleetbill_core.calendar import day_text, first_day, month_text
 from fleetbill_portal.addresses import address
 from fleetbill_runtime.views.paging import Position, cursor_of
@@ -251,7 +252,11 @@ def test_operators_see_lag_holds_ignored_events_dead_letters_and_closes(operator
             for one in every_row(operator, f"/v1/operations/{name}", **query)
         ]
 
-    assert set(rows("services", "replicas", "error", "closed_through")) == {(1, None, SECOND)}
+    assert set(rows("services", "replicas", "error")) == {(1, None)}
+    assert dict(rows("services", "service", "closed_through")) == {
+        **dict.fromkeys(BILLING_SERVICES, SECOND),
+        **dict.fromkeys(DOWNSTREAM_SERVICES),  # They take no part in a close.
+    }
     assert ("unconfigured",) in rows("held", "account", search="no configuration")
     assert rows("ignored", "subject", "reason", account=ODD) == [
         (SCRIPT, "the SIM is Active"),
