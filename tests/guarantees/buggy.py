@@ -8,7 +8,7 @@ from pathlib import Path
 from fleetbill_cli.main import main
 from fleetbill_devices.domain import meter as devices_meter
 from fleetbill_devices.store import aggregation as devices
-from fleetbill_invoicing.close import issuing
+from fleetbill_invoicing.close import writing
 from fleetbill_invoicing.domain import rules
 from fleetbill_invoicing.store import loading
 from fleetbill_rating.domain import rules as rating
@@ -45,7 +45,7 @@ def _plant():
     rating.describe = _raising("rating", rating.describe, lambda count: count.sku)
     loading.Books = _raising("loading", loading.Books, lambda config, *_: config.account)
     rules.should_cost = _raising("drafting", rules.should_cost, lambda books, *_: books.config.account)
-    issuing.messages_of = _raising("writing", issuing.messages_of, lambda invoice, *_: invoice.account)
+    writing.messages_of = _raising("writing", writing.messages_of, lambda invoice, *_: invoice.account)
 
 
 if __name__ == "__main__":

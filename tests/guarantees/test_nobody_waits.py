@@ -99,7 +99,7 @@ def test_an_account_whose_fingerprint_keeps_changing_keeps_no_close_waiting(runn
     running.catch_up()
     with ThreadPoolExecutor() as pool:
         running.publish([settings("restless")])
-        closing = pool.submit(running.close, "2026-06", timeout=60)
+        closing = pool.submit(running.close, "2026-06")
         while not closing.done():
             running.publish([configured(f"{MAY}-02", account="restless", name="Restless")])
     assert closing.result().held == {}

@@ -96,11 +96,18 @@ def test_variables_that_belong_to_others_are_left_alone(load):
 
 
 def test_every_secret_can_come_from_a_file_and_is_never_shown(load, tmp_path):
-    (tmp_path / "secret").write_bytes(f"\ufeff{URL}\r\n".encode())
+    values = dict.fromkeys(SECRETS, URL) | {
+        "webhook_url": "https://127.0.0.1/s3cr3t",
+        "webhook_secret": "whsec_" + "s3cr3t00" * 4,
+        "smtp_url": "smtps://me:s3cr3t@127.0.0.1:465",
+    }
+    for name, value in values.items():
+        (tmp_path / name).write_bytes(f"\ufeff{value}\r\n".encode())
     (tmp_path / "cert").touch()
-    files = {f"{name}_file": tmp_path / "secret" for name in SECRETS}
-    settings = load(kafka_sasl="plain", kafka_username="me", kafka_cert_file=tmp_path / "cert", **files)
-    assert {getattr(settings, name) for name in SECRETS} == {URL}
+    files = {f"{name}_file": tmp_path / name for name in SECRETS}
+    needed = {"kafka_sasl": "plain", "kafka_username": "me", "mail_from": "billing@example.com"}
+    settings = load(kafka_cert_file=tmp_path / "cert", **needed, **files)
+    assert {name: getattr(settings, name) for name in SECRETS} == values
     assert "s3cr3t" not in repr(settings)
 
 

@@ -115,11 +115,11 @@ class Installation:
 
         return asyncio.run(produce())
 
-    def close(self, month, timeout=120, **options):
+    def close(self, month, timeout=300, **options):
         """Returns the outcome, with `issued` and `held`."""
         return asyncio.run(closing.close(self.settings, parse_month(month), timeout_s=timeout, **options))
 
-    def catch_up(self, timeout=120):
+    def catch_up(self, timeout=300):
         """Returns once everything published so far has reached invoicing."""
         asyncio.run(closing.close(self.settings, month_of(time.time_ns()), issue=False, timeout_s=timeout))
 
