@@ -4,7 +4,7 @@ import asyncio
 import time
 from collections.abc import AsyncGenerator, Callable, Iterable, Iterator
 from contextlib import AsyncExitStack, aclosing, contextmanager
-from typing import Any, Final, Self, TypeVar
+from typing import Any, Self, TypeVar
 
 from pydantic import ValidationError
 
@@ -21,10 +21,9 @@ from fleetbill_runtime.config.environment import load_settings
 from fleetbill_runtime.config.settings import Settings
 from fleetbill_runtime.errors import describe, is_outage
 from fleetbill_runtime.kafka.cluster import Cluster
+from fleetbill_runtime.kafka.publishing import chunks
 from fleetbill_runtime.kafka.sending import Outgoing, Sender, connected_sender
 from fleetbill_runtime.kafka.topic_setup import ensure_topics
-
-_CHUNK_EVENTS: Final = 2000
 
 _Item = TypeVar("_Item")
 
@@ -68,8 +67,8 @@ class Client:
         with _outages_reported():
             sender = await self._connected_sender()
             try:
-                for start in range(0, len(messages), _CHUNK_EVENTS):
-                    await sender.send(messages[start : start + _CHUNK_EVENTS])
+                for chunk in chunks(messages):
+                    await sender.send(chunk)
             except Exception:
                 if sender is self._sender:
                     await self.close()

@@ -17,7 +17,7 @@ _PATIENCE_S: Final = 60
 _CHUNK_BYTES: Final = 2 * 1024 * 1024
 
 
-def _chunks(messages: Iterable[Outgoing]) -> Iterator[list[Outgoing]]:
+def chunks(messages: Iterable[Outgoing]) -> Iterator[list[Outgoing]]:
     chunk: list[Outgoing] = []
     size = 0
     for message in messages:
@@ -53,7 +53,7 @@ async def send(
         )  # Wrong settings fail at once. Only a cluster that has answered is waited for.
         await _patiently(partial(ensure_topics, cluster))
         async with connected_sender(settings, cluster, f"{settings.namespace}.command") as sender:
-            for chunk in _chunks(messages):
+            for chunk in chunks(messages):
                 await _patiently(partial(sender.send, chunk))
                 count += len(chunk)
                 if sent:
