@@ -71,9 +71,8 @@ async def _packed(at: Reading, question: EventSearch, month: Month, start: Posit
     ]
 
 
-def _shown(row: StoredRow, question: EventSearch, reasons: dict[tuple[str, str, str], str]) -> StoredEvent:
-    event = to_event(row)
-    shown = StoredEvent(
+def stored_event(row: StoredRow, event: Event, *, voided: bool, ignored: str | None) -> StoredEvent:
+    return StoredEvent(
         time=instant_text(event.time),
         type=TYPE_PREFIX + event.type,
         subject=event.subject,
@@ -81,9 +80,15 @@ def _shown(row: StoredRow, question: EventSearch, reasons: dict[tuple[str, str, 
         source=event.source,
         id=event.id,
         published_at=instant_text(max(row["published_ms"], 0) * 1_000_000),
-        voided=bool(row["voids"]),
-        ignored=reasons.get((event.type, event.source, event.id)),
+        voided=voided,
+        ignored=ignored,
     )
+
+
+def _shown(row: StoredRow, question: EventSearch, reasons: dict[tuple[str, str, str], str]) -> StoredEvent:
+    event = to_event(row)
+    reason = reasons.get((event.type, event.source, event.id))
+    shown = stored_event(row, event, voided=bool(row["voids"]), ignored=reason)
     if question.earlier_cut is not None and stood(row, question.earlier_cut) != stood(row, question.cut):
         shown.changed = "before this invoice"
     elif stood(row, question.cut) != stood(row, None):

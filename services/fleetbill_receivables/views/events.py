@@ -3,15 +3,15 @@
 from operator import itemgetter
 
 from fleetbill_contracts.events import Event
-from fleetbill_contracts.topics import TYPE_PREFIX
 from fleetbill_contracts.views.asking import Page
 from fleetbill_contracts.views.events import EventSearch, StoredEvent, Verdict
-from fleetbill_core.calendar import DAY, instant_text
+from fleetbill_core.calendar import DAY
 from fleetbill_receivables.domain.action_checks import misfit
 from fleetbill_receivables.store.ledgers import load_ledgers
 from fleetbill_runtime.event_store.reading import all_rows
 from fleetbill_runtime.event_store.rows import SUBJECT_BUCKET, to_event
 from fleetbill_runtime.views.answering import Reading
+from fleetbill_runtime.views.event_lists import stored_event
 from fleetbill_runtime.views.paging import listed
 
 
@@ -25,17 +25,7 @@ async def payment_events(at: Reading, question: EventSearch) -> Page[StoredEvent
         if row["shelf"] == SUBJECT_BUCKET and is_wanted:
             event = to_event(row)
             shown.append(
-                StoredEvent(
-                    time=instant_text(event.time),
-                    type=TYPE_PREFIX + event.type,
-                    subject=event.subject,
-                    data=event.data,
-                    source=event.source,
-                    id=event.id,
-                    published_at=instant_text(max(row["published_ms"], 0) * 1_000_000),
-                    voided=row["key"] in voided,
-                    ignored=ledger.why_ignored(event),
-                )
+                stored_event(row, event, voided=row["key"] in voided, ignored=ledger.why_ignored(event))
             )
     return await listed(question, shown, "type", "subject", "id")
 
