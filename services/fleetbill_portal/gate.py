@@ -1,5 +1,6 @@
 """What every request passes before it is routed. A request without a token stops here."""
 
+import re
 from collections.abc import Awaitable, Callable
 from typing import Final
 from urllib.parse import parse_qsl, urlencode
@@ -14,11 +15,16 @@ from fleetbill_portal.addresses import routed
 from fleetbill_portal.pages.rendering import STYLE_HASH
 from fleetbill_portal.problems import ProblemError
 from fleetbill_portal.tokens import cookie_name
+from fleetbill_portal.unknown_parameters import UnknownParameters
 from fleetbill_runtime.replica import Replica
 
 PUBLIC: Final = frozenset({"/sign-in", "/openapi.json"})
 MAX_BODY_BYTES: Final = 64 * 1024
 MAX_EVENTS_BYTES: Final = 4 * 1024 * 1024
+# These take a batch, a list, a file or a form with many fields, and so get the larger limit.
+_LARGE: Final = re.compile(
+    r"/v1/events|(/v1)?/catalogs(/[^/]+)?|/v1/accounts/[^/]+/(bulk|quote)|/accounts/[^/]+/do/(bulk|prices)"
+)
 
 _HEADERS: Final = {
     "Content-Security-Policy": (
@@ -42,14 +48,16 @@ class Gate:
             return
         # A form sends its empty fields too; they mean nothing.
         query = urlencode(parse_qsl(scope["query_string"].decode(errors="replace"))).encode()
+        unknown = UnknownParameters(scope["query_string"])
         scope = {**scope, "replica": self._replica, "path": routed(scope["raw_path"]), "query_string": query}
+        scope["unknown_parameters"] = unknown
         begun = False
 
         async def send_guarded(message: Message) -> None:
             nonlocal begun
             if message["type"] == "http.response.start":
                 begun = True
-                MutableHeaders(scope=message).update(_HEADERS)
+                MutableHeaders(scope=message).update(_HEADERS | unknown.headers())
             await send(message)
 
         try:
@@ -78,7 +86,7 @@ class Gate:
 
 
 def _limited(scope: Scope, receive: Receive) -> Receive:
-    limit = MAX_EVENTS_BYTES if scope["path"] == "/v1/events" else MAX_BODY_BYTES
+    limit = MAX_EVENTS_BYTES if _LARGE.fullmatch(scope["path"]) else MAX_BODY_BYTES
     declared, size = Request(scope).headers.get("content-length", "0"), 0
     too_large = ProblemError(413, f"The request is over the limit of {limit // 1024:,} KiB.")
 

@@ -10,15 +10,21 @@ from fastapi.routing import APIRoute
 
 from fleetbill_contracts.views.asking import NotFoundError
 from fleetbill_portal.problems import ProblemError
+from fleetbill_portal.unknown_parameters import parameters_of
 from fleetbill_portal.visits import Visit
 
 OPERATORS: Final = "operators"  # A route with this tag is closed to an account's token.
+_MOST_PARTS: Final = 11_000  # A bulk action may have a field for each of its subjects.
 _READING: Final = frozenset({"GET", "HEAD"})
 
 
 async def form_of(request: Request) -> dict[str, str]:
-    """The posted form, without its empty fields."""
-    return dict(parse_qsl((await request.body()).decode(errors="replace")))
+    """The posted form, without its empty fields and its files. Those are in `request.form()`."""
+    body = await request.body()
+    if request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
+        parts = await request.form(max_files=1, max_fields=_MOST_PARTS, max_part_size=len(body))
+        return {name: value for name, value in parts.items() if isinstance(value, str) and value}
+    return dict(parse_qsl(body.decode(errors="replace")))
 
 
 def check_origin(request: Request) -> None:
@@ -58,10 +64,16 @@ async def _check(visit: Visit, *, operators_only: bool) -> None:
 class _GuardedRoute(APIRoute):
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handle = super().get_route_handler()
+        known = parameters_of(self.dependant)
 
         async def guarded(request: Request) -> Response:
-            await _check(Visit(request), operators_only=OPERATORS in self.tags)
-            return await handle(request)
+            try:
+                await _check(Visit(request), operators_only=OPERATORS in self.tags)
+                if request.scope["path"].startswith("/v1/"):
+                    request.scope["unknown_parameters"].note_all_but(known)
+                return await handle(request)
+            finally:
+                await request.close()  # An uploaded file may have been kept on disk.
 
         return guarded
 

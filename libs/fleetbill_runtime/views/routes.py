@@ -16,7 +16,8 @@ from fleetbill_runtime.replica import Replica
 from fleetbill_runtime.views.answering import answer, handlers_of
 from fleetbill_runtime.views.problems import problem, status_of
 
-_MAX_QUESTION_BYTES: Final = 1024 * 1024
+# The largest question has the charges of a payer and all its accounts, for the preview of a catalog.
+_MAX_QUESTION_BYTES: Final = 128 * 1024 * 1024
 # Reading must leave connections for billing.
 _turns: Final[defaultdict[str, asyncio.Semaphore]] = defaultdict(lambda: asyncio.Semaphore(3))
 
@@ -34,11 +35,12 @@ async def respond(replica: Replica, scope: Scope, receive: Receive) -> Response:
     name = scope["path"].partition("/views/")[2]
     if scope["method"] != "POST" or name not in handlers_of(replica.name):
         return problem(404, f"The {replica.name} service has no such view.")
-    body = b""
+    body = bytearray()
     try:
         async for chunk in Request(scope, receive).stream():
-            if len(body := body + chunk) > _MAX_QUESTION_BYTES:
-                return problem(413, "The question is over the limit of 1 MiB.")
+            body += chunk
+            if len(body) > _MAX_QUESTION_BYTES:
+                return problem(413, f"The question is over the limit of {_MAX_QUESTION_BYTES >> 20} MiB.")
         asked = Envelope.model_validate_json(body)
         question = handlers_of(replica.name)[name].view.question.model_validate(asked.question)
     except (ValidationError, ClientDisconnect) as error:
