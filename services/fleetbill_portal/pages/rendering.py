@@ -28,7 +28,12 @@ from fleetbill_portal.problems import invalid
 from fleetbill_portal.visits import Visit
 
 # The style is part of each page, so that the sign-in page needs nothing else to be public.
-_STYLE: Final = files("fleetbill_portal.pages").joinpath("style.css").read_text()
+# style.css comes first, so that the other sheets can build on it.
+_SHEETS: Final = sorted(
+    (file for file in files("fleetbill_portal.pages").iterdir() if file.name.endswith(".css")),
+    key=lambda file: (file.name != "style.css", file.name),
+)
+_STYLE: Final = "".join(sheet.read_text(encoding="utf-8") for sheet in _SHEETS)
 STYLE_HASH: Final = "sha256-" + base64.b64encode(sha256(_STYLE.encode()).digest()).decode()
 
 _Found = TypeVar("_Found")
