@@ -31,32 +31,56 @@ def with_events(config: AccountConfig, events: Iterable[Event]) -> AccountConfig
     return changed
 
 
-def _holds(meter: Meter, history: Sequence[Event], config: AccountConfig, through: Month) -> dict[Month, str]:
+def _holds(
+    meter: Meter, histories: Iterable[Sequence[Event]], config: AccountConfig, month: Month
+) -> dict[Month, str]:
+    """The meter's own rules are run through the last catalog version that is known."""
+    through = max(month, *(member.turning_months()[-1] for member in (config, *config.family.values()))) + 1
     tally = Tally()
-    for folded in meter.fold_account({config.account: history}, config, through):
-        tally.merge(folded.tally.items())
+    for history in histories:
+        for folded in meter.fold_account({config.account: history}, config, through):
+            tally.merge(folded.tally.items())
     statements = walk(meter, config, tally.by_month(), through)
     return {statement.month: statement.held for statement in statements if statement.held}
 
 
-def check_new_service(
+def any_holds(
+    meter: Meter, histories: Iterable[Sequence[Event]], config: AccountConfig, month: Month
+) -> bool:
+    """Whether any of these subjects holds the account. One walk through the months answers for them all."""
+    return bool(_holds(meter, histories, config, month))
+
+
+def _new_holds(
     meter: Meter, events: Sequence[Event], history: Sequence[Event], config: AccountConfig
+) -> list[tuple[Month, str]]:
+    month = month_of(events[0].time)
+    before = _holds(meter, [history], config, month)
+    if events[0].topic == ACCOUNTS:
+        after = _holds(meter, [history], with_events(config, events), month)
+    else:
+        after = _holds(meter, [[*history, *events]], config, month)
+    return sorted(hold for hold in after.items() if hold[0] not in before)
+
+
+def check_new_service(
+    meter: Meter,
+    events: Sequence[Event],
+    history: Sequence[Event],
+    config: AccountConfig,
+    *,
+    may_hold: bool = True,
 ) -> Verdict | None:
     """For events that start or change a subject's service: it must be billed, and must not hold the account.
 
-    The meter's own rules are run with and without the events, through the last catalog version that is known.
+    `may_hold` is false where `any_holds` has already ruled a hold out.
     """
     month = month_of(events[0].time)
-    through = max(month, *(member.turning_months()[-1] for member in (config, *config.family.values()))) + 1
-    before = _holds(meter, history, config, through)
-    if events[0].topic == ACCOUNTS:
-        after = _holds(meter, history, with_events(config, events), through)
-    else:
-        after = _holds(meter, [*history, *events], config, through)
-    if new := sorted(after.keys() - before.keys()):
-        reason = f"the account would be held, because {after[new[0]]}"
+    if may_hold and (new := _new_holds(meter, events, history, config)):
+        first, cause = new[0]
+        reason = f"the account would be held, because {cause}"
         # An operator may have a new catalog ready for a later month.
-        return Verdict(misfit=reason) if new[0] <= month else Verdict(misfit=None, loophole=reason)
+        return Verdict(misfit=reason) if first <= month else Verdict(misfit=None, loophole=reason)
     if month < config.first:
         return Verdict(misfit=None, loophole="the account's billing has not started yet")
     if month > config.last:

@@ -22,6 +22,8 @@ def check_plan_action(
     config: AccountConfig,
     ignored: Iterable[Ignored],
     credits: Mapping[str, int],
+    *,
+    may_hold: bool = True,
 ) -> Verdict:
     """`ignored` comes from replaying the device with the event. `credits` are those in the pool, by plan."""
     misfit = reason_for(event, ignored)
@@ -35,7 +37,7 @@ def check_plan_action(
     if payment == "prepay" and credits.get(plan, 0) < 1:
         misfit = f"the account pays ahead and has no credit for the {plan} plan"
         return Verdict(misfit=misfit, needs_credit=True)
-    refusal = check_new_service(METER, [event], history, config)
+    refusal = check_new_service(METER, [event], history, config, may_hold=may_hold)
     return refusal or Verdict(misfit=None, loophole=_deleted_device(history))
 
 

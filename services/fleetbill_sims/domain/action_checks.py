@@ -21,7 +21,13 @@ KbOverByPool = Mapping[tuple[str, str], int]  # The account's pools this month, 
 
 
 def check_sim_action(
-    event: Event, history: Sequence[Event], config: AccountConfig, fold: FoldWithTraffic, pools: KbOverByPool
+    event: Event,
+    history: Sequence[Event],
+    config: AccountConfig,
+    fold: FoldWithTraffic,
+    pools: KbOverByPool,
+    *,
+    may_hold: bool = True,
 ) -> Verdict:
     folded, after = fold([*history, event])
     misfit = reason_for(event, folded.ignored)
@@ -34,7 +40,7 @@ def check_sim_action(
         return Verdict(
             misfit=f"the SIM is {current.state}, so activating it keeps its rate plan and group; move it first"
         )
-    refusal = check_new_service(METER, [event], history, config)
+    refusal = check_new_service(METER, [event], history, config, may_hold=may_hold)
     return refusal or Verdict(misfit=None, loophole=next(change.loopholes(), None))
 
 

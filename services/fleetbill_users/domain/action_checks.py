@@ -19,17 +19,26 @@ def email_of(history: Sequence[Event]) -> str:
     return trail[-1].email if trail else ""
 
 
+def with_login(event: Event) -> list[Event]:
+    """An Invited user's type only counts once they log in."""
+    return [event, event._replace(type="user.logged_in", time=event.time + 1, data={})]
+
+
 def check_user_action(
-    event: Event, history: Sequence[Event], config: AccountConfig, default_type: str | None, email_taken: bool
+    event: Event,
+    history: Sequence[Event],
+    config: AccountConfig,
+    default_type: str | None,
+    email_taken: bool,
+    *,
+    may_hold: bool = True,
 ) -> Verdict:
     """`email_taken` says that another user in the account's family has the address that the event gives."""
     if misfit := _user_misfit(event, history, default_type):
         return Verdict(misfit=misfit)
     if event.type == "user.deactivated":
         return Verdict(misfit=None)
-    # An Invited user's type only counts once they log in.
-    login = event._replace(type="user.logged_in", time=event.time + 1, data={})
-    refusal = check_new_service(METER, [event, login], history, config)
+    refusal = check_new_service(METER, with_login(event), history, config, may_hold=may_hold)
     return refusal or Verdict(misfit=None, loophole=_email_loophole(event, history, email_taken))
 
 
