@@ -119,6 +119,8 @@ class Meter:
     """Types that a subject may have very many of. A new one is handed to the fold, which need not read the rest."""
     unbilled: Callable[[Tally, Month], Iterable[UnbilledRecords]] = lambda tally, through: ()
     """From an account's tally to the summed records that did not fit, through a month."""
+    needs_horizon: Callable[[AccountConfig], bool] = lambda config: False
+    """Whether an account's folds are good only through the month that they were made for."""
 
     @property
     def spec(self) -> MeterSpec:

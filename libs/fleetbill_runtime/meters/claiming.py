@@ -123,12 +123,16 @@ def _first_difference(old: Fingerprint, new: Fingerprint) -> Month:
     return NEVER
 
 
-async def _rebase(connection: Connection, account: Account, fingerprint: Fingerprint) -> None:
-    """If the config that the stored folds depend on has changed, all the account's subjects are folded again."""
+def stored_form(fingerprint: Fingerprint) -> str:
     digests = [
         (month, blake2b(to_json(value).encode(), digest_size=16).hexdigest()) for month, value in fingerprint
     ]
-    old, account.fingerprint = account.fingerprint, to_json(digests)
+    return to_json(digests)
+
+
+async def _rebase(connection: Connection, account: Account, fingerprint: Fingerprint) -> None:
+    """If the config that the stored folds depend on has changed, all the account's subjects are folded again."""
+    old, account.fingerprint = account.fingerprint, stored_form(fingerprint)
     if old is not None and old != account.fingerprint:
         since = max(_first_difference(from_json(old), from_json(account.fingerprint)) - 1, BEGINNING)
         arguments = account.name, account.owed or 0, since, CHUNK_SUBJECTS, SUBJECT_SIZE

@@ -35,6 +35,7 @@ METER: Final = Meter(
     fingerprint=_fingerprint,
     fold_account=_fold_account,
     usage=usage,
+    needs_horizon=shares_a_pool,
     passed_over=frozenset(kind for kind, topic in topics.TOPIC_OF.items() if topic == topics.DEVICES)
     - {*CHOICES, *ENDINGS},
 )
