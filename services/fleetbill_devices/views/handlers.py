@@ -4,7 +4,9 @@ from typing import Final
 
 from fleetbill_contracts.views import devices, events, lines
 from fleetbill_devices.views.parts import parts
-from fleetbill_devices.views.precheck import judge
+from fleetbill_devices.views.precheck import judge, judge_all
+from fleetbill_devices.views.quotes import change_of
+from fleetbill_runtime.views.proposals import bulk_precheck, usage_change
 from fleetbill_devices.views.subjects import device_events, device_list, one_device
 from fleetbill_devices.views.totals import device_days
 from fleetbill_runtime.views.answering import Handler
@@ -18,5 +20,7 @@ HANDLERS: Final = [
     Handler(devices.DEVICE, one_device),
     Handler(events.EVENTS, device_events),
     precheck(judge),
+    bulk_precheck(judge_all),
+    usage_change(change_of),
     Handler(lines.PARTS, parts),
 ]

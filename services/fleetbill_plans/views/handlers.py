@@ -4,7 +4,9 @@ from typing import Final
 
 from fleetbill_contracts.views import events, lines, plans
 from fleetbill_plans.views.parts import parts
-from fleetbill_plans.views.precheck import judge
+from fleetbill_plans.views.precheck import judge, judge_all
+from fleetbill_plans.views.quotes import change_of
+from fleetbill_runtime.views.proposals import bulk_precheck, usage_change
 from fleetbill_plans.views.subjects import allocation_list, device_allocations, device_events
 from fleetbill_plans.views.totals import movement_list, pool_list
 from fleetbill_runtime.views.answering import Handler
@@ -19,5 +21,7 @@ HANDLERS: Final = [
     Handler(plans.DEVICE_ALLOCATIONS, device_allocations),
     Handler(events.EVENTS, device_events),
     precheck(judge),
+    bulk_precheck(judge_all),
+    usage_change(change_of),
     Handler(lines.PARTS, parts),
 ]

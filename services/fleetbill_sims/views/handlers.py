@@ -8,7 +8,9 @@ from fleetbill_runtime.views.event_lists import subject_events
 from fleetbill_runtime.views.operations import OF_METER
 from fleetbill_runtime.views.precheck import precheck
 from fleetbill_sims.views.parts import parts
-from fleetbill_sims.views.precheck import judge
+from fleetbill_sims.views.precheck import judge, judge_all
+from fleetbill_sims.views.quotes import change_of
+from fleetbill_runtime.views.proposals import bulk_precheck, usage_change
 from fleetbill_sims.views.subjects import one_sim, sim_list
 from fleetbill_sims.views.totals import pool_list, roaming_list, state_counts
 
@@ -21,5 +23,7 @@ HANDLERS: Final = [
     Handler(sims.SIM, one_sim),
     Handler(events.EVENTS, subject_events),
     precheck(judge),
+    bulk_precheck(judge_all),
+    usage_change(change_of),
     Handler(lines.PARTS, parts),
 ]

@@ -1,5 +1,6 @@
-"""Reads what is needed to check an action on a user or a licence order."""
+"""Reads what is needed to check an action on users or a licence order."""
 
+from collections.abc import Sequence
 from typing import Final
 
 from fleetbill_contracts.events import Event
@@ -9,8 +10,10 @@ from fleetbill_runtime.event_store.rows import account_hash
 from fleetbill_runtime.postgres.queries import Queries
 from fleetbill_runtime.slicing import in_slices
 from fleetbill_runtime.views.answering import Reading
-from fleetbill_runtime.views.subjects import history_of
-from fleetbill_users.domain.action_checks import check_order_action, check_user_action, email_of
+from fleetbill_runtime.views.proposals import with_histories
+from fleetbill_metering.action_checks import any_holds
+from fleetbill_users.domain.meter import METER
+from fleetbill_users.domain.action_checks import check_order_action, check_user_action, email_of, with_login
 from fleetbill_users.views.subjects import default_type
 
 SQL: Final = Queries("fleetbill_users", "views/precheck.sql")
@@ -27,10 +30,18 @@ async def _email_taken(at: Reading, event: Event, accounts: list[str]) -> bool:
     return False
 
 
+async def judge_all(at: Reading, events: Sequence[Event]) -> list[Verdict]:
+    config, default, verdicts = await at.config(), await default_type(at), []
+    family = sorted(config.family)
+    async for some in with_histories(at, events):
+        may_hold = any_holds(METER, ([*history, *with_login(event)] for event, history in some), config, at.month())
+        for event, history in some:
+            taken = await _email_taken(at, event, family)
+            verdicts.append(check_user_action(event, history, config, default, taken, may_hold=may_hold))
+    return verdicts
+
+
 async def judge(at: Reading, event: Event) -> Verdict:
-    config = await at.config()
     if event.type.startswith("licences."):
-        return check_order_action(event, config)
-    history = await history_of(at, event.subject, event.time)
-    taken = await _email_taken(at, event, sorted(config.family))
-    return check_user_action(event, history, config, await default_type(at), taken)
+        return check_order_action(event, await at.config())
+    return (await judge_all(at, [event]))[0]
