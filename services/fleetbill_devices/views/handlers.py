@@ -6,12 +6,12 @@ from fleetbill_contracts.views import devices, events, lines
 from fleetbill_devices.views.parts import parts
 from fleetbill_devices.views.precheck import judge, judge_all
 from fleetbill_devices.views.quotes import change_of
-from fleetbill_runtime.views.proposals import bulk_precheck, usage_change
 from fleetbill_devices.views.subjects import device_events, device_list, one_device
 from fleetbill_devices.views.totals import device_days
 from fleetbill_runtime.views.answering import Handler
 from fleetbill_runtime.views.operations import OF_METER
 from fleetbill_runtime.views.precheck import precheck
+from fleetbill_runtime.views.proposals import bulk_precheck, usage_change
 
 HANDLERS: Final = [
     *OF_METER,

@@ -6,12 +6,12 @@ from fleetbill_contracts.views import events, lines, plans
 from fleetbill_plans.views.parts import parts
 from fleetbill_plans.views.precheck import judge, judge_all
 from fleetbill_plans.views.quotes import change_of
-from fleetbill_runtime.views.proposals import bulk_precheck, usage_change
 from fleetbill_plans.views.subjects import allocation_list, device_allocations, device_events
 from fleetbill_plans.views.totals import movement_list, pool_list
 from fleetbill_runtime.views.answering import Handler
 from fleetbill_runtime.views.operations import OF_METER
 from fleetbill_runtime.views.precheck import precheck
+from fleetbill_runtime.views.proposals import bulk_precheck, usage_change
 
 HANDLERS: Final = [
     *OF_METER,

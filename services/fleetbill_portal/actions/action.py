@@ -22,5 +22,14 @@ class Action:
         return [subject if step.startswith("{") else step for step in self.path.split("/")]
 
     @property
+    def section(self) -> str:
+        return self.path.partition("/")[0]
+
+    @property
+    def route(self) -> str:
+        """Its path without the subject, as a bulk request names it."""
+        return "/".join(step for step in self.path.split("/") if not step.startswith("{"))
+
+    @property
     def name(self) -> str:
-        return "_".join(step for step in self.path.split("/") if not step.startswith("{")).replace("-", "_")
+        return self.route.replace("/", "_").replace("-", "_")

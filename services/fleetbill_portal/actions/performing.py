@@ -3,9 +3,9 @@
 import json
 import secrets
 import uuid
-from collections.abc import Collection
+from collections.abc import Awaitable, Callable, Collection
 from datetime import date
-from typing import Any, Final
+from typing import Any, Final, TypeAlias
 
 from pydantic import ValidationError
 
@@ -33,8 +33,13 @@ from fleetbill_runtime.kafka.sending import message_of
 _CONFIGURED: Final = "account.configured"
 _FIRST_DAY: Final = date(2000, 1, 1)
 
+# Called with an event that has passed its checks. It raises a RefusedError if the event must not be sent yet.
+Approval: TypeAlias = Callable[[Event], Awaitable[None]]
+
 
 class NoCreditError(RefusedError):
+    needs_credit = True
+
     def __init__(self, reason: str, account: str) -> None:
         buying = address("v1", "accounts", account, "credits", "buy")
         super().__init__(f"{reason} Buy credits first: POST the plan and a quantity to {buying}.")
@@ -51,11 +56,11 @@ def judge_of(action: Action, event: Event) -> str:
     return action.judge or REPORTER_OF[event.topic]
 
 
-async def perform(visit: Visit, action: Action, given: object, key_text: str | None) -> Event:
-    """Returns once Kafka has the event."""
+async def prepared(visit: Visit, action: Action, given: object, subject: str) -> tuple[Body, Event]:
+    """A valid body and its event, which is not checked against the known state yet."""
     try:
         body = action.body.model_validate(given)
-        event = _event(visit, action, body, await _data(visit, body))
+        return body, _event(visit, action, body, await _data(visit, body), subject)
     except ValidationError as error:
         raise invalid(
             mistakes(error, [field.alias or name for name, field in action.body.model_fields.items()])
@@ -64,10 +69,32 @@ async def perform(visit: Visit, action: Action, given: object, key_text: str | N
         raise invalid(
             (path[1:] if path[:1] == ("data",) else path, cause) for path, cause in error.mistakes
         ) from None
+
+
+async def perform(
+    visit: Visit, action: Action, given: object, key_text: str | None, approve: Approval | None = None
+) -> Event:
+    """Returns once Kafka has the event."""
+    body, draft = await prepared(visit, action, given, visit.subject)
     key = Key.of(visit, key_text, body.model_dump_json(exclude_unset=True).encode())
-    async with turn_for(visit, event):
-        # Dated again, so that it comes after any action that it waited for.
-        return await _send(visit, action, body, event._replace(time=_time(visit, body)), key)
+
+    async def check() -> Event:
+        event = await checked(visit, action, body, dated_now(visit, body, draft))
+        if approve:
+            await approve(event)
+        return event
+
+    async with turn_for(visit, draft):
+        event = await decided(key, check)
+        # Should only the first arrive, credit is paid out and pays nothing yet. It is never used twice.
+        for half in sorted([event, *set_off.other_half(event)], key=_gives_money):
+            await visit.links.send([message_of(half)])
+    return event
+
+
+def dated_now(visit: Visit, body: Body, event: Event) -> Event:
+    """An event is dated again once it has its turn, so that it comes after any action that it waited for."""
+    return event._replace(time=_time(visit, body))
 
 
 def _now(visit: Visit) -> Instant:
@@ -84,21 +111,18 @@ def _time(visit: Visit, body: Body) -> Instant:
     return min(parse_instant(f"{body.day}T23:59:59Z"), now)
 
 
-async def _send(visit: Visit, action: Action, body: Body, event: Event, key: Key | None) -> Event:
-    stored = key and await key.recall()
-    if not stored:
+async def decided(key: Key | None, check: Callable[[], Awaitable[Event]]) -> Event:
+    """The event to send: the one that is remembered with the key, or else the one that passes `check`."""
+    if not (stored := key and await key.recall()):
         try:
-            event = await _checked(visit, action, body, event)
-            stored = key and await key.remember(json.dumps(event.as_cloudevent()))
+            event = await check()
+            if not (stored := key and await key.remember(json.dumps(event.as_cloudevent()))):
+                return event
         except RefusedError:
             # The refusal may be caused by the first try of this same request, which ran at the same time.
             if not (stored := key and await key.recall()):
                 raise
-    event = parse_event(json.loads(stored)) if stored else event
-    # Should only the first arrive, credit is paid out and pays nothing yet. It is never used twice.
-    for half in sorted([event, *set_off.other_half(event)], key=_gives_money):
-        await visit.links.send([message_of(half)])
-    return event
+    return parse_event(json.loads(stored))
 
 
 def _gives_money(event: Event) -> bool:
@@ -111,8 +135,8 @@ async def _data(visit: Visit, body: Body) -> dict[str, Any]:
     return body.model_dump(exclude_unset=True, by_alias=True, exclude={"day"})
 
 
-def _event(visit: Visit, action: Action, body: Body, data: dict[str, Any]) -> Event:
-    subject = data.pop(action.subject, None) or visit.subject
+def _event(visit: Visit, action: Action, body: Body, data: dict[str, Any], subject: str) -> Event:
+    subject = data.pop(action.subject, None) or subject
     if action.subject and not subject:
         subject = f"{action.subject}-{secrets.token_hex(4)}"
     event_id = str(uuid.uuid4())
@@ -133,10 +157,8 @@ def _event(visit: Visit, action: Action, body: Body, data: dict[str, Any]) -> Ev
     return event
 
 
-async def _checked(visit: Visit, action: Action, body: Body, event: Event) -> Event:
-    if event.type == _CONFIGURED:
-        await contracts.check_payer(visit, event)
-        return event
+async def checked_account(visit: Visit, action: Action, event: Event) -> Account:
+    """The account, if it is configured and its catalog has what the event names."""
     account = await visit.ask(accounts.ACCOUNT, fresh=True)
     if account.first_period is None and event.type != VOID:
         raise RefusedError("The account is not configured yet; an operator must do that first.")
@@ -144,6 +166,14 @@ async def _checked(visit: Visit, action: Action, body: Body, event: Event) -> Ev
         if (name := event.data.get(field)) is not None and name not in listed:
             has = suggestion(name, listed) or f"; it has {', '.join(listed) or 'none'}."
             raise RefusedError(f"The account's catalog has no {field.replace('_', ' ')} {name!r}{has}")
+    return account
+
+
+async def checked(visit: Visit, action: Action, body: Body, event: Event) -> Event:
+    if event.type == _CONFIGURED:
+        await contracts.check_payer(visit, event)
+        return event
+    account = await checked_account(visit, action, event)
     await after_invoice.check(visit, account, body, event)
     if isinstance(body, Discount):
         await contracts.check_new_discount(visit, event)

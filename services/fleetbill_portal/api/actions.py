@@ -12,7 +12,7 @@ from fleetbill_portal.actions.set_off import other_half
 from fleetbill_portal.actions.table import ACTIONS, Action
 from fleetbill_portal.guard import OPERATORS, guarded_router
 from fleetbill_portal.problems import invalid
-from fleetbill_portal.visits import Visiting
+from fleetbill_portal.visits import Visit, Visiting
 
 IdempotencyKey = Annotated[
     str | None, Header(description="Any text of your own. With the same key, a repeat changes nothing.")
@@ -29,16 +29,19 @@ class Done(BaseModel):
     )
 
 
+async def json_body(visit: Visit) -> object:
+    """The body is read here and not by the framework, so that a JSON number is taken exactly as written."""
+    try:
+        return exact_json.loads(await visit.request.body() or b"{}")
+    except ValueError as error:
+        raise invalid([((), str(error))]) from None
+
+
 def _serve(action: Action) -> None:
     async def act(visit: Visiting, idempotency_key: IdempotencyKey = None) -> Done:
-        try:
-            given = exact_json.loads(await visit.request.body() or b"{}")
-        except ValueError as error:
-            raise invalid([((), str(error))]) from None
-        event = await perform(visit, action, given, idempotency_key)
+        event = await perform(visit, action, await json_body(visit), idempotency_key)
         return Done(event=event.as_cloudevent(), related=[half.as_cloudevent() for half in other_half(event)])
 
-    # The body is read here and not by the framework, so that a JSON number is taken exactly as written.
     content = {"application/json": {"schema": {"$ref": f"#/components/schemas/{action.body.__name__}Body"}}}
     required = any(field.is_required() for field in action.body.model_fields.values())
     (_closed if action.operators_only else _open).post(

@@ -1,8 +1,7 @@
 """How pages write numbers, days and names."""
 
-import json
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from itertools import cycle
 from math import floor
@@ -10,6 +9,7 @@ from typing import Any, Final
 
 from markupsafe import Markup, escape
 
+from fleetbill_contracts.meters import METERS
 from fleetbill_contracts.topics import TYPE_PREFIX
 from fleetbill_core.calendar import month_text, parse_month
 from fleetbill_core.money import exact, number_text
@@ -18,6 +18,23 @@ from fleetbill_documents import wording
 NOTHING: Final = "–"
 _UNITS: Final = ("bytes", "KB", "MB", "GB", "TB")
 _CAUSES: Final = {"max_kb": "Passed its limit of data", "max_days": "Passed its limit of days"}
+_LABELS: Final = {"bytes": "data", "einvoice": "e-invoice", "payment_days": "days to pay"}
+# By field, the values that mean nothing to a reader.
+_TERMS: Final = {
+    "payment": {
+        "prepay": "Pays ahead with credits",
+        "prepay_auto": "Buys credits as needed",
+        "postpay": "Pays afterwards",
+    },
+    "tax_exemption": {
+        "reverse_charge": "Reverse charge",
+        "export": "Export",
+        "exempt": "Exempt",
+        "outside_scope": "Outside the scope of tax",
+    },
+    "einvoice": {"en16931": "EN 16931", "peppol": "Peppol", "xrechnung": "XRechnung"},
+    "meter": {name: meter.title for name, meter in METERS.items()},
+}
 _CELL: Final = re.compile(f"<td>(?=({NOTHING}</td>)?)")
 
 
@@ -50,8 +67,61 @@ def event_name(kind: str) -> str:
     return _CAUSES.get(kind) or words.capitalize().replace("Sim ", "SIM ")
 
 
+def plain(value: object, field: str = "") -> str:
+    """A field's value in words. Only our own terms are reworded, and never a name that a user chose."""
+    for name, terms in _TERMS.items():
+        if field in (name, "") and isinstance(value, str) and value in terms:
+            return terms[value]
+    return as_text(value)
+
+
 def as_text(value: object) -> str:
-    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+    """Any JSON value as a phrase. What is nested goes in brackets."""
+    if isinstance(value, dict):
+        return ", ".join(f"{name}: {_nested(inner)}" for name, inner in value.items()) or "none"
+    if isinstance(value, list):
+        return ", ".join(map(_nested, value)) or "none"
+    if value is None or isinstance(value, bool):
+        return {None: "none", True: "yes", False: "no"}[value]
+    return str(value)
+
+
+def _nested(value: object) -> str:
+    return f"({as_text(value)})" if value and isinstance(value, dict | list) else as_text(value)
+
+
+def _price(price: Any) -> str:
+    if not isinstance(price, dict):
+        return figure(price)
+    if price["mode"] == "package":
+        free = f", after {figure(price['free'])} free" if exact(price.get("free", "0")) else ""
+        return f"{figure(price['each'])} for every {figure(price['size'])}{free}"
+    bands = (
+        figure(band["unit"])
+        + (f" plus {figure(band['flat'])} once" if exact(band.get("flat", "0")) else "")
+        + (f" up to {figure(band['up_to'])}" if band.get("up_to") else "")
+        for band in price["bands"]
+    )
+    return f"{', then '.join(bands)} ({price['mode']})"
+
+
+def details(data: Mapping[str, Any], kind: str) -> Iterator[tuple[str, str]]:
+    """An event's data as labels and values."""
+    for name, value in data.items():
+        label = _LABELS.get(name, name.replace("_", " "))
+        if value is None:
+            if kind.endswith("account.configured"):
+                yield label, "back to the default"
+        elif name == "prices" and value:
+            for part, prices in value.items():
+                what = part.replace("_", " ").replace("sim ", "SIM ")
+                yield from ((f"price of {sku} ({what})", _price(price)) for sku, price in prices.items())
+        elif name == "address":
+            yield label, ", ".join(value.values())
+        elif name == "bytes":
+            yield label, f"{figure(value)}\u00a0bytes"
+        else:
+            yield label, f"{value}%" if name in ("tax_rate", "percent") else plain(value, name)
 
 
 def with_code(text: str) -> Markup:
@@ -87,6 +157,9 @@ FILTERS: Final[dict[str, Callable[..., Any]]] = {
     "months_on": lambda period, months: month_text(parse_month(period) + months),
     "event_name": event_name,
     "as_text": as_text,
+    "plain": plain,
+    "details": details,
+    "rough": lambda quantity: number_text(exact(quantity), 2) if abs(exact(quantity)) >= 1 else quantity,
     "with_code": with_code,
     "labelled": labelled,
 }

@@ -1,4 +1,4 @@
-"""Each action as a form: a page that says what it will cost, and the POST that does it."""
+"""Each action as a form: its page, and the POST that shows what it costs and then does it."""
 
 import asyncio
 import secrets
@@ -21,7 +21,8 @@ from fleetbill_portal.actions.performing import NoCreditError, judge_of, perform
 from fleetbill_portal.actions.table import ACTIONS, Action
 from fleetbill_portal.addresses import address
 from fleetbill_portal.guard import OPERATORS, form_of, guarded_router
-from fleetbill_portal.pages.fields import body_of, fields_of
+from fleetbill_portal.pages.confirming import UnconfirmedError, confirmation
+from fleetbill_portal.pages.fields import Field, body_of, fields_of
 from fleetbill_portal.pages.rendering import or_reason, render
 from fleetbill_portal.pages.settings_form import changed_only, digests, settings_as_form
 from fleetbill_portal.problems import ProblemError, problem_of
@@ -44,7 +45,7 @@ ROUTERS: Final = (_open, _closed)
 
 def _page_of(action: Action, subject: str) -> list[str]:
     """The page under the account that shows what the action changes."""
-    section = action.path.partition("/")[0]
+    section = action.section
     if action.judge == "receivables":
         return ["statement"]
     if section in ("users", "sims", "devices"):
@@ -76,38 +77,55 @@ def _body(action: Action, account: Account | None, form: Mapping[str, str]) -> d
     return changes
 
 
+def form_context(
+    visit: Visit,
+    action: Action,
+    account: Account | None,
+    fields: list[Field],
+    values: Mapping[str, str],
+    problem: ProblemError | None,
+    error: Exception | None,
+) -> dict[str, Any]:
+    """What form.html shows. `error` is what stopped the action, and `problem` what the page says of that."""
+    page = _page_of(action, visit.subject)
+    hidden = {"once": values.get("once") or secrets.token_hex(16)}
+    unconfirmed = error if isinstance(error, UnconfirmedError) else None
+    if unconfirmed:
+        hidden["agreed"] = unconfirmed.digest
+    if action.body is Configuration:
+        hidden |= digests([field.name for field in fields], values, _settings(account))
+    return {
+        "account": account,
+        "action": action,
+        "about": visit.subject or (visit.account if account is None else ""),
+        "fields": fields,
+        "values": values,
+        "problem": problem,
+        "needs_credit": getattr(error, "needs_credit", False),
+        "offer": unconfirmed and unconfirmed.offer,
+        "asked_again": unconfirmed and unconfirmed.again,
+        "flaws": {flaw.field: flaw.detail for flaw in problem.flaws} if problem else {},
+        "hidden": hidden,
+        "tab": next(iter(page), ""),
+        "back": address("accounts", visit.account, *page) if account else address("accounts"),
+    }
+
+
 def _form(
     visit: Visit,
     action: Action,
     account: Account | None,
     values: Mapping[str, str],
-    problem: ProblemError | None = None,
-    *,
-    needs_credit: bool = False,
+    error: Exception | None = None,
 ) -> Response:
-    page, fields = _page_of(action, visit.subject), fields_of(action, account)
-    hidden = {"once": values.get("once") or secrets.token_hex(16)}
-    if action.body is Configuration:
-        hidden |= digests([field.name for field in fields], values, _settings(account))
-    return render(
-        visit.request,
-        "form",
-        problem.status if problem else 200,
-        account=account,
-        action=action,
-        about=visit.subject or (visit.account if account is None else ""),
-        fields=fields,
-        values=values,
-        problem=problem,
-        needs_credit=needs_credit,
-        flaws={flaw.field: flaw.detail for flaw in problem.flaws} if problem else {},
-        hidden=hidden,
-        tab=next(iter(page), ""),
-        back=address("accounts", visit.account, *page) if account else address("accounts"),
-    )
+    problem = None if error is None or isinstance(error, UnconfirmedError) else problem_of(error)
+    if isinstance(error, NoCreditError):
+        problem = ProblemError(409, error.reason)
+    shown = form_context(visit, action, account, fields_of(action, account), values, problem, error)
+    return render(visit.request, "form", problem.status if problem else 200, **shown)
 
 
-async def _until_shown(visit: Visit, action: Action, event: Event) -> None:
+async def until_shown(visit: Visit, action: Action, event: Event) -> None:
     """Waits for the services to store the event, so that the next page shows it."""
     services = {judge_of(action, event), "invoicing"}
     if event.topic == "devices" or action.name.startswith(("credits", "tier")):
@@ -142,12 +160,12 @@ def _serve(action: Action) -> None:
         # A form that is sent twice is done once; one that is changed and sent again is another request.
         key = sha256(await visit.request.body()).hexdigest() if "once" in form else None
         try:
-            event = await perform(visit, action, _body(action, account, form), key)
-        except NoCreditError as error:
-            return _form(visit, action, account, form, ProblemError(409, error.reason), needs_credit=True)
+            event = await perform(
+                visit, action, _body(action, account, form), key, confirmation(visit, action, form)
+            )
         except (ProblemError, RefusedError) as error:
-            return _form(visit, action, account, form, problem_of(error))
-        await _until_shown(visit, action, event)
+            return _form(visit, action, account, form, error)
+        await until_shown(visit, action, event)
         if action.body is Reissue:
             await _until_reissued(visit, event.data["invoice"])
             return RedirectResponse(address("invoices", event.data["invoice"]), 303)

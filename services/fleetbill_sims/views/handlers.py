@@ -7,10 +7,10 @@ from fleetbill_runtime.views.answering import Handler
 from fleetbill_runtime.views.event_lists import subject_events
 from fleetbill_runtime.views.operations import OF_METER
 from fleetbill_runtime.views.precheck import precheck
+from fleetbill_runtime.views.proposals import bulk_precheck, usage_change
 from fleetbill_sims.views.parts import parts
 from fleetbill_sims.views.precheck import judge, judge_all
 from fleetbill_sims.views.quotes import change_of
-from fleetbill_runtime.views.proposals import bulk_precheck, usage_change
 from fleetbill_sims.views.subjects import one_sim, sim_list
 from fleetbill_sims.views.totals import pool_list, roaming_list, state_counts
 

@@ -6,13 +6,13 @@ from functools import partial
 from fleetbill_contracts.events import Event
 from fleetbill_contracts.views.asking import MAX_ROWS, MonthPaging
 from fleetbill_contracts.views.events import Verdict
+from fleetbill_metering.account_config import AccountConfig
+from fleetbill_metering.action_checks import any_holds
 from fleetbill_runtime.meters.folds import Unit, stored_folds
 from fleetbill_runtime.views.answering import Reading
 from fleetbill_runtime.views.proposals import with_histories
-from fleetbill_metering.account_config import AccountConfig
-from fleetbill_metering.action_checks import any_holds
-from fleetbill_sims.domain.meter import METER
 from fleetbill_sims.domain.action_checks import FoldWithTraffic, check_sim_action
+from fleetbill_sims.domain.meter import METER
 from fleetbill_sims.domain.rules import fold
 from fleetbill_sims.domain.runs import read_memory
 from fleetbill_sims.views.totals import pool_list
@@ -28,7 +28,9 @@ async def _kb_over_by_pool(at: Reading) -> dict[tuple[str, str], int]:
     return pools
 
 
-async def folds_with_traffic(at: Reading, sims: Sequence[str], config: AccountConfig) -> list[FoldWithTraffic]:
+async def folds_with_traffic(
+    at: Reading, sims: Sequence[str], config: AccountConfig
+) -> list[FoldWithTraffic]:
     """For each SIM, a function that folds some events together with its stored traffic."""
     units = [Unit(at.account, False, sim) for sim in sims]
     stored = await stored_folds(at.connection, units)

@@ -6,11 +6,11 @@ from fleetbill_contracts.views import events, lines, users
 from fleetbill_runtime.views.answering import Handler
 from fleetbill_runtime.views.operations import OF_METER
 from fleetbill_runtime.views.precheck import precheck
+from fleetbill_runtime.views.proposals import bulk_precheck, usage_change
 from fleetbill_users.views.audit import audit_list
 from fleetbill_users.views.parts import parts
 from fleetbill_users.views.precheck import judge, judge_all
 from fleetbill_users.views.quotes import change_of
-from fleetbill_runtime.views.proposals import bulk_precheck, usage_change
 from fleetbill_users.views.subjects import one_user, user_events, user_list
 from fleetbill_users.views.totals import order_list, seat_list
 

@@ -5,15 +5,15 @@ from typing import Final
 
 from fleetbill_contracts.events import Event
 from fleetbill_contracts.views.events import Verdict
+from fleetbill_metering.action_checks import any_holds
 from fleetbill_runtime.event_store.loading import histories
 from fleetbill_runtime.event_store.rows import account_hash
 from fleetbill_runtime.postgres.queries import Queries
 from fleetbill_runtime.slicing import in_slices
 from fleetbill_runtime.views.answering import Reading
 from fleetbill_runtime.views.proposals import with_histories
-from fleetbill_metering.action_checks import any_holds
-from fleetbill_users.domain.meter import METER
 from fleetbill_users.domain.action_checks import check_order_action, check_user_action, email_of, with_login
+from fleetbill_users.domain.meter import METER
 from fleetbill_users.views.subjects import default_type
 
 SQL: Final = Queries("fleetbill_users", "views/precheck.sql")
@@ -34,7 +34,9 @@ async def judge_all(at: Reading, events: Sequence[Event]) -> list[Verdict]:
     config, default, verdicts = await at.config(), await default_type(at), []
     family = sorted(config.family)
     async for some in with_histories(at, events):
-        may_hold = any_holds(METER, ([*history, *with_login(event)] for event, history in some), config, at.month())
+        may_hold = any_holds(
+            METER, ([*history, *with_login(event)] for event, history in some), config, at.month()
+        )
         for event, history in some:
             taken = await _email_taken(at, event, family)
             verdicts.append(check_user_action(event, history, config, default, taken, may_hold=may_hold))

@@ -38,7 +38,9 @@ async def change_of(at: Reading, events: Sequence[Event]) -> UsageChange:
             before, after = fold(history, context)[1], fold([*history, *added], context)[1]
             for account, person in before.keys() | after.keys():
                 if account == payer.account:
-                    people.setdefault(person, {})[at.account, event.subject] = after.get((account, person), [])
+                    people.setdefault(person, {})[at.account, event.subject] = after.get(
+                        (account, person), []
+                    )
     difference = await _difference(at, payer, people)
     return change_from(METER, (payer, payer), months, difference, this_month_and_next(at))
 
@@ -46,10 +48,12 @@ async def change_of(at: Reading, events: Sequence[Event]) -> UsageChange:
 def _with_order(payer: AccountConfig, config: AccountConfig, event: Event) -> AccountConfig:
     payment = [event._replace(type="licences.paid", data={"invoice": True})]
     changed = with_events(config, [event, *(payment if event.type == "licences.ordered" else ())])
+    changed.environments = config.environments
     if payer is config:
         return changed
     parent = with_events(payer, [])
-    parent.family[changed.account] = changed
+    parent.family = {**parent.family, changed.account: changed}
+    parent.environments = [parent.family[member.account] for member in payer.environments]
     return parent
 
 
