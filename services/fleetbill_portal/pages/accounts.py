@@ -101,7 +101,7 @@ async def overview(visit: Visiting, account: KnownAccount, question: Annotated[O
         pools=pools,
         chart=chart,
         sections=sections,
-        columns=["Month", *(f">{SECTIONS[name].title}" for name in sections), ">With tax"],
+        columns=["Month", *(f">{SECTIONS[name].title}" for name in sections), ">With tax", ""],
         largest=largest,
         **contract,
     )

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from decimal import Decimal
 from fractions import Fraction
 from itertools import cycle
 from math import floor
@@ -158,6 +159,8 @@ FILTERS: Final[dict[str, Callable[..., Any]]] = {
     "event_name": event_name,
     "as_text": as_text,
     "plain": plain,
+    "negated": lambda amount: str(-Decimal(amount)),
+    "added": lambda amounts: str(sum(map(Decimal, amounts))),
     "details": details,
     "rough": lambda quantity: number_text(exact(quantity), 2) if abs(exact(quantity)) >= 1 else quantity,
     "with_code": with_code,

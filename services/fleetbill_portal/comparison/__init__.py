@@ -1,0 +1,1 @@
+"""Why one month's invoice differs from the month before."""
