@@ -48,6 +48,30 @@ def test_outside_a_terminal_every_line_is_json_and_none_holds_a_secret():
     assert "OSError: the password [hidden] was refused" in lines[4]["exception"]
 
 
+FORGETFUL = """
+import asyncio
+from aiokafka.errors import KafkaConnectionError
+from fleetbill_runtime.observability.logs import configure_logs
+
+async def fail(error):
+    raise error
+
+async def forget():
+    for error in (KafkaConnectionError("closed"), ValueError("a bug")):
+        asyncio.create_task(fail(error))
+    await asyncio.sleep(0)
+
+configure_logs()
+asyncio.run(forget())
+"""
+
+
+def test_a_kafka_request_that_fails_after_it_was_given_up_is_no_error_but_a_bug_in_a_task_is():
+    said = subprocess.run([sys.executable, "-c", FORGETFUL], capture_output=True, text=True).stderr
+    [line] = map(json.loads, said.splitlines())
+    assert line["exception"].endswith("ValueError: a bug")
+
+
 def test_in_a_terminal_lines_are_for_people_and_text_cannot_steer_it():
     ours, theirs = pty.openpty()
     talk(theirs)

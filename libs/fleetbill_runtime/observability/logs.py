@@ -6,6 +6,7 @@ import threading
 from types import TracebackType
 
 import structlog
+from aiokafka.errors import KafkaError
 from structlog.typing import EventDict
 
 from fleetbill_runtime.redaction import redacted_value
@@ -22,6 +23,16 @@ def _log_uncaught(
     kind: type[BaseException], error: BaseException | None, trace: TracebackType | None
 ) -> None:
     logging.getLogger("fleetbill").critical("crashed", exc_info=(kind, error or kind(), trace))
+
+
+def _is_worth_logging(record: logging.LogRecord) -> bool:
+    """Leaves out what asyncio says of a Kafka client that was given up. Its loop has said what it waits for."""
+    message = str(record.msg)
+    if message.startswith("Unclosed AIOKafka"):  # FastStream drops a client that failed to connect.
+        return False
+    error = record.exc_info[1] if record.exc_info else None
+    # The client shields its requests, so one that outlives its caller fails with nobody to tell.
+    return not ("exception was never retrieved" in message and isinstance(error, KafkaError))
 
 
 def configure_logs(level: int = logging.INFO) -> None:
@@ -45,8 +56,7 @@ def configure_logs(level: int = logging.INFO) -> None:
     logging.getLogger("fleetbill").setLevel(level)
     # The client logs each retry; the loops that use it say once what they wait for.
     logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
-    # FastStream drops a client that failed to connect without closing it, and the client complains.
-    logging.getLogger("asyncio").addFilter(lambda record: not str(record.msg).startswith("Unclosed AIOKafka"))
+    logging.getLogger("asyncio").addFilter(_is_worth_logging)
     structlog.configure(
         processors=[
             structlog.stdlib.filter_by_level,
