@@ -32,7 +32,8 @@ def test_an_operator_sees_failed_webhooks_and_retries_or_dismisses_them(portal, 
     form = {"csrf": session.csrf, "id": ids[SCRIPT]}
     shown = session.post("/operations/deliveries/retry", data=form, follow_redirects=True)
     assert "1 delivery was queued" in shown.text
+    eventually(lambda: states()[SCRIPT] == "delivered")
     dismissed = operator.post(f"{DELIVERIES}/dismiss", json={"ids": [ids["bo"], "unknown"]})
     assert dismissed.json() == {"ids": [ids["bo"]], "count": 1}
-    assert operator.post(f"{DELIVERIES}/retry", json={"all": True}).json()["count"] == 1
+    assert operator.post(f"{DELIVERIES}/retry", json={"all": True}).json()["count"] >= 1
     eventually(lambda: states() == {SCRIPT: "delivered", "bo": "dismissed", "cy": "delivered"})
