@@ -6,7 +6,7 @@ import uuid
 from collections.abc import Awaitable, Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
+from typing import TYPE_CHECKING, Any, Final, Protocol, TypeAlias
 
 import structlog
 from aiokafka import ConsumerRecord
@@ -20,6 +20,7 @@ from fleetbill_runtime.postgres.store import Connection, Store
 if TYPE_CHECKING:
     from starlette.types import ASGIApp
 
+_SLOWEST_POLL_S: Final = 2
 
 Clock: TypeAlias = Callable[[], Instant]
 Loop: TypeAlias = Callable[["Replica"], Awaitable[None]]
@@ -62,13 +63,17 @@ class Wakeup:
 
     def __init__(self) -> None:
         self._woken = asyncio.Event()
+        self._woken_at = time.monotonic()
 
     def wake(self) -> None:
         self._woken.set()
+        self._woken_at = time.monotonic()
 
     async def wait(self, most_s: float) -> None:
+        """The longer that nothing has woken it, the less often it polls, down to every 2 s."""
+        quiet_s = time.monotonic() - self._woken_at
         with suppress(TimeoutError):
-            async with asyncio.timeout(most_s):
+            async with asyncio.timeout(max(most_s, min(quiet_s, _SLOWEST_POLL_S))):
                 await self._woken.wait()
         self._woken.clear()
 
@@ -95,6 +100,7 @@ class Replica:
     notice_wakeup: Wakeup = field(default_factory=Wakeup)
 
     def __post_init__(self) -> None:
+        self._stopped = asyncio.Event()
         self.name = self.service.name
         self.source = source_of(self.settings, self.name)
         self.client_id = self.source.replace("/", ".")
@@ -107,12 +113,13 @@ class Replica:
 
     async def pause(self, seconds: float) -> None:
         """Sleeps, and wakes early if the replica stops."""
-        until = time.monotonic() + seconds
-        while self.running and (left := until - time.monotonic()) > 0:
-            await asyncio.sleep(min(left, 0.2))
+        with suppress(TimeoutError):
+            async with asyncio.timeout(seconds):
+                await self._stopped.wait()
 
     def stop(self) -> None:
         self.running = False
+        self._stopped.set()
         for wakeup in (self.work_wakeup, self.outbox_wakeup, self.close_wakeup, self.notice_wakeup):
             wakeup.wake()
 

@@ -1,4 +1,4 @@
-"""From Kafka to the store. The position lives in the store and moves with the records, in read transaction.
+"""From Kafka to the store. The position lives in the store and moves with the records, in one transaction.
 
 So the group's committed offsets only inform monitoring: resetting them changes nothing, two replicas cannot
 both store a record, and a store that was restored catches up from where its backup ends.
@@ -9,7 +9,7 @@ from contextlib import suppress
 from time import monotonic
 from typing import Any, Final
 
-from aiokafka import TopicPartition
+from aiokafka import ConsumerRecord, TopicPartition
 from aiokafka.errors import KafkaError, NodeNotReadyError, NoOffsetForPartitionError, OffsetOutOfRangeError
 from faststream import AckPolicy
 
@@ -27,6 +27,10 @@ __all__ = ["BATCH_BYTES", "BATCH_RECORDS", "take_in"]
 
 SESSION_TIMEOUT_MS = 10_000  # After this long, the group gives a silent replica's partitions to the others.
 
+# A fetch that leaves out the partitions with records in hand keeps them waiting, so it must be short.
+_BUSY_WAIT_MS: Final = 100
+_QUIET_WAIT_MS: Final = 500  # A fetch for all partitions is answered as soon as any has a record.
+_QUIET_AFTER_S: Final = 0.3
 _GATHER_S: Final = 0.08
 _HEAD_START_S: Final = 0.05
 _CHECK_EVERY_S: Final = 2
@@ -48,7 +52,7 @@ async def take_in(replica: Replica) -> None:
             auto_offset_reset="none",
             isolation_level="read_committed",
             max_records=SLICE_RECORDS,
-            fetch_max_wait_ms=100,
+            fetch_max_wait_ms=_BUSY_WAIT_MS,
             fetch_max_bytes=8 * 1024 * 1024,
             session_timeout_ms=SESSION_TIMEOUT_MS,
             heartbeat_interval_ms=SESSION_TIMEOUT_MS // 10,
@@ -68,6 +72,7 @@ class _Intake:
         self._known: dict[str, KnownTopic] = {}
         self._starts: dict[TopicPartition, Start] = {}  # until each has given a new record
         self._check_at = 0.0
+        self._quiet_at = float("inf")
 
     async def run(self) -> None:
         try:
@@ -105,8 +110,7 @@ class _Intake:
             await self._seek()
         while not batch.full:
             try:
-                wait_ms = 0 if batch.spans and not self._replica.behind else 20 if batch.spans else 100
-                polled = await consumer.getmany(timeout_ms=wait_ms, max_records=SLICE_RECORDS)
+                polled = await self._get_records(batch)
             except (NoOffsetForPartitionError, OffsetOutOfRangeError):
                 self._assigned = None
             except UnicodeDecodeError:
@@ -135,6 +139,22 @@ class _Intake:
             await asyncio.sleep(0)
         return batch
 
+    async def _get_records(self, batch: Batch) -> dict[TopicPartition, list[ConsumerRecord]]:
+        """While nothing comes in, it asks Kafka less often: empty fetches are most of what an idle service costs."""
+        fetcher = self._consumer._fetcher
+        quiet = monotonic() > self._quiet_at and not batch.spans
+        wait_ms = fetcher._fetch_max_wait_ms = _QUIET_WAIT_MS if quiet else _BUSY_WAIT_MS
+        if batch.spans:
+            wait_ms = 20 if self._replica.behind else 0
+        polled: dict[TopicPartition, list[ConsumerRecord]]
+        try:
+            polled = await self._consumer.getmany(timeout_ms=wait_ms, max_records=SLICE_RECORDS)
+        finally:
+            fetcher._fetch_max_wait_ms = _BUSY_WAIT_MS
+        if polled:
+            self._quiet_at = monotonic() + _QUIET_AFTER_S
+        return polled
+
     def _key(self, partition: TopicPartition) -> Partition:
         return self._names[partition.topic], partition.partition
 
@@ -153,6 +173,7 @@ class _Intake:
                 self._next[partition] = start.position
                 self._consumer.seek(partition, start.read_from)
         self._assigned = assigned
+        self._quiet_at = monotonic() + _QUIET_AFTER_S
 
     async def _store(self, batch: Batch) -> bool:
         """The check comes after the fetch, so no close can pass on a topic that was replaced before its cut."""
