@@ -1,13 +1,8 @@
 """Runs a command that needs no server, as a user would."""
 
 import json
-import subprocess
-import sys
 
-
-def fleetbill(*arguments, **options):
-    command = [sys.executable, "-m", "fleetbill_cli", *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, check=False, timeout=120, **options)
+from tests.support.forked import fleetbill
 
 
 def simulate(events, *arguments, through="2026-04"):

@@ -4,11 +4,10 @@ import subprocess
 import time
 
 from tests.faults import checks
-from tests.guarantees.forked import Forking
 from tests.guarantees.small import APRIL, MAY, MB, device, prices, settings, sim, traffic
 from tests.support import released
 from tests.support.events import bands, event
-from tests.support.installation import COMMAND, eventually
+from tests.support.installation import COMMAND, Installation, eventually
 
 RELEASED_SERVICES = ("devices", "plans", "sims", "users", "rating", "invoicing")
 
@@ -28,7 +27,7 @@ def notice_ids(installation):
 def test_after_an_upgrade_corrections_come_as_late_lines_and_nothing_else_changes(
     servers, namespace, tmp_path
 ):
-    with Forking(servers.env, namespace, tmp_path) as installation:
+    with Installation(servers.env, namespace, tmp_path) as installation:
         old_code = released.environment(released.unpack(tmp_path / "released"))
         old = installation.start(*RELEASED_SERVICES, env=old_code)
         abroad, queued = traffic("acme", country="US"), traffic("acme", 2 * MB, f"{MAY}-02")

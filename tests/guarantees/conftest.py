@@ -2,13 +2,15 @@ import secrets
 
 import pytest
 
-from tests.guarantees.forked import Forking
+from tests.support.installation import Installation
 
 
 @pytest.fixture(scope="module")
 def idle(servers, tmp_path_factory):
     """An installation for a whole module. Each test keeps to accounts of its own."""
-    with Forking(servers.env, f"t{secrets.token_hex(6)}", tmp_path_factory.mktemp("run")) as installation:
+    with Installation(
+        servers.env, f"t{secrets.token_hex(6)}", tmp_path_factory.mktemp("run")
+    ) as installation:
         yield installation
 
 

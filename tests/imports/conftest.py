@@ -1,6 +1,4 @@
 import json
-import subprocess
-import sys
 from itertools import count
 from types import SimpleNamespace
 
@@ -9,6 +7,7 @@ import pytest
 from fleetbill_files.imports.importing import Kind, imported
 from fleetbill_files.imports.options import Options
 from tests.imports.billed import Sent
+from tests.support.forked import fleetbill
 
 
 @pytest.fixture
@@ -73,8 +72,4 @@ def monthly(request, run, saved):
 
 @pytest.fixture
 def fleetbill_command():
-    def call(*arguments, **options):
-        command = [sys.executable, "-m", "fleetbill_cli", *map(str, arguments)]
-        return subprocess.run(command, capture_output=True, text=True, check=False, timeout=120, **options)
-
-    return call
+    return fleetbill

@@ -3,6 +3,8 @@ import os
 import subprocess
 import sys
 
+from tests.support.installation import COMMAND
+
 MIXED = "device,enrolled\nd1,2026-04-01 10:00\nd2,soon\x1b[2J\nd3,2026-04-03\n"
 PRINT = "--account", "acme", "--print"
 
@@ -55,12 +57,13 @@ def test_memory_does_not_grow_with_the_file(saved):
     assert peak_kb(120_000) - peak_kb(30_000) < 8_000
 
 
-def test_in_a_terminal_complete_asks_before_it_ends_more_than_half(fleetbill_command, saved):
+def test_in_a_terminal_complete_asks_before_it_ends_more_than_half(saved):
     earlier, later = saved("serial\nd1\nd2"), saved("serial\nd3")
     options = "--previous", earlier, "--as-of", "2026-05-01", "--complete"
     keyboard, terminal = os.openpty()
     os.write(keyboard, b"y\n")
-    done = fleetbill_command("import", "devices", later, *PRINT, *options, stdin=terminal)
+    command = [*COMMAND, "import", "devices", later, *PRINT, *options]
+    done = subprocess.run(command, stdin=terminal, capture_output=True, text=True, timeout=120)
     os.close(keyboard)
     os.close(terminal)
     assert "--complete would end 2 of 2 devices. Go on?" in done.stderr

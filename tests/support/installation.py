@@ -21,6 +21,7 @@ from fleetbill_runtime.config.settings import Settings
 from fleetbill_runtime.kafka.cluster import Cluster
 from fleetbill_runtime.kafka.sending import Outgoing
 from fleetbill_runtime.postgres.store import Store
+from tests.support.forked import Forked, fleetbill
 
 COMMAND = [sys.executable, "-m", "fleetbill_cli"]
 
@@ -56,12 +57,15 @@ class Installation:
         own = {name[10:].lower(): value for name, value in self.env.items() if name.startswith("FLEETBILL_")}
         return Settings(**own)
 
-    def start(self, *services, env=None, command=COMMAND, wait=True):
+    def start(self, *services, env=None, command=None, wait=True):
         """Starts `fleetbill run`. The process gains `log`, a path, and once it is ready, `url`."""
         log = self.folder / f"run-{len(self.processes)}.log"
-        with log.open("w") as file:
-            arguments = [*command, "run", *(services or BILLING_SERVICES), "--port", "0"]
-            process = subprocess.Popen(arguments, env={**self.env, **(env or {})}, stdout=file, stderr=file)
+        arguments, env = ["run", *(services or BILLING_SERVICES), "--port", "0"], {**self.env, **(env or {})}
+        if command is None:
+            process = Forked(arguments, env=env, stdout=log, stderr=log)
+        else:
+            with log.open("w") as file:
+                process = subprocess.Popen([*command, *arguments], env=env, stdout=file, stderr=file)
         process.log = log
         self.processes.append(process)
         if wait:
@@ -82,14 +86,7 @@ class Installation:
                 process.wait()
 
     def command(self, *arguments, status=0, input=None):
-        done = subprocess.run(
-            [*COMMAND, *map(str, arguments)],
-            env=self.env,
-            input=input,
-            capture_output=True,
-            text=True,
-            timeout=300,
-        )
+        done = fleetbill(*arguments, env=self.env, input=input)
         assert "Traceback" not in done.stderr, done.stderr
         assert done.returncode == status, done.stderr
         return done

@@ -8,7 +8,9 @@ from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from fleetbill_embedded.backends import backends
+from fleetbill_embedded.backends import Backends
+from fleetbill_embedded.kafka import Kafka
+from fleetbill_embedded.postgres import Postgres
 
 KAFKA = "FLEETBILL_KAFKA"
 POSTGRES = "FLEETBILL_POSTGRES"
@@ -73,4 +75,17 @@ def _containers(stack: ExitStack, *, kafka: bool, postgres: bool) -> dict[str, s
 
 def _embedded(stack: ExitStack, *, kafka: bool, postgres: bool) -> dict[str, str]:
     folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="fleetbill-tests-")))
-    return stack.enter_context(backends(folder, kafka=kafka, postgres=postgres, report=print)).env
+    # No test kills these, so they need not wait for the disk.
+    wanted = Backends(
+        Kafka(
+            folder / "kafka",
+            properties={"log.flush.interval.messages": str(2**63 - 1), "metadata.max.idle.interval.ms": "0"},
+        )
+        if kafka
+        else None,
+        Postgres(folder / "postgres", settings={"fsync": "off"}) if postgres else None,
+    )
+    for server in filter(None, (wanted.kafka, wanted.postgres)):
+        stack.callback(server.kill)
+        server.start()
+    return wanted.env
