@@ -146,14 +146,13 @@ class _Intake:
         wait_ms = fetcher._fetch_max_wait_ms = _QUIET_WAIT_MS if quiet else _BUSY_WAIT_MS
         if batch.spans:
             wait_ms = 20 if self._replica.behind else 0
-        polled: dict[TopicPartition, list[ConsumerRecord]]
         try:
             polled = await self._consumer.getmany(timeout_ms=wait_ms, max_records=SLICE_RECORDS)
         finally:
             fetcher._fetch_max_wait_ms = _BUSY_WAIT_MS
         if polled:
             self._quiet_at = monotonic() + _QUIET_AFTER_S
-        return polled
+        return dict(polled)
 
     def _key(self, partition: TopicPartition) -> Partition:
         return self._names[partition.topic], partition.partition
