@@ -9,10 +9,11 @@ from aiokafka.errors import KafkaError
 
 from fleetbill_contracts.messages import CloseRequested
 from fleetbill_contracts.services import BILLING_SERVICES, OPTIONAL_SERVICES, meters_in_use
-from fleetbill_core.calendar import Month, month_name, month_of
+from fleetbill_core.calendar import Month
 from fleetbill_core.errors import RefusedError
 from fleetbill_invoicing.close import progress
 from fleetbill_invoicing.close.progress import CloseOutcome
+from fleetbill_invoicing.close.schedule import check_ended
 from fleetbill_operations.outages import outage_text
 from fleetbill_operations.running import missing_optional_services
 from fleetbill_operations.stops import refuse_stopped
@@ -45,8 +46,8 @@ async def close(
     `report` is told again and again what the close is waiting for. `advise` is told once of each optional service
     that the close needs and that is not running.
     """
-    if issue and month >= month_of(clock()):
-        raise RefusedError(f"{month_name(month)} has not ended yet (in UTC), so it cannot be closed.")
+    if issue:
+        check_ended(month, clock())
     request: CloseRequested | None = None
     waiting = "Kafka"
     missing: dict[str, str] | None = None

@@ -22,9 +22,8 @@ async def dry_run(settings: Settings, month: Month, held_by_meters: Mapping[str,
     """Call it once the services have caught up."""
     invoices, held = [], {}
     async with Store(settings, "invoicing") as store:
-        async for account, drafts in rehearse(store, month):
-            if account not in held_by_meters:
-                invoices += drafts.invoices
+        async for account, drafts in rehearse(store, month, held_by_meters):
+            invoices += drafts.invoices
             if drafts.hold:
                 held[account] = drafts.hold.reason
     return DryRun(invoices, {**held, **held_by_meters}, await installation_warnings(settings, invoices))

@@ -40,7 +40,7 @@ class ChargesReader(revisions.RevisionReader):
 
 
 async def _rebuild(store: Store, settings: Settings) -> int:
-    """Makes the next close compare every month again. Invoicing has no other derived state."""
+    """Makes the next close compare every month again. Issued invoices never change, so their sums stay."""
     async with store.transaction() as connection:
         await connection.execute(SQL.lock_issuing)
         accounts: int = await connection.fetchval(SQL.compare_all_again)

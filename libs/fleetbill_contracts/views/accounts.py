@@ -1,6 +1,6 @@
 """Accounts and their invoices, as invoicing knows them."""
 
-from typing import TYPE_CHECKING, Any, Final
+from typing import TYPE_CHECKING, Any, Final, Literal
 
 from pydantic import Field, create_model
 
@@ -112,6 +112,10 @@ class InvoiceSearch(Paging):
     period: Period | None = None
 
 
+class DocumentSearch(InvoiceSearch):
+    state: Literal["cancelled", "credit_note"] = "cancelled"
+
+
 class MonthCharges(Published):
     """What a month should cost now, whatever was invoiced for it."""
 
@@ -138,6 +142,7 @@ class ReissueState(Published):
     reason: str | None = Field(default=None, description="Why it was cancelled.")
     obstacle: str | None = Field(default=None, description="Why it cannot be reissued.")
     waiting: str | None = Field(default=None, description="Why a request to reissue it waits.")
+    to_approve: str | None = Field(default=None, description="If it waits for a review, the difference.")
     ignored: str | None = Field(default=None, description="Why the last such request was ignored.")
 
 
@@ -147,6 +152,8 @@ SPEND: Final = View("spend", Paging, Page[Spend], "invoicing")
 PREVIEW: Final = View("preview", OfMonth, Invoice, "invoicing")
 CHARGES: Final = View("charges", OfMonth, MonthCharges, "invoicing")
 INVOICES: Final = View("invoices", InvoiceSearch, Page[Invoice], "invoicing")
+DOCUMENTS_IN_STATE: Final = View("documents_in_state", DocumentSearch, Page[Invoice], "invoicing")
+NUMBERED: Final = View("numbered", InvoiceNumbers, Page[Invoice], "invoicing")
 INVOICE: Final = View("invoice", Question, Invoice, "invoicing")
 REISSUE: Final = View("reissue", Question, ReissueState, "invoicing")
 CANCELLED: Final = View("cancelled", InvoiceNumbers, Page[Cancellation], "invoicing")

@@ -5,6 +5,7 @@ from typing import Annotated, Final, Literal
 
 from pydantic import Field
 
+from fleetbill_contracts.fields import Period
 from fleetbill_contracts.usage import Published
 from fleetbill_contracts.views.asking import MAX_ROWS, Page, Paging, Question, View, Words
 
@@ -33,6 +34,12 @@ class DayPaging(Paging, AsOf):
 
 class ReceivablesSearch(DayPaging):
     account: Words = ""
+
+
+class StatusSearch(Paging):
+    account: Words = ""
+    period: Period | None = None
+    statuses: list[InvoiceStatus] = Field(default_factory=list)
 
 
 class InvoiceNumbers(AsOf):
@@ -126,4 +133,5 @@ AGEING: Final = View("ageing", ReceivablesSearch, Page[AccountBalance], "receiva
 AGEING_TOTALS: Final = View("ageing_totals", AsOf, Page[CurrencyTotal], "receivables")
 STATEMENT: Final = View("statement", DayPaging, Statement, "receivables")
 INVOICE_BALANCES: Final = View("invoice_balances", InvoiceNumbers, Page[InvoiceBalance], "receivables")
+WITH_STATUS: Final = View("with_status", StatusSearch, Page[InvoiceBalance], "receivables")
 ENTRIES: Final = View("entries", ReceivablesSearch, Page[MoneyEntry], "receivables")

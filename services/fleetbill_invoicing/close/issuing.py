@@ -91,10 +91,7 @@ class Issuer:
             return Drafted(entry, Drafts())
         if reason := self.faults.get(name, _KEPT_CHANGING if changing else None):
             return Drafted(entry, Drafts(hold=Hold(BEGINNING, reason)))
-        first_open = BEGINNING if closed is None else closed + 1
-        for other in books.pays_for:
-            if reason := self.faults.get(other.account):
-                books.meter_holds.setdefault(other.account, {})[first_open] = reason
+        books.add_faults_of_accounts_paid_for(self.faults)
         drafting = Drafting(books, self._through, at=self.replica.clock(), installed=installed)
         try:
             drafts = await pace.draft(drafting, None if name in self.slow_accounts else TURN_S, SLICE_LINES)

@@ -1,7 +1,8 @@
 """Closes each month by itself once its grace has passed, however long after that the service is running."""
 
 from fleetbill_contracts.messages import CloseRequested
-from fleetbill_core.calendar import BEGINNING, SECOND, Month, month_of
+from fleetbill_core.calendar import BEGINNING, SECOND, Instant, Month, month_name, month_of
+from fleetbill_core.errors import RefusedError
 from fleetbill_invoicing.store.invoices import SQL
 from fleetbill_runtime.exchange import closes, outbox
 from fleetbill_runtime.replica import Replica
@@ -17,6 +18,11 @@ async def due_month(replica: Replica) -> Month | None:
         return None
     closed = await replica.store.value(closes.SQL.closed_through) or BEGINNING
     return month if month > closed or await replica.store.value(SQL.any_behind, month) else None
+
+
+def check_ended(month: Month, now: Instant) -> None:
+    if month >= month_of(now):
+        raise RefusedError(f"{month_name(month)} has not ended yet (in UTC), so it cannot be closed.")
 
 
 async def start_close(replica: Replica, request: CloseRequested) -> None:

@@ -84,6 +84,13 @@ class Books:
             if message.held:
                 self.meter_holds.setdefault(message.account, {})[month] = message.held
 
+    def add_faults_of_accounts_paid_for(self, faults: Mapping[str, str]) -> None:
+        """If a meter has failed on an account, every month that is open for its payer is in doubt."""
+        first_open = BEGINNING if self.closed is None else self.closed + 1
+        for other in self.pays_for:
+            if reason := faults.get(other.account):
+                self.meter_holds.setdefault(other.account, {})[first_open] = reason
+
     def add_invoice(self, invoice: Invoice) -> None:
         """Documents come in the order in which they were issued."""
         by_month: dict[str, list[Line]] = {}

@@ -59,6 +59,7 @@ async def keep(connection: Connection, invoices: Sequence[tuple[Invoice, str]]) 
     """Each invoice with its JSON."""
     if invoices:
         await connection.execute(SQL.keep_invoices, *columns(starmap(_row, invoices)))
+        await connection.execute(SQL.add_sums, [invoice.number for invoice, _ in invoices])
 
 
 async def issued(

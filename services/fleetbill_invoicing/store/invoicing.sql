@@ -54,6 +54,9 @@ SELECT * FROM unnest(
     $16::text[], $17::integer[], $18::integer[], $19::text[], $20::bytea[], $21::boolean[]
 );
 
+-- name: add_sums
+SELECT add_sums($1::text[]);
+
 -- name: save_accounts
 INSERT INTO accounts AS a (seen, account, closed, terms, held, behind)
 SELECT true, * FROM unnest($1::text[], $2::integer[], $3::bytea[], $4::text[], $5::boolean[])

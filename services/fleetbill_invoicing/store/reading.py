@@ -9,13 +9,14 @@ from fleetbill_contracts.invoices import Invoice
 from fleetbill_core.calendar import BEGINNING, NEVER, Instant, Month, month_name, parse_month
 from fleetbill_core.errors import HeldError, RefusedError
 from fleetbill_core.money import amount_text, minor_digits
-from fleetbill_invoicing.domain.holds import Hold, hold_of, late_total
+from fleetbill_invoicing.domain.holds import hold_of, late_total
 from fleetbill_invoicing.domain.rules import Drafting, Drafts, draft
 from fleetbill_invoicing.store import reissues
-from fleetbill_invoicing.store.batching import in_batches, narrowing
+from fleetbill_invoicing.store.batching import in_batches
 from fleetbill_invoicing.store.invoices import SQL
 from fleetbill_invoicing.store.loading import Loaded, load_books, load_related, open_books
-from fleetbill_invoicing.store.pacing import OutOfTimeError, Pace
+from fleetbill_invoicing.store.pacing import Pace
+from fleetbill_invoicing.store.rehearsing import Rehearsal
 from fleetbill_metering.account_config import AccountConfig
 from fleetbill_runtime.postgres.store import Connection, Store
 
@@ -59,27 +60,17 @@ def late_total_text(invoice: Invoice) -> str:
     return amount_text(late_total(invoice), minor_digits(invoice.currency))
 
 
-async def rehearse(store: Store, through: Month) -> AsyncIterator[tuple[str, Drafts]]:
-    """What closing would issue, and hold, for each account that has an open month."""
-    drafted: dict[str, Drafts] = {}
-    pace = Pace()
+async def rehearse(
+    store: Store, through: Month, faults: Mapping[str, str] | None = None
+) -> AsyncIterator[tuple[str, Drafts]]:
+    """What closing would issue, and hold, for each account that has an open month.
 
-    async def draft_some(names: list[str]) -> None:
-        async with store.transaction("repeatable_read") as connection:
-            loaded = await load_books(connection, names, through)
-        for name in list(loaded):
-            books = loaded.pop(name).books
-            if (books.closed or BEGINNING) < through:
-                try:
-                    drafted[name] = await pace.draft(Drafting(books, through, at=time.time_ns()))
-                except OutOfTimeError as error:
-                    drafted[name] = Drafts(hold=Hold(BEGINNING, str(error)))
-
+    `faults` has the accounts that a meter has failed on, with the reason.
+    """
+    rehearsal = Rehearsal(store, through, time.time_ns(), faults or {})
     async for names in in_batches(store):
-        for name, reason in (await narrowing(draft_some, names)).items():
-            drafted[name] = Drafts(hold=Hold(BEGINNING, reason))
-        for name in sorted(drafted):
-            yield name, drafted.pop(name)
+        for name, account in (await rehearsal.of(names)).items():
+            yield name, account.drafts
 
 
 async def holds_now(

@@ -4,7 +4,7 @@ import re
 from typing import Final
 
 from fleetbill_contracts.invoices import Invoice
-from fleetbill_contracts.views.accounts import InvoiceSearch, MonthCharges
+from fleetbill_contracts.views.accounts import DocumentSearch, InvoiceNumbers, InvoiceSearch, MonthCharges
 from fleetbill_contracts.views.asking import NotFoundError, OfMonth, Page, Question
 from fleetbill_core.calendar import parse_month
 from fleetbill_invoicing.store import invoices, reading
@@ -42,7 +42,19 @@ def _serial_at(position: Position) -> int:
 
 
 async def invoice_list(at: Reading, question: InvoiceSearch) -> Page[Invoice]:
-    """Newest first."""
+    return await _newest_first(at, question, "")
+
+
+async def documents_in_state(at: Reading, question: DocumentSearch) -> Page[Invoice]:
+    return await _newest_first(at, question, question.state)
+
+
+async def numbered(at: Reading, question: InvoiceNumbers) -> Page[Invoice]:
+    rows = await at.connection.fetch(SQL.numbered, question.numbers, at.account)
+    return Page(items=[Invoice.model_validate_json(row["body"]) for row in rows])
+
+
+async def _newest_first(at: Reading, question: InvoiceSearch, state: str) -> Page[Invoice]:
     month = parse_month(question.period) if question.period else None
     account, size = at.account or question.account, min(question.limit + 1, _INVOICES_AT_ONCE)
     query, of_account = (SQL.newest_of_account, [account]) if account else (SQL.newest, [])
@@ -50,9 +62,8 @@ async def invoice_list(at: Reading, question: InvoiceSearch) -> Page[Invoice]:
     async def rows() -> Rows[Invoice]:
         start = position_of(question) or Position(number=2**63 - 1)
         while True:
-            page = await at.connection.fetch(
-                query, start.number, start.name, _serial_at(start), month, question.search, size, *of_account
-            )
+            before = start.number, start.name, _serial_at(start)
+            page = await at.connection.fetch(query, *before, month, question.search, size, state, *of_account)
             for issued_s, series, serial, body in page:
                 start = Position(name=series, more=str(serial), number=issued_s)
                 yield start, Invoice.model_validate_json(body)

@@ -1,13 +1,19 @@
 """Held accounts and closes, for operators."""
 
 from fleetbill_contracts.messages import CloseRequested
-from fleetbill_contracts.views.asking import Page, Paging
+from fleetbill_contracts.views.asking import MAX_ROWS, Page, Paging, Question
+from fleetbill_contracts.views.month_end import CloseOrder, WaitingReissue
 from fleetbill_contracts.views.operations import CloseState, HeldAccount
-from fleetbill_core.calendar import datetime_text
+from fleetbill_core.calendar import datetime_text, instant_text, parse_month
+from fleetbill_core.errors import RefusedError
 from fleetbill_invoicing.close import progress
+from fleetbill_invoicing.close.schedule import check_ended, start_close
 from fleetbill_invoicing.store import reading
 from fleetbill_invoicing.store.pacing import Pace
 from fleetbill_invoicing.views import SQL
+from fleetbill_invoicing.views.revenue import SQL as MONTH_END
+from fleetbill_runtime.exchange import closes
+from fleetbill_runtime.ingest.topic_guard import stop_reason
 from fleetbill_runtime.postgres.json_text import from_json
 from fleetbill_runtime.views.answering import Reading
 from fleetbill_runtime.views.paging import Position, Rows, listed, page_of, position_of
@@ -17,6 +23,34 @@ async def held_list(at: Reading, paging: Paging) -> Page[HeldAccount]:
     held = await reading.held_accounts(at.replica.store, at.month(), Pace(at.connection))
     rows = (HeldAccount(account=account, reason=reason) for account, reason in held.items())
     return await listed(paging, rows, "account", "reason")
+
+
+async def waiting_reissues(at: Reading, _: Question) -> Page[WaitingReissue]:
+    rows = await at.connection.fetch(MONTH_END.waiting_reissues, MAX_ROWS)
+    return Page(items=[WaitingReissue(**row) for row in rows])
+
+
+async def close_now(at: Reading, order: CloseOrder) -> CloseState:
+    """Returns once the request is stored, with a cut that has everything published so far."""
+    replica, month = at.replica, parse_month(order.period)
+    check_ended(month, at.now)
+    if not await at.connection.fetchval(closes.SQL.last_round, order.close):
+        if reason := await stop_reason(replica.store, replica.cluster):
+            raise RefusedError(reason)
+        request = await closes.new_request(replica.cluster, month)
+        request.close = order.close
+        await start_close(replica, request)
+        replica.log.info("closing", period=request.period)
+    return CloseState(
+        **dict(order),
+        round=1,
+        automatic=False,
+        requested_at=instant_text(at.now // 1000 * 1000),
+        finished=False,
+        waiting_for=await progress.waiting_for(replica.store, order.close),
+        issued=0,
+        held=None,
+    )
 
 
 async def close_list(at: Reading, paging: Paging) -> Page[CloseState]:

@@ -1,5 +1,7 @@
 """Whether invoices are cancelled, and whether they can be."""
 
+from typing import Final
+
 from fleetbill_contracts.events import Event
 from fleetbill_contracts.payloads import REISSUE_REQUESTED
 from fleetbill_contracts.views.accounts import Cancellation, InvoiceNumbers, ReissueState
@@ -8,6 +10,8 @@ from fleetbill_contracts.views.events import Verdict
 from fleetbill_invoicing.store.reissues import SQL, find_candidate, obstacle_of
 from fleetbill_runtime.event_store.rows import to_event
 from fleetbill_runtime.views.answering import Reading
+
+_CATCHING_UP: Final = "the services are catching up with the request"
 
 
 async def cancelled(at: Reading, question: InvoiceNumbers) -> Page[Cancellation]:
@@ -24,14 +28,15 @@ async def reissue_state(at: Reading, _: Question) -> ReissueState:
     if row := await at.connection.fetchrow(SQL.cancellations, [number], account):
         return ReissueState(**row, cancelled=True, obstacle=obstacle_of(candidate))
     waiting = [
-        request["waiting"] or "the services are catching up with the request"
+        request
         for request in await at.connection.fetch(SQL.open_of_account, account)
         if to_event(request).data["invoice"] == number
     ]
     return ReissueState(
         number=number,
         obstacle=obstacle_of(candidate),
-        waiting=waiting[0] if waiting else None,
+        waiting=(waiting[0]["waiting"] or _CATCHING_UP) if waiting else None,
+        to_approve=waiting[0]["late_total"] if waiting else None,
         ignored=None if waiting else await at.connection.fetchval(SQL.last_ignored, account, number),
     )
 

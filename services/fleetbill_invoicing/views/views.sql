@@ -10,16 +10,27 @@ WHERE account > $1 AND (
 ) ORDER BY account LIMIT $3;
 
 -- name: newest
+-- A name finds all invoices of an account that was ever invoiced under it.
 SELECT issued_s, series, serial, body FROM invoices
 WHERE (issued_s, series, serial) < ($1, $2, $3) AND ($4::integer IS NULL OR month = $4)
-    AND strpos(lower((number || ' ' || account) COLLATE "C"), lower($5::text COLLATE "C")) > 0
+    AND (
+        strpos(lower((number || ' ' || account) COLLATE "C"), lower($5::text COLLATE "C")) > 0
+        OR account IN (SELECT account FROM invoice_sums WHERE strpos(lower(buyer COLLATE "C"), lower($5::text COLLATE "C")) > 0)
+    )
+    AND ($7::text = '' OR kind = $7 OR ($7 = 'cancelled' AND number IN (SELECT cancels FROM invoices WHERE cancels IS NOT NULL)))
 ORDER BY issued_s DESC, series DESC, serial DESC LIMIT $6;
 
 -- name: newest_of_account
-SELECT issued_s, series, serial, body FROM (SELECT * FROM invoices WHERE account = $7 OFFSET 0) own
+SELECT issued_s, series, serial, body FROM (SELECT * FROM invoices WHERE account = $8 OFFSET 0) own
 WHERE (issued_s, series, serial) < ($1, $2, $3) AND ($4::integer IS NULL OR month = $4)
     AND strpos(lower(number), lower($5::text COLLATE "C")) > 0
+    AND ($7::text = '' OR kind = $7 OR ($7 = 'cancelled' AND EXISTS (SELECT FROM invoices WHERE cancels = own.number)))
 ORDER BY issued_s DESC, series DESC, serial DESC LIMIT $6;
+
+-- name: numbered
+SELECT i.body FROM unnest($1::text[]) WITH ORDINALITY AS n (number, place),
+LATERAL (SELECT account, body FROM invoices WHERE number = n.number COLLATE "C" OFFSET 0) i
+WHERE $2::text IN ('', i.account) ORDER BY n.place;
 
 -- name: months_before
 SELECT month, number FROM valid_invoices WHERE account = $1 AND month < $2 ORDER BY month DESC LIMIT $3;

@@ -31,7 +31,7 @@ def _day(at: Reading, question: AsOf) -> Day:
     return at.now // DAY if question.as_of is None else day_of(question.as_of)
 
 
-async def _by_account(
+async def by_account(
     at: Reading, paging: Paging, account: str, rows_of: Callable[[Ledger], Iterable[Row]]
 ) -> Rows[Row]:
     """A position has the last account that is done, and then the next account and how many of its rows are."""
@@ -55,7 +55,7 @@ async def ageing(at: Reading, question: ReceivablesSearch) -> Page[AccountBalanc
         allocation = allocate(ledger, _day(at, question))
         return [account_balance(allocation)] if allocation.claims or allocation.movements else []
 
-    return await page_of(question, _by_account(at, question, question.account, rows_of))
+    return await page_of(question, by_account(at, question, question.account, rows_of))
 
 
 async def ageing_totals(at: Reading, question: AsOf) -> Page[CurrencyTotal]:
@@ -97,7 +97,7 @@ async def entries(at: Reading, question: ReceivablesSearch) -> Page[MoneyEntry]:
             if holds(question.search, entry.account, entry.reference, entry.invoice)
         ]
 
-    return await page_of(question, _by_account(at, question, question.account, rows_of))
+    return await page_of(question, by_account(at, question, question.account, rows_of))
 
 
 async def ignored(at: Reading, question: IgnoredSearch) -> Page[IgnoredEvent]:
@@ -117,4 +117,4 @@ async def ignored(at: Reading, question: IgnoredSearch) -> Page[IgnoredEvent]:
             if holds(question.search, ledger.account, event.subject, reason)
         ]
 
-    return await page_of(question, _by_account(at, question, question.account, rows_of))
+    return await page_of(question, by_account(at, question, question.account, rows_of))
