@@ -18,6 +18,7 @@ from fleetbill_contracts.services import (
 from fleetbill_contracts.topics import REPORTER_OF
 from fleetbill_contracts.views import accounts, devices, events, operations
 from fleetbill_contracts.views.asking import (
+    MAX_ROWS,
     Asked,
     BadQuestionError,
     MonthPaging,
@@ -140,6 +141,23 @@ async def _in_turn(
 
 async def held_accounts(visit: Visit, paging: Paging) -> Page[HeldAccount]:
     return await _in_turn(visit, operations.HELD, ("invoicing", *METER_NAMES), paging, paging)
+
+
+async def meter_faults(visit: Visit) -> dict[str, str]:
+    """By account, why a meter has failed on it. A meter that does not answer is left out."""
+
+    async def of(meter: str) -> list[HeldAccount]:
+        held, after = [], ""
+        with suppress(UnavailableError):
+            while True:
+                page = await visit.ask(operations.HELD.of(meter), Paging(after=after, limit=MAX_ROWS))
+                held += page.items
+                if not (after := page.next or ""):
+                    break
+        return held
+
+    meters = await asyncio.gather(*map(of, await _in_use(visit, METER_NAMES)))
+    return {row.account: row.reason for held in meters for row in held}
 
 
 async def ignored_events(visit: Visit, question: IgnoredSearch) -> Page[IgnoredEvent]:

@@ -21,6 +21,7 @@ def _app(replica: Replica) -> "ASGIApp":
 
 
 async def _keep_up(replica: Replica) -> None:
+    from fleetbill_portal import kept
     from fleetbill_portal.links import links_of
 
     try:
@@ -28,6 +29,7 @@ async def _keep_up(replica: Replica) -> None:
             await replica.store.execute(SQL.forget_expired)
             await replica.pause(_TIDY_EVERY_S)
     finally:
+        kept.forget(replica)
         await links_of(replica).close()
 
 

@@ -9,8 +9,7 @@ from starlette.concurrency import run_in_threadpool
 from fleetbill_contracts.fields import Period
 from fleetbill_contracts.invoices import Invoice
 from fleetbill_contracts.views import accounts
-from fleetbill_contracts.views.accounts import InvoiceSearch
-from fleetbill_contracts.views.asking import NotFoundError, OfMonth, Page
+from fleetbill_contracts.views.asking import NotFoundError, OfMonth
 from fleetbill_core.calendar import parse_month
 from fleetbill_documents.csv_rows import COLUMNS, invoice_rows
 from fleetbill_documents.formats import FILE_TYPES, file_name, render
@@ -24,6 +23,7 @@ from fleetbill_portal.api.lists import (
     items_of,
 )
 from fleetbill_portal.guard import guarded_router
+from fleetbill_portal.invoice_search import InvoiceFilter, find_invoices
 from fleetbill_portal.visits import Visit, Visiting
 
 Format = Literal["pdf", "ubl", "csv", "journal"]
@@ -65,20 +65,16 @@ _invoices, _previews = guarded_router("/v1", "invoices"), guarded_router("/v1/ac
 ROUTERS: Final = (_invoices, _previews)
 
 
-async def _page(visit: Visit, question: InvoiceSearch) -> Page[Invoice]:
-    return await visit.ask(accounts.INVOICES, question)
-
-
 @_invoices.get("/invoices", summary="Issued invoices, newest first", responses=PAGED)
 async def invoices(
-    visit: Visiting, question: Annotated[InvoiceSearch, Query()], request: Request, response: Response
+    visit: Visiting, question: Annotated[InvoiceFilter, Query()], request: Request, response: Response
 ) -> list[Invoice]:
-    return items_of(request, response, await _page(visit, question))
+    return items_of(request, response, await find_invoices(visit, question))
 
 
 @_invoices.get("/invoices.csv", summary="The lines of issued invoices, as CSV", **CSV)
-async def invoice_lines(visit: Visiting, question: Annotated[InvoiceSearch, Query()]) -> Response:
-    pages = (invoice_rows(some) async for some in every_page(visit, _page, question))
+async def invoice_lines(visit: Visiting, question: Annotated[InvoiceFilter, Query()]) -> Response:
+    pages = (invoice_rows(some) async for some in every_page(visit, find_invoices, question))
     return await csv_download("invoices", COLUMNS, pages)
 
 

@@ -2,7 +2,17 @@
 
 from typing import Final
 
-from fleetbill_portal.api import accounts, actions, deliveries, events, invoices, operations, receivables
+from fleetbill_portal.api import (
+    accounts,
+    actions,
+    deliveries,
+    documents,
+    events,
+    invoices,
+    month_end,
+    operations,
+    receivables,
+)
 
 ROUTERS: Final = (
     *accounts.ROUTERS,
@@ -10,6 +20,8 @@ ROUTERS: Final = (
     *receivables.ROUTERS,
     *actions.ROUTERS,
     events.router,
+    month_end.router,
+    documents.router,
     operations.router,
     deliveries.router,
 )

@@ -9,7 +9,9 @@ from typing import Final, NamedTuple
 from fleetbill_contracts.sections import SECTIONS
 from fleetbill_contracts.views.accounts import Spend
 from fleetbill_contracts.views.devices import DeviceDay
-from fleetbill_core.money import exact, number_text
+from fleetbill_contracts.views.month_end import RevenueRow
+from fleetbill_core.calendar import month_name, month_text, parse_month
+from fleetbill_core.money import amount_text, exact, minor_digits, number_text
 from fleetbill_documents import wording
 from fleetbill_portal.addresses import address
 from fleetbill_portal.pages.formats import day, figure
@@ -50,7 +52,11 @@ def _chart(series: Sequence[str], columns: Sequence[Column], fill: Fraction) -> 
         s for power in count() for s in (10**power, 2 * 10**power, 5 * 10**power) if high - low <= 5 * s
     )
     top, bottom = ceil(Fraction(high, step)) * step, floor(Fraction(low, step)) * step
-    scale, places = Fraction(_HEIGHT, top - bottom), max(len(columns), _FEWEST_PLACES)
+    if -low * 2 < step and top:  # A small discount does not get a whole step of the axis.
+        bottom, lowest = 0, Fraction(low)
+    else:
+        lowest = Fraction(bottom)
+    scale, places = _HEIGHT / (top - lowest), max(len(columns), _FEWEST_PLACES)
 
     def y(value: Fraction | int) -> str:
         return number_text(_TOP + (top - value) * scale, 1)
@@ -102,6 +108,27 @@ def spend_chart(account: str, months: Sequence[Spend]) -> Chart | None:
         )
         for spend in reversed(months)
     ]
+    return _chart([section.title for section in SECTIONS.values()], columns, Fraction(3, 5))
+
+
+def revenue_chart(
+    currency: str, issued: Sequence[RevenueRow], forecast: Sequence[RevenueRow], most_months: int
+) -> Chart | None:
+    """A month with no revenue between two others keeps its place."""
+    amounts = {
+        (parse_month(row.period), row.section): exact(row.amount)
+        for row in (*issued, *forecast)
+        if row.currency == currency
+    }
+    if not amounts:
+        return None
+    first, last, to_come = min(amounts)[0], max(amounts)[0], {row.period for row in forecast}
+    columns = []
+    for month in range(max(first, last - most_months + 1), last + 1):
+        values, period = [amounts.get((month, section), 0) for section in SECTIONS], month_text(month)
+        total = figure(amount_text(sum(values), minor_digits(currency)))
+        title, link = f"{month_name(month)}: {total} {currency}", address("month-end", period=period)
+        columns.append(Column(month_name(month)[:3], title, link, values, period in to_come))
     return _chart([section.title for section in SECTIONS.values()], columns, Fraction(3, 5))
 
 

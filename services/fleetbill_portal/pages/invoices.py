@@ -17,13 +17,14 @@ from fleetbill_portal.api.invoices import issued, previewed
 from fleetbill_portal.api.lines import SubjectSearch, explained, line_events
 from fleetbill_portal.explaining import line_of
 from fleetbill_portal.guard import guarded_router
+from fleetbill_portal.invoice_search import InvoiceFilter, find_invoices
 from fleetbill_portal.pages.rendering import or_reason, render
 from fleetbill_portal.receivables import balances_of
 from fleetbill_portal.visits import Visit, Visiting
 
 router = guarded_router("", described=False)
 
-Searched = Annotated[accounts.InvoiceSearch, Query()]
+Searched = Annotated[InvoiceFilter, Query()]
 
 
 @router.get("/invoices")
@@ -36,8 +37,8 @@ async def account_invoices(visit: Visiting, account: KnownAccount, question: Sea
     return render(visit.request, "invoices", account=account, **await _listed(visit, question))
 
 
-async def _listed(visit: Visit, question: accounts.InvoiceSearch) -> dict[str, Any]:
-    page = await visit.ask(accounts.INVOICES, question)
+async def _listed(visit: Visit, question: InvoiceFilter) -> dict[str, Any]:
+    page = await find_invoices(visit, question)
     numbers = accounts.InvoiceNumbers(numbers=[invoice.number or "" for invoice in page.items])
     cancelled = {row.number for row in (await visit.ask(accounts.CANCELLED, numbers)).items}
     return {"page": page, "cancelled": cancelled, **await _payment(visit, page.items)}

@@ -6,8 +6,10 @@ from fleetbill_portal.pages import (
     accounts,
     consumption,
     forms,
+    home,
     invoices,
     meters,
+    month_end,
     operations,
     receivables,
     sign_in,
@@ -15,6 +17,8 @@ from fleetbill_portal.pages import (
 
 ROUTERS: Final = (
     *sign_in.ROUTERS,
+    home.router,
+    month_end.router,
     accounts.router,
     meters.router,
     consumption.router,

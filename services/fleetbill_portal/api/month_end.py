@@ -1,0 +1,100 @@
+"""Revenue, the forecast, and closing a month."""
+
+from typing import Annotated, Any, Final
+
+from fastapi import Request
+from pydantic import BaseModel, Field, ValidationError
+
+from fleetbill_contracts import exact_json
+from fleetbill_contracts.fields import Period, mistakes
+from fleetbill_contracts.views import month_end
+from fleetbill_contracts.views.asking import Page, Question, Words
+from fleetbill_contracts.views.month_end import Draft, RevenueRow, RevenueSearch
+from fleetbill_contracts.views.operations import CloseState
+from fleetbill_core.calendar import month_of, month_text
+from fleetbill_portal import closing, drafts, joined
+from fleetbill_portal.api.actions import Done, IdempotencyKey
+from fleetbill_portal.api.lists import serve_list, serve_view
+from fleetbill_portal.closing import APPROVE, Closing
+from fleetbill_portal.guard import OPERATORS, guarded_router
+from fleetbill_portal.problems import invalid
+from fleetbill_portal.visits import Visit, Visiting
+
+router: Final = guarded_router("/v1", OPERATORS)
+
+
+class DryRunPaging(Question):
+    period: Period | None = Field(default=None, description="The last month that has ended, if left out.")
+    after: Annotated[Words, Field(description="From the previous page's `next` link.")] = ""
+
+
+async def _revenue(visit: Visit, question: RevenueSearch) -> Page[RevenueRow]:
+    return Page(items=(await visit.ask(month_end.REVENUE, question)).rows)
+
+
+async def _forecast(visit: Visit, _: Question) -> Page[RevenueRow]:
+    return Page(items=(await drafts.dry_run(visit, drafts.running_period(visit))).revenue)
+
+
+async def _dry_run(visit: Visit, question: DryRunPaging) -> Page[Draft]:
+    period = question.period or month_text(month_of(visit.replica.clock()) - 1)
+    return await drafts.draft_batch(visit, period, question.after, await joined.meter_faults(visit))
+
+
+serve_list(
+    router,
+    "/revenue",
+    "What was invoiced, by month, currency and section",
+    RevenueSearch,
+    RevenueRow,
+    _revenue,
+)
+serve_view(
+    router, "/revenue/accounts", "Each account's month against the one before", month_end.ACCOUNT_REVENUE
+)
+serve_list(
+    router, "/forecast", "The open months' revenue if no further event came", Question, RevenueRow, _forecast
+)
+serve_list(router, "/closes/dry-run", "What a close would issue and hold", DryRunPaging, Draft, _dry_run)
+
+
+def _takes(body: type[BaseModel]) -> dict[str, Any]:
+    content = {"application/json": {"schema": body.model_json_schema()}}
+    return {"requestBody": {"required": True, "content": content}}
+
+
+async def _given(request: Request) -> object:
+    try:
+        return exact_json.loads(await request.body() or b"{}")
+    except ValueError as error:
+        raise invalid([((), str(error))]) from None
+
+
+@router.post(
+    "/closes",
+    status_code=202,
+    summary="Close a month",
+    description="It counts everything published so far, and is safe to repeat. `/v1/operations/closes` shows how far it is.",
+    operation_id="close",
+    openapi_extra=_takes(Closing),
+)
+async def close(visit: Visiting) -> CloseState:
+    try:
+        body = Closing.model_validate(await _given(visit.request))
+    except ValidationError as error:
+        raise invalid(mistakes(error, list(Closing.model_fields))) from None
+    return await closing.start_close(visit, body)
+
+
+@router.post(
+    f"/accounts/{{account}}/{APPROVE.path}",
+    status_code=202,
+    response_model_exclude_defaults=True,
+    summary=APPROVE.title,
+    description=APPROVE.effect,
+    operation_id=APPROVE.name,
+    openapi_extra=_takes(APPROVE.body),
+)
+async def approve(visit: Visiting, idempotency_key: IdempotencyKey = None) -> Done:
+    event = await closing.approve(visit, await _given(visit.request), idempotency_key)
+    return Done(event=event.as_cloudevent())
