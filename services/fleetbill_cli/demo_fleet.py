@@ -19,7 +19,7 @@ def demo_events(today: date) -> tuple[list[CloudEvent], list[CloudEvent]]:
     this_month = today.replace(day=1)
     second = (this_month - timedelta(days=1)).replace(day=1)
     first = (second - timedelta(days=1)).replace(day=1)
-    fleet = _Fleet(first, second, today)
+    fleet = Fleet(first, second, today)
     catalog = fleet.event(
         CATALOG, None, "default", None, **demo_catalog.CATALOG, **{"from": f"{first:%Y-%m}"}
     )
@@ -37,7 +37,7 @@ def demo_events(today: date) -> tuple[list[CloudEvent], list[CloudEvent]]:
     return [catalog, *settings, *so_far], late
 
 
-class _Fleet:
+class Fleet:
     """Days are counted from the first month's 1st. `today` only decides where the events stop."""
 
     def __init__(self, first: date, second: date, today: date) -> None:
@@ -67,7 +67,7 @@ class _Fleet:
         """A haulier that pays afterwards: a tracker and a SIM in each lorry, pooled by depot."""
         account = "kestrel"
         for number in range(1, 25):
-            lorry, sim = f"lorry-{number:02}", _iccid(number)
+            lorry, sim = f"lorry-{number:02}", iccid(number)
             day = None if number <= 16 else (number - 16) * 9
             depot, daily_kb = ("bremen", 1300) if number % 3 else ("leipzig", 2900)
             yield self.event("device.enrolled", account, lorry, day)
@@ -75,10 +75,10 @@ class _Fleet:
             yield self.event("sim.activated", account, sim, day, rate_plan="iot-50", report_group=depot)
             last = {5: 20, 7: self.second + 9}.get(number, self.days)
             yield from self.traffic(account, sim, range((day or 0) + 1, last, 2), 2 * daily_kb)
-        yield self.event("sim.suspended", account, _iccid(5), 20)
+        yield self.event("sim.suspended", account, iccid(5), 20)
         yield self.event("device.offline", account, "lorry-05", 20)
         yield self.event("device.removed", account, "lorry-07", self.second + 9)
-        yield self.event("sim.cancelled", account, _iccid(7), self.second + 9)
+        yield self.event("sim.cancelled", account, iccid(7), self.second + 9)
         yield self.event("account.tier_changed", account, None, self.second + 14, tier="pro")
         yield self.event(
             "licences.ordered", account, "order-1041", None, type="admin", count=2, term="monthly"
@@ -91,7 +91,7 @@ class _Fleet:
         """Water-level sensors on yearly SIMs. Credits for its gateways are bought as they are needed."""
         account = "polder"
         for number in range(1, 31):
-            sim, day = _iccid(100 + number), 2 * number
+            sim, day = iccid(100 + number), 2 * number
             yield self.event(
                 "sim.activated", account, sim, day, rate_plan="sensor-year", report_group="dikes"
             )
@@ -119,7 +119,7 @@ class _Fleet:
         margin = {"percent": "20", "from": f"{self.start:%Y-%m}", "description": "Reseller's margin"}
         yield self.event("discount.granted", "delta", "margin", None, **margin)
         for number in range(1, 5):
-            sim = _iccid(200 + number)
+            sim = iccid(200 + number)
             yield self.event("sim.activated", "coach", sim, None, rate_plan="iot-50")
             yield from self.traffic("coach", sim, range(1, self.days, 6), 11 * KB)
             for day in range(4, self.days, 18):
@@ -129,7 +129,7 @@ class _Fleet:
     def late(self) -> Iterator[CloudEvent]:
         """A roaming partner reports weeks afterwards, and a kiosk turns out to have been taken down."""
         for number in (3, 6, 9):
-            yield self.event("sim.traffic", "kestrel", _iccid(number), 24, bytes=38 * MB)
+            yield self.event("sim.traffic", "kestrel", iccid(number), 24, bytes=38 * MB)
         yield self.event("device.removed", "linden", "kiosk-04", 11)
 
     def traffic(self, account: str, sim: str, days: range, usual_kb: int) -> Iterator[CloudEvent]:
@@ -148,5 +148,5 @@ class _Fleet:
                 yield self.event("user.logged_in", account, role, login)
 
 
-def _iccid(number: int) -> str:
+def iccid(number: int) -> str:
     return f"8900100000000{number:06}"
