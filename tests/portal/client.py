@@ -4,6 +4,7 @@ import asyncio
 import csv
 import io
 import re
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
 import httpx
@@ -51,6 +52,12 @@ class Portal(ExitStack):
         page = client.post("/sign-in", data={"token": token, "then": "/accounts"}, follow_redirects=True)
         client.csrf = re.search(r'name="csrf" value="(\w+)"', page.text)[1]
         return client
+
+
+def ask_all(client, requests, **options):
+    """The response to each method and path. Several are under way at once, since each mostly waits."""
+    with ThreadPoolExecutor(8) as pool:
+        return list(pool.map(lambda request: client.request(*request, **options), requests))
 
 
 def read(client, path, **query):

@@ -8,7 +8,7 @@ from fleetbill_contracts.services import BILLING_SERVICES
 from fleetbill_portal.api import routers as api
 from fleetbill_portal.pages import routers as pages
 from fleetbill_runtime.views.answering import handlers_of
-from tests.portal.client import every_row, read, refusal
+from tests.portal.client import ask_all, every_row, read, refusal
 from tests.portal.world import FIRST, SECOND, THIS_MONTH
 
 ROUTES = [
@@ -18,10 +18,13 @@ ROUTES = [
     for method in route.methods
     if route.path != "/sign-in"
 ]
+READS = [route for route in ROUTES if route[0] == "GET"]
+WRITES = [route for route in ROUTES if route[0] != "GET"]
 # Written out, so that the test does not take the code's word for it.
 FOR_OPERATORS = re.compile(
     r"^/v1/events$|/operations|/(configure|tier|credits/add|confirm|adjust|events/void|discounts/grant|credit/refund)$|/discounts/.*/end$"
     r"|/receivables|/payments/|/(write-off|set-off|reissue)$"
+    r"|/catalogs|/tokens|/do/prices|/prices/set|/scheduled-changes/take-back"
 )
 OF_NOBODY = {
     "/",
@@ -41,18 +44,25 @@ def kestrels(operator):
     """Fills in a route's path with things of the account kestrel."""
     [invoice] = read(operator, "/v1/invoices", account="kestrel", period=SECOND)
     names = {"account": "kestrel", "device": "lorry-01", "sim": "8900100000000000001", "user": "it"}
-    names |= {"discount": "launch", "consumer": "lorry-01"}
+    names |= {"discount": "launch", "consumer": "lorry-01", "catalog": "default", "token": "0000000000"}
     return lambda path: path.format(
         **names, order="order-1041", number=invoice["number"], line="1", period=THIS_MONTH
     )
+
+
+def answers(client, routes, fill, **options):
+    """Each route's path, with the response to it."""
+    responses = ask_all(client, [(method, fill(path)) for method, path in routes], **options)
+    assert responses
+    return [(path, response) for (_, path), response in zip(routes, responses, strict=True)]
 
 
 @pytest.mark.parametrize("header", [None, "Bearer", "Bearer fbt_0_0", "Basic YTpi"])
 def test_no_route_answers_without_a_valid_token(portal, kestrels, header):
     client = portal.anonymous(headers={"Authorization": header} if header else {})
     assert len(ROUTES) > 150
-    for method, path in [*ROUTES, ("GET", "/docs"), ("DELETE", "/v1/unknown"), ("GET", "/services/sims/x")]:
-        response = client.request(method, kestrels(path), **INVALID)
+    unknown = [("GET", "/docs"), ("DELETE", "/v1/unknown"), ("GET", "/services/sims/x")]
+    for _, response in answers(client, [*ROUTES, *unknown], kestrels, **INVALID):
         refusal(response, 401)
         assert response.headers["www-authenticate"] == "Bearer"
 
@@ -74,13 +84,11 @@ def test_the_services_own_routes_take_no_token_but_the_portals(portal, operator)
 
 def test_another_accounts_token_reaches_nothing_of_an_account(portal, kestrels):
     client = portal.client("polder")
-    for method, path in ROUTES:
-        if path in OF_NOBODY:
-            response = client.request(method, path)
-            assert response.status_code in (200, 303) and "kestrel" not in response.text.lower(), path
-        else:
-            response = client.request(method, kestrels(path), **INVALID)
-            assert response.status_code == (404 if "{" in path else 403), path
+    for path, response in answers(client, [route for route in ROUTES if route[1] in OF_NOBODY], str):
+        assert response.status_code in (200, 303) and "kestrel" not in response.text.lower(), path
+    others = [route for route in ROUTES if route[1] not in OF_NOBODY]
+    for path, response in answers(client, others, kestrels, **INVALID):
+        assert response.status_code == (404 if re.search("{account}|{number}", path) else 403), path
 
 
 def test_another_accounts_things_look_like_things_that_do_not_exist(portal, kestrels):
@@ -99,19 +107,19 @@ def test_another_accounts_things_look_like_things_that_do_not_exist(portal, kest
 
 def test_an_accounts_token_reads_its_own_account_and_does_nothing_of_an_operators(portal, kestrels):
     client = portal.client("kestrel")
-    for method, path in ROUTES:
-        if FOR_OPERATORS.search(path):
-            refusal(client.request(method, kestrels(path), **INVALID), 403)
-        elif method == "GET":
-            assert client.get(kestrels(path)).status_code == (303 if path == "/" else 200), path
+    closed = [route for route in ROUTES if FOR_OPERATORS.search(route[1])]
+    for _, response in answers(client, closed, kestrels, **INVALID):
+        refusal(response, 403)
+    for path, response in answers(client, [route for route in READS if route not in closed], kestrels):
+        assert response.status_code == (303 if path == "/" else 200), path
 
 
 @pytest.mark.parametrize("account", [None, "kestrel"])
 def test_a_read_only_token_changes_nothing(portal, kestrels, account):
     client = portal.client(account, read_only=True)
-    for method, path in ROUTES:
-        if method != "GET" and path != "/sign-out":
-            refusal(client.request(method, kestrels(path), **INVALID), 403)
+    writes = [route for route in WRITES if route[1] != "/sign-out"]
+    for _, response in answers(client, writes, kestrels, **INVALID):
+        refusal(response, 403)
     assert "/do/" not in client.get("/accounts/kestrel/users").text
 
 
@@ -135,10 +143,8 @@ def walk(client, account, period=THIS_MONTH):
     """The answers to every GET under an account, by path."""
     names = {"device": "d", "sim": f"{account}-sim", "user": f"{account}-user", "consumer": f"{account}-sim"}
     names |= {"account": account, "period": period, "line": "1"}
-    paths = [
-        path for method, path in ROUTES if method == "GET" and "{account}" in path and "/do/" not in path
-    ]
-    return {path: client.get(path.format(**names), params={"period": period}) for path in paths}
+    routes = [route for route in READS if "{account}" in route[1] and "/do/" not in route[1]]
+    return dict(answers(client, routes, lambda path: path.format(**names), params={"period": period}))
 
 
 def test_a_payer_reads_the_accounts_billed_to_it_and_changes_none(portal, kestrels):
@@ -150,7 +156,8 @@ def test_a_payer_reads_the_accounts_billed_to_it_and_changes_none(portal, kestre
         == ["dealer", "alpha", "beta", "gamma"]
     )
     for path, response in walk(dealer, "alpha").items():
-        if re.search("/statement|balance", path):  # What it owes is between it and the seller.
+        if re.search("/statement|balance|/comparison|/prices|/scheduled-changes", path):
+            # What it owes, and on what terms, is between it and the seller.
             assert "not shown" in refusal(response, 404)
             continue
         lacks = "/lines/" in path or "{device}" in path  # It has no lines of its own, and no device.
@@ -168,9 +175,9 @@ def test_a_payer_reads_the_accounts_billed_to_it_and_changes_none(portal, kestre
             == read(portal.client("alpha"), f"/v1/accounts/alpha/{path}")
             != []
         )
-    for method, path in ROUTES:
-        if method != "GET" and "{account}" in path:
-            refusal(dealer.request(method, kestrels(path.replace("{account}", "alpha")), **INVALID), 403)
+    writes = [(method, path.replace("{account}", "alpha")) for method, path in WRITES if "{account}" in path]
+    for _, response in answers(dealer, writes, kestrels, **INVALID):
+        refusal(response, 403)
     assert "/do/" not in dealer.get("/accounts/alpha/sims/alpha-sim").text
     assert {response.status_code for response in walk(dealer, "kestrel").values()} == {404}
 
@@ -214,11 +221,11 @@ def test_a_billed_account_sees_its_usage_and_nothing_of_its_payer_or_the_others(
     [invoice] = read(operator, "/v1/invoices", account="dealer", period=SECOND)
     for other in ("dealer", "beta"):
         assert {response.status_code for response in walk(alpha, other).values()} == {404}
-    for method, path in ROUTES:
-        if "{number}" in path:
-            assert (
-                alpha.request(method, path.format(number=invoice["number"], line="1")).status_code == 404
-            ), path
+    of_invoice = [route for route in ROUTES if "{number}" in route[1]]
+    for path, response in answers(
+        alpha, of_invoice, lambda path: path.format(number=invoice["number"], line="1")
+    ):
+        assert response.status_code == 404, path
     lists = [alpha.get(path) for path in OF_NOBODY - {"/sign-out"}]
     for response in (*walk(alpha, "alpha", SECOND).values(), *lists):
         assert not re.search(
@@ -230,9 +237,10 @@ def test_a_billed_account_sees_its_usage_and_nothing_of_its_payer_or_the_others(
 
 def test_a_session_changes_nothing_without_its_csrf_token(portal, kestrels):
     session, other = portal.session(portal.token()), portal.session(portal.token())
-    for method, path in ROUTES:
-        if method != "GET":
-            assert session.post(kestrels(path), data={"csrf": other.csrf}).status_code == 403, path
+    for path, response in answers(session, WRITES, kestrels, data={"csrf": other.csrf}):
+        assert response.status_code == 403, path
+    upload = {"data": {"csrf": other.csrf, "action": "users/invite"}, "files": {"file": b"ana"}}
+    assert session.post("/accounts/empty/do/bulk", **upload).status_code == 403
     for headers in ({"Origin": "http://elsewhere.test"}, {"Sec-Fetch-Site": "same-site"}):
         assert session.post("/sign-out", data={"csrf": session.csrf}, headers=headers).status_code == 403
         assert session.post("/sign-in", data={"token": portal.token()}, headers=headers).status_code == 403
