@@ -25,6 +25,7 @@ FOR_OPERATORS = re.compile(
     r"^/v1/events$|/operations|/(configure|tier|credits/add|confirm|adjust|events/void|discounts/grant|credit/refund)$|/discounts/.*/end$"
     r"|/receivables|/payments/|/(write-off|set-off|reissue)$"
     r"|/catalogs|/tokens|/do/prices|/prices/set|/scheduled-changes/take-back"
+    r"|/month-end|^/v1/(revenue|forecast|closes|documents)|/approve$"
 )
 OF_NOBODY = {
     "/",
