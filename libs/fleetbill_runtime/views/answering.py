@@ -20,7 +20,7 @@ from fleetbill_runtime.event_store.loading import families, load_configs
 from fleetbill_runtime.ingest.positions import until_stored
 from fleetbill_runtime.meters.months import StoredMonth, stored_months
 from fleetbill_runtime.postgres.queries import Queries
-from fleetbill_runtime.postgres.store import Connection
+from fleetbill_runtime.postgres.store import Connection, Store
 from fleetbill_runtime.replica import Replica
 from fleetbill_runtime.waiting import until_none
 
@@ -35,6 +35,7 @@ class Reading:
     account: str
     subject: str
     now: Instant
+    behind: bool = False  # It was asked for a fresh answer, and the wait ran out.
 
     def month(self, question: OfMonth | None = None) -> Month:
         running = month_of(self.now)
@@ -68,24 +69,32 @@ def handlers_of(service: str) -> dict[str, Handler[Any, Any]]:
 async def answer(
     replica: Replica, view: str, question: Question, about: About, turn: asyncio.Semaphore
 ) -> BaseModel:
-    if about.fresh:
-        await _catch_up(replica, about.account)
+    behind = about.fresh and not await _catch_up(replica, about.account)
     try:
         async with turn, replica.store.transaction("repeatable_read") as connection:
-            reading = Reading(replica, connection, about.account, about.subject, replica.clock())
+            reading = Reading(replica, connection, about.account, about.subject, replica.clock(), behind)
             result: BaseModel = await handlers_of(replica.name)[view].read(reading, question)
     except HeldError as hold:
         raise RefusedError(f"The account is held: {hold}.") from None
     return result
 
 
-async def _catch_up(replica: Replica, account: str) -> None:
-    """A service that is far behind answers with what it knows."""
+async def _catch_up(replica: Replica, account: str) -> bool:
+    """With no account, it waits for all. A service that is far behind answers with what it knows."""
     with suppress(TimeoutError):
         async with asyncio.timeout(_CATCH_UP_S):
             read = [
                 topic for topic in (*topics.UPSTREAM, topics.INVOICES) if topic in replica.service.readers
             ]
             await until_stored(replica.store, await replica.cluster.ends(read), read)
-            if replica.name in METER_NAMES and (last := await replica.store.value(SQL.last_work, account)):
-                await until_none(lambda: replica.store.value(SQL.any_work_through, account, last))
+            if replica.name in METER_NAMES:
+                await _until_aggregated(replica.store, account)
+            return True
+    return False
+
+
+async def _until_aggregated(store: Store, account: str) -> None:
+    if account and (last := await store.value(SQL.last_work, account)):
+        await until_none(lambda: store.value(SQL.any_work_through, account, last))
+    elif not account and (watermark := await store.value(SQL.last_watermark)):
+        await until_none(lambda: store.value(SQL.any_work_of_watermark, watermark))

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Any, Final
 
 from fleetbill_contracts.topics import TYPE_PREFIX
-from fleetbill_contracts.views import operations
+from fleetbill_contracts.views import operations, trials
 from fleetbill_contracts.views.asking import Page, Paging, Question
 from fleetbill_contracts.views.operations import (
     HeldAccount,
@@ -20,6 +20,7 @@ from fleetbill_runtime.meters.work import SQL as WORK
 from fleetbill_runtime.observability.service_status import service_status
 from fleetbill_runtime.views.answering import SQL, Handler, Reading
 from fleetbill_runtime.views.paging import Position, Rows, cursor_of, holds, listed, page_of, position_of
+from fleetbill_runtime.views.trials import tried_usage
 
 _WINDOW: Final = 500
 
@@ -102,4 +103,5 @@ OF_METER: Final[list[Handler[Any, Any]]] = [
     *OF_SERVICE,
     Handler(operations.HELD, _faults),
     Handler(operations.IGNORED, _ignored),
+    Handler(trials.USAGE, tried_usage),
 ]

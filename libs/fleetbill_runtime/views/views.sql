@@ -4,6 +4,16 @@ SELECT max(id) FROM work WHERE account = $1;
 -- name: any_work_through
 SELECT min(id) <= $2 FROM work WHERE account = $1;
 
+-- name: last_watermark
+SELECT max(mark) FROM work;
+
+-- name: any_work_of_watermark
+-- The work of an account that the meter fails on would never be done.
+SELECT EXISTS (
+    SELECT FROM work w
+    WHERE mark <= $1 AND NOT EXISTS (SELECT FROM accounts a WHERE a.account = w.account AND fault IS NOT NULL OFFSET 0)
+);
+
 -- name: window
 -- The last fold that is looked at comes back even if it is not wanted, to say how far the search got.
 SELECT * FROM (
