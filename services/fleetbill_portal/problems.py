@@ -22,6 +22,7 @@ class Flaw(BaseModel):
     detail: str
     index: int | None = Field(default=None, description="Of the event in the request, from 0.")
     id: str | None = Field(default=None, description="Of the event, if it has one.")
+    line: int | None = Field(default=None, description="In a file, from 1.")
 
 
 class Problem(BaseModel):

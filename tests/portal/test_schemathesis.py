@@ -18,8 +18,18 @@ from tests.portal.world import SECOND, THIS_MONTH
 
 CHECKS = [not_a_server_error, status_code_conformance, content_type_conformance, response_schema_conformance]
 EXAMPLES = 5
+DOCUMENT = routes().openapi()
+# A valid event of any account or catalog would change what other tests see. These have types that do not exist.
+_NAMES = {name: {"type": "string"} for name in ("id", "source", "type", "subject", "sequence", "time")}
+DOCUMENT["components"]["schemas"]["CloudEvent"] = {
+    "type": "object",
+    "required": ["specversion", "id", "source", "type", "time", "data"],
+    "properties": {**_NAMES, "specversion": {"const": "1.0"}, "data": {"type": "object"}},
+}
+for _media in DOCUMENT["paths"]["/v1/events"]["post"]["requestBody"]["content"].values():
+    _media.pop("examples", None)
 # A list's CSV takes the parameters of its JSON, and is answered by the same code.
-SCHEMA = schemathesis.openapi.from_dict(routes().openapi()).exclude(path_regex=r"accounts/.*(?<!parts)\.csv$")
+SCHEMA = schemathesis.openapi.from_dict(DOCUMENT).exclude(path_regex=r"accounts/.*(?<!parts)\.csv$")
 OPERATIONS = [one.ok() for one in SCHEMA.get_all_operations()]
 
 
@@ -29,7 +39,7 @@ def test_generated_requests_get_a_described_answer(portal, operator, new_account
     [invoice] = read(operator, "/v1/invoices", account="kestrel", period=SECOND)
     account = "kestrel" if operation.method == "get" else new_account(payment="postpay").account
     known = {"device": "lorry-01", "sim": "8900100000000000001", "user": "it", "number": invoice["number"]}
-    known |= {"line": "1", "period": THIS_MONTH, "consumer": "lorry-01"}
+    known |= {"line": "1", "period": THIS_MONTH, "consumer": "lorry-01", "catalog": "default"}
 
     @settings(max_examples=EXAMPLES, phases=[Phase.generate], suppress_health_check=list(HealthCheck))
     @given(

@@ -1,4 +1,4 @@
-"""`fleetbill catalog check`: finds a catalog's mistakes before it is published."""
+"""`fleetbill catalog`: finds a catalog's mistakes, and what it would do to bills, before it is published."""
 
 import time
 from typing import Annotated, Any
@@ -7,11 +7,13 @@ import typer
 
 from fleetbill_cli import connecting, output
 from fleetbill_cli.catalog_summary import print_catalog
-from fleetbill_cli.options import EncodingOption
+from fleetbill_cli.options import EncodingOption, month_value
 from fleetbill_cli.warnings import print_warnings, warnings_json
 from fleetbill_contracts.catalog import Catalog
 from fleetbill_contracts.events import Event
 from fleetbill_contracts.topics import CATALOG
+from fleetbill_contracts.views.trials import MAX_RECOUNTED
+from fleetbill_core.calendar import month_text
 from fleetbill_core.errors import RefusedError
 from fleetbill_files.events import read_file
 from fleetbill_files.flaws import Flaw
@@ -23,10 +25,12 @@ from fleetbill_warnings.codes import BillingWarning
 
 command = typer.Typer(help="Work with catalogs.")
 
+_File = Annotated[str, typer.Argument(metavar="FILE", help="A TOML catalog, its event as JSON, or -.")]
+
 
 @command.command()
 def check(
-    file: Annotated[str, typer.Argument(metavar="FILE", help="A TOML catalog, its event as JSON, or -.")],
+    file: _File,
     encoding: EncodingOption = None,
     as_json: output.JsonFlag = False,
 ) -> None:
@@ -48,6 +52,42 @@ def check(
     print_warnings(warnings)
     if flaws:
         raise RefusedError("\n".join(map(str, flaws)))
+
+
+@command.command()
+def preview(
+    file: _File,
+    as_from: Annotated[
+        str | None,
+        typer.Option(metavar="MONTH", help="In place of its `from`, to try it on past usage."),
+    ] = None,
+    lines: Annotated[bool, typer.Option("--lines", help="Also show the lines that differ.")] = False,
+    max_events: Annotated[
+        int, typer.Option(min=0, help="The most events of one account to count again, in memory.")
+    ] = MAX_RECOUNTED,
+    encoding: EncodingOption = None,
+    as_json: output.JsonFlag = False,
+) -> None:
+    """Show what a version would do to every account's invoices, from the stored usage. It publishes nothing."""
+    # Imported here, so that `check` does not load the portal.
+    from fleetbill_cli.catalog_preview import from_stores, print_preview
+    from fleetbill_portal.catalogs.previews import starting_in
+
+    period = None if as_from is None else month_text(month_value(as_from, "--as-from"))
+    flaws, catalogs = _read(file, encoding)
+    if flaws:
+        raise RefusedError("\n".join(map(str, flaws)))
+    if len(catalogs) > 1:
+        raise RefusedError(f"{place_of(file)} holds {len(catalogs)} catalog versions. Preview one at a time.")
+    draft = starting_in(catalogs[0], period)
+    shown = connecting.run(from_stores(load_settings(), draft, max_events))
+    if as_json:
+        output.print_json(shown.model_dump(mode="json"))
+    else:
+        print_preview(shown, with_lines=lines)
+    print_warnings([BillingWarning(row.code, row.message, row.account) for row in shown.warnings])
+    if missing := sum(effect.not_worked_out is not None for effect in shown.accounts):
+        raise RefusedError(f"{missing:,} of {len(shown.accounts):,} accounts could not be worked out.")
 
 
 def _warnings(catalogs: list[Event]) -> list[BillingWarning]:

@@ -10,6 +10,7 @@ from fleetbill_contracts import exact_json
 from fleetbill_contracts.events import InvalidEventError, parse_event
 from fleetbill_core.calendar import Instant
 from fleetbill_portal.api.actions import IdempotencyKey
+from fleetbill_portal.api.event_examples import EXAMPLES
 from fleetbill_portal.guard import OPERATORS, guarded_router
 from fleetbill_portal.idempotency import Key
 from fleetbill_portal.problems import Flaw, ProblemError, flaws_of, invalid
@@ -21,20 +22,13 @@ MAX_EVENTS: Final = 10_000
 _STRUCTURED: Final = "application/cloudevents+json"
 _BATCH: Final = "application/cloudevents-batch+json"
 
-_EVENT: Final = {
-    "type": "object",
-    "description": "A CloudEvent 1.0. `fleetbill asyncapi` gives each type's data.",
-    "required": ["specversion", "id", "source", "type", "time", "data"],
-    "properties": {
-        **{name: {"type": "string"} for name in ("id", "source", "type", "subject", "sequence")},
-        "specversion": {"const": "1.0"},
-        "time": {"type": "string", "format": "date-time"},
-        "data": {"type": "object"},
-    },
-}
+_EVENT: Final = {"$ref": "#/components/schemas/CloudEvent"}
 _CONTENT: Final = {
-    _STRUCTURED: {"schema": _EVENT},
-    _BATCH: {"schema": {"type": "array", "items": _EVENT, "maxItems": MAX_EVENTS}},
+    _STRUCTURED: {"schema": _EVENT, "examples": {kind: {"value": event} for kind, event in EXAMPLES.items()}},
+    _BATCH: {
+        "schema": {"type": "array", "items": _EVENT, "maxItems": MAX_EVENTS},
+        "examples": {"one of each": {"value": list(EXAMPLES.values())}},
+    },
     "application/json": {"schema": {"description": "With `ce-` headers, the event's data; else as above."}},
 }
 
