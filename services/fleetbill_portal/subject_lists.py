@@ -30,6 +30,7 @@ _RANKS: Final = {
     meter: {key_of(name): rank for rank, name in enumerate(names.split(","))}
     for meter, names in _COLUMNS.items()
 }
+_MOST_TITLE_ROWS: Final = 4  # above the heading of a single column, where they look like ids
 _MAX_UNPACKED_BYTES: Final = 64 * 2**20
 _COMMAND_ADVICE: Final = re.compile(r"(?<=\.) [^.]* --[a-z].*", re.DOTALL)
 _ESCAPED_FORMULA: Final = re.compile(r"^'(?=[=+\-@])")  # as our own CSV files write such an id
@@ -86,6 +87,11 @@ def _check_unpacked_size(raw: io.BytesIO, place: str) -> None:
         raise RefusedError(f"{place}: unpacked, it is over 64 MiB. Save just the column of ids as CSV.")
 
 
+def _header_row(table: Table) -> int:
+    found = re.search(r"header on row (\d+)", table.format)
+    return int(found[1]) if found else 1
+
+
 def _under_header(lines: Iterable[Line], header: Sequence[str], column: int) -> Iterator[Line]:
     for line in lines:
         if line.fault or ("".join(line.cells).strip() and list(line.cells) != list(header)):
@@ -100,7 +106,7 @@ def _without_header(table: Table, meter: str) -> Iterator[Line]:
         "it has several values, and no header says which is the id. "
         f"Put {_COLUMNS[meter].partition(',')[0]!r} above that column, or give one id on each line."
     )
-    first = Line(int(found[1]) if (found := re.search(r"on row (\d+)", table.format)) else 1, table.header)
+    first = Line(_header_row(table), table.header)
     rows = 0
     for line in chain([first], table.lines):
         filled = [cell for cell in line.cells if cell.strip()]
@@ -120,7 +126,11 @@ def _id(cell: str, meter: str) -> str:
 
 
 def _ids_in(table: Table, place: str, meter: str) -> SubjectList:
-    column = _column(meter, table.header)
+    column, row = _column(meter, table.header), _header_row(table)
+    if column is not None and row > _MOST_TITLE_ROWS + 1 and sum(map(bool, table.header)) == 1:
+        raise RefusedError(
+            f"{place}, row {row}: {table.header[column]!r} could be a heading or an id. Put the heading on the first row."
+        )
     lines = (
         _without_header(table, meter) if column is None else _under_header(table.lines, table.header, column)
     )
@@ -141,14 +151,9 @@ def _ids_in(table: Table, place: str, meter: str) -> SubjectList:
             )
     if not ids:
         raise RefusedError(f"{place}: it has no ids.")
-    notes = [] if column is None else [_header_note(table, column)]
+    notes = []
+    if column is not None:
+        notes.append(f"Read from under the heading {table.header[column].strip()!r} on row {row}.")
     if repeats:
         notes.append(f"{repeats:,} repeated {'id counts' if repeats == 1 else 'ids count'} once.")
     return SubjectList(list(ids), " ".join(notes))
-
-
-def _header_note(table: Table, column: int) -> str:
-    lower_down = re.search(r" on row \d+", table.format)
-    return (
-        f"Read from under the heading {table.header[column].strip()!r}{lower_down[0] if lower_down else ''}."
-    )

@@ -14,6 +14,7 @@ from fleetbill_portal.addresses import address
 from tests.portal.client import read
 from tests.portal.world import FIRST, ODD, SCRIPT, SECOND, THIS_MONTH
 from tests.support.events import event
+from tests.support.installation import eventually
 
 expect.set_options(timeout=30_000)
 
@@ -105,7 +106,36 @@ def test_an_operator_makes_a_prepay_account_whose_first_plan_needs_credits(porta
     page.get_by_role("alert").get_by_role("link", name="Buy credits").click()
     page.get_by_label("Credits").fill("2")
     page.get_by_role("button", name="Buy credits").click()
+    expect(page.locator("#quote")).to_contain_text("+8.20")
+    page.get_by_role("button", name="Confirm").click()
     expect(page.locator("#movements")).to_contain_text("8.20")
+
+
+def test_a_customer_activates_an_uploaded_list_of_sims_and_cancels_the_ticked(portal, new_account, signed_in):
+    client = new_account(catalog="wholesale")
+    assert client.post("/sims/taken/activate", json={"rate_plan": "m2m"}).status_code == 202
+    page = signed_in(portal.token(client.account), f"/accounts/{client.account}/sims", width=360)
+    page.get_by_role("link", name="Act on a list").click()
+    page.get_by_label("Action").select_option(label="Activate")
+    saved = 'Site;ICCID\r\nKöln;taken\r\nBonn;a, "b"\r\nUlm;c\r\n'.encode("utf-16")
+    page.get_by_label("upload").set_input_files({"name": "sims.csv", "mimeType": "text/csv", "buffer": saved})
+    page.get_by_role("button", name="Continue").click()
+    page.get_by_label("Rate plan").select_option("m2m")
+    page.get_by_role("button", name="Check again").click()
+    expect(page.locator("#misfits tr")).to_have_text([re.compile("taken.*Active")])
+    page.get_by_role("button", name="Continue with the other 2").click()
+    expect(page.locator("#quote").get_by_role("row", name="in advance").first).to_contain_text("+4.00")
+    assert page.evaluate("document.documentElement.scrollWidth") == 360 and len(read(client, "/sims")) == 1
+    page.get_by_role("button", name="Confirm for 2 SIMs").click()
+    expect(page.get_by_role("status")).to_contain_text("Done.")
+    eventually(lambda: len(read(client, "/sims")) == 3)
+    page.reload()
+    for sim in ('a, "b"', "taken"):
+        page.get_by_label(f"Tick {sim}").check()
+    page.get_by_label("Action").select_option(label="Cancel the SIM")
+    page.get_by_role("button", name="For the ticked").click()
+    page.get_by_role("button", name="Confirm for 2 SIMs").click()
+    eventually(lambda: [sim["sim"] for sim in read(client, "/sims", state="Active")] == ["c"])
 
 
 def test_an_operator_grants_and_ends_a_discount_and_every_form_opens(portal, new_account, signed_in):
@@ -161,6 +191,7 @@ def test_names_stay_text_and_every_page_fits_a_phone(portal, operator, signed_in
         "/statement",
         "/do/payments/receive",
         "/events",
+        "/comparison",
         f"/preview/{THIS_MONTH}",
         "/do/configure",
     )

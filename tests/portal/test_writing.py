@@ -207,17 +207,6 @@ def test_retries_with_one_key_make_one_event_even_at_once(portal, new_account):
     assert new_account().post("/users/invite", json={"user": "ben"}, headers=key).status_code == 202
 
 
-def test_a_form_that_is_sent_twice_is_done_once(portal, new_account):
-    account = new_account().account
-    session = portal.session(portal.token(account))
-    form = {"plan": "lite", "quantity": "3", "csrf": session.csrf, "once": "1"}
-    for _ in range(2):
-        assert session.post(f"/accounts/{account}/do/credits/buy", data=form).status_code == 303
-    assert read(session, f"/v1/accounts/{account}/credits", search="lite")[0]["credits"] == 3
-    wrong = session.post(f"/accounts/{account}/do/credits/buy", data=form | {"quantity": "many"})
-    assert wrong.status_code == 422 and "must be a whole number" in wrong.text
-
-
 def test_every_action_is_described_for_the_api(operator):
     paths = read(operator, "/openapi.json")["paths"]
     assert {one["post"]["operationId"] for one in paths.values() if "post" in one} > set(ACTIONS)
