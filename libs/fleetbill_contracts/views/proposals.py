@@ -5,8 +5,8 @@ from typing import Final
 from pydantic import Field
 
 from fleetbill_contracts.fields import Name, Period
-from fleetbill_contracts.usage import Charge, Published, UsageLine
-from fleetbill_contracts.views.asking import Question, View
+from fleetbill_contracts.usage import Published, UsageLine
+from fleetbill_contracts.views.asking import View
 from fleetbill_contracts.views.events import Proposal, Verdict
 
 MAX_SUBJECTS: Final = 10_000
@@ -35,15 +35,5 @@ class UsageChange(Published):
     new_subjects: list[str] = Field(default_factory=list, description="Those that no event has named yet.")
 
 
-class UsageLines(Question):
-    currency: str
-    lines: list[UsageLine]
-
-
-class PricedLines(Published):
-    charges: list[Charge]
-
-
 FITS_ALL: Final = View("fits_all", Proposals, Verdicts)
 USAGE_CHANGE: Final = View("usage_change", Proposals, UsageChange)
-PRICED: Final = View("priced", UsageLines, PricedLines, "rating")

@@ -8,10 +8,16 @@ from pydantic import Field
 
 from fleetbill_contracts.events import Event
 from fleetbill_contracts.fields import Period
-from fleetbill_contracts.usage import Charge, Published
+from fleetbill_contracts.usage import Charge, Published, Usage
 from fleetbill_contracts.views import accounts
 from fleetbill_contracts.views.accounts import Account
-from fleetbill_contracts.views.proposals import PRICED, USAGE_CHANGE, Proposals, UsageChange, UsageLines
+from fleetbill_contracts.views.proposals import (
+    USAGE_CHANGE,
+    MonthChange,
+    Proposals,
+    UsageChange,
+)
+from fleetbill_contracts.views.trials import RATED, Unrated
 from fleetbill_core.errors import RefusedError
 from fleetbill_core.money import amount_text, exact, minor_digits, number_text
 from fleetbill_documents import wording
@@ -104,9 +110,7 @@ async def _priced(visit: Visit, account: Account, change: UsageChange) -> Quote:
     for month in change.months:
         if not (change.currency and (month.before or month.after)) or len(result.months) == _MONTHS_SHOWN:
             continue
-        usage = UsageLines(currency=change.currency, lines=[*month.before, *month.after])
-        charges, digits = (await visit.ask(PRICED, usage)).charges, minor_digits(change.currency)
-        changes = list(differences(charges[: len(month.before)], charges[len(month.before) :]))
+        changes = list(differences(*await _rated(visit, month, change.currency)))
         amounts = [exact(charge.amount) for charge in changes]
         result.costs |= sum(amounts) > 0 or any(map(_is_new_charge, changes))
         shown = not any(charge.period in hidden for charge in changes)
@@ -114,9 +118,20 @@ async def _priced(visit: Visit, account: Account, change: UsageChange) -> Quote:
             result.note = "The charges go on the invoices of the account that pays for this one."
         if changes:
             lines = [_quoted(charge, shown=shown) for charge in changes]
-            total = amount_text(sum(amounts), digits) if shown else None
+            total = amount_text(sum(amounts), minor_digits(change.currency)) if shown else None
             result.months.append(QuotedMonth(period=month.period, amount=total, lines=lines))
     return result
+
+
+async def _rated(visit: Visit, month: MonthChange, currency: str) -> list[list[Charge]]:
+    """The month's lines before and after, priced."""
+    revision = {"revision": 1, "previous": 0, "since": None, "index": 0, "messages": 1}
+    about = {"meter": "", "account": visit.account, "period": month.period, "currency": currency, **revision}
+    usage = [Usage.model_validate(about | {"counts": lines}) for lines in (month.before, month.after)]
+    messages = (await visit.ask(RATED, Unrated(usage=usage))).charges
+    if fault := messages[0].held or messages[1].held:
+        raise RefusedError(f"The cause: {fault}.")
+    return [message.charges for message in messages]
 
 
 def _is_new_charge(change: Charge) -> bool:
