@@ -30,7 +30,8 @@ for _media in DOCUMENT["paths"]["/v1/events"]["post"]["requestBody"]["content"].
     _media.pop("examples", None)
 # A list's CSV takes the parameters of its JSON, and is answered by the same code.
 SCHEMA = schemathesis.openapi.from_dict(DOCUMENT).exclude(path_regex=r"accounts/.*(?<!parts)\.csv$")
-OPERATIONS = [one.ok() for one in SCHEMA.get_all_operations()]
+# A close would change what the other tests see. test_month_end.py sends good and bad ones to an installation of its own.
+OPERATIONS = [one.ok() for one in SCHEMA.get_all_operations() if one.ok().label != "POST /v1/closes"]
 
 
 @pytest.mark.parametrize("operation", OPERATIONS, ids=lambda operation: operation.label)
