@@ -28,8 +28,8 @@ _ALWAYS_SHOWN: Final = {*meters_in_use({}), ONE_OFFS.name}
 router = guarded_router("", described=False)
 
 
-@router.get("/")
 async def home(visit: Visiting) -> Response:
+    """Where an account's token starts."""
     return RedirectResponse(address("accounts", *filter(None, [visit.token.account])), 303)
 
 
