@@ -11,7 +11,17 @@ from fleetbill_contracts.invoices import Buyer, Invoice
 from fleetbill_contracts.meters import METERS
 from fleetbill_contracts.own_lines import ONE_OFFS
 from fleetbill_contracts.topics import TYPE_PREFIX
-from fleetbill_contracts.views import accounts, consumption, devices, events, operations, plans, sims, users
+from fleetbill_contracts.views import (
+    accounts,
+    catalogs,
+    consumption,
+    devices,
+    events,
+    operations,
+    plans,
+    sims,
+    users,
+)
 from fleetbill_contracts.views.accounts import Account, CommitmentProgress, MonthCharges, PayerSpan
 from fleetbill_contracts.views.asking import Answer, Asked, NotFoundError, Page, View
 from fleetbill_contracts.views.events import StoredEvent
@@ -24,7 +34,7 @@ _AnyView = View[Any, Any]
 _BY_MONTH: Final[set[_AnyView]] = {
     *(accounts.CHARGES, accounts.PREVIEW, devices.DAYS, plans.ALLOCATIONS),
     *(sims.COUNTS, sims.POOLS, sims.ROAMING, sims.SIMS, users.SEATS),
-    *(consumption.METRICS, consumption.SUBJECTS),
+    *(consumption.METRICS, consumption.SUBJECTS, catalogs.TERMS),
 }
 # They show how things are now, so they need the running month. A list is empty without it.
 _CURRENT: Final[set[_AnyView]] = {devices.DEVICE, sims.SIM, users.USER}

@@ -3,7 +3,7 @@
 from typing import Final
 
 from fleetbill_contracts.views import accounts, events, lines, month_end, operations
-from fleetbill_invoicing.views import contracts, reissues, revenue
+from fleetbill_invoicing.views import contracts, prices, reissues, revenue
 from fleetbill_invoicing.views.accounts import account_list, one_account, spend_list
 from fleetbill_invoicing.views.dry_run import dry_run
 from fleetbill_invoicing.views.invoices import (
@@ -25,6 +25,7 @@ from fleetbill_runtime.views.precheck import precheck
 
 HANDLERS: Final = [
     *OF_SERVICE,
+    *prices.HANDLERS,
     Handler(accounts.ACCOUNTS, account_list),
     Handler(accounts.ACCOUNT, one_account),
     Handler(accounts.SPEND, spend_list),

@@ -5,6 +5,7 @@ from typing import Final
 from fleetbill_portal.api import (
     accounts,
     actions,
+    catalogs,
     deliveries,
     documents,
     events,
@@ -12,6 +13,7 @@ from fleetbill_portal.api import (
     month_end,
     operations,
     receivables,
+    tokens,
 )
 
 ROUTERS: Final = (
@@ -19,6 +21,8 @@ ROUTERS: Final = (
     *invoices.ROUTERS,
     *receivables.ROUTERS,
     *actions.ROUTERS,
+    *catalogs.ROUTERS,
+    tokens.router,
     events.router,
     month_end.router,
     documents.router,

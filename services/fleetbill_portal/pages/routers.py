@@ -4,6 +4,7 @@ from typing import Final
 
 from fleetbill_portal.pages import (
     accounts,
+    catalogs,
     consumption,
     forms,
     home,
@@ -11,8 +12,10 @@ from fleetbill_portal.pages import (
     meters,
     month_end,
     operations,
+    prices,
     receivables,
     sign_in,
+    tokens,
 )
 
 ROUTERS: Final = (
@@ -25,5 +28,8 @@ ROUTERS: Final = (
     invoices.router,
     *receivables.ROUTERS,
     *forms.ROUTERS,
+    *prices.ROUTERS,
+    catalogs.router,
+    tokens.router,
     operations.router,
 )
