@@ -157,7 +157,7 @@ def test_a_payer_reads_the_accounts_billed_to_it_and_changes_none(portal, kestre
         == ["dealer", "alpha", "beta", "gamma"]
     )
     for path, response in walk(dealer, "alpha").items():
-        if re.search("/statement|balance|/comparison|/prices|/scheduled-changes", path):
+        if re.search("/statement|balance|/comparison|/scheduled-changes", path):
             # What it owes, and on what terms, is between it and the seller.
             assert "not shown" in refusal(response, 404)
             continue
