@@ -5,7 +5,9 @@ from typing import Final
 from fleetbill_portal.api import (
     accounts,
     actions,
+    bulk,
     catalogs,
+    comparison,
     deliveries,
     documents,
     events,
@@ -22,6 +24,8 @@ ROUTERS: Final = (
     *receivables.ROUTERS,
     *actions.ROUTERS,
     *catalogs.ROUTERS,
+    bulk.router,
+    comparison.router,
     tokens.router,
     events.router,
     month_end.router,

@@ -4,7 +4,9 @@ from typing import Final
 
 from fleetbill_portal.pages import (
     accounts,
+    bulk,
     catalogs,
+    comparison,
     consumption,
     forms,
     home,
@@ -30,6 +32,8 @@ ROUTERS: Final = (
     *forms.ROUTERS,
     *prices.ROUTERS,
     catalogs.router,
+    bulk.router,
+    comparison.router,
     tokens.router,
     operations.router,
 )
