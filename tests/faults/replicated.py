@@ -10,6 +10,7 @@ import psutil
 from fleetbill_embedded.kafka import Kafka
 from fleetbill_embedded.ports import HOST, claim_ports
 from fleetbill_embedded.postgres import Postgres
+from tests.support.servers import LIGHT_BROKER
 
 
 @contextmanager
@@ -40,11 +41,11 @@ def brokers_in(folder, own_properties):
     shared = {"controller.quorum.voters": ",".join(voters), "group.min.session.timeout.ms": "1000"}
     if len(folders) > 1:
         shared |= {
+            **LIGHT_BROKER,
             "offsets.topic.replication.factor": str(len(folders)),
             "broker.session.timeout.ms": "4000",
             # As a cluster is by default.
             "auto.create.topics.enable": "true",
-            "log.flush.interval.messages": str(2**63 - 1),
         }
     brokers = [
         Kafka(its_folder, properties={**shared, "node.id": str(node), **properties})

@@ -60,6 +60,8 @@ class Installation:
     def start(self, *services, env=None, command=None, wait=True):
         """Starts `fleetbill run`. The process gains `log`, a path, and once it is ready, `url`."""
         log = self.folder / f"run-{len(self.processes)}.log"
+        if "PYTHONPATH" in (env or {}):
+            command = command or COMMAND  # A fork would not run the code that it names.
         arguments, env = ["run", *(services or BILLING_SERVICES), "--port", "0"], {**self.env, **(env or {})}
         if command is None:
             process = Forked(arguments, env=env, stdout=log, stderr=log)

@@ -17,6 +17,15 @@ POSTGRES = "FLEETBILL_POSTGRES"
 KAFKA_IMAGE = "confluentinc/cp-kafka:7.9.0"
 POSTGRES_IMAGE = "postgres:18"
 
+# Several brokers run at once, and their idle threads and flushes take processor time from the tests.
+LIGHT_BROKER = {
+    "log.flush.interval.messages": str(2**63 - 1),
+    "metadata.max.idle.interval.ms": "0",
+    "num.io.threads": "2",
+    "num.network.threads": "1",
+    "background.threads": "2",
+}
+
 
 @dataclass(frozen=True)
 class Servers:
@@ -74,15 +83,10 @@ def _containers(stack: ExitStack, *, kafka: bool, postgres: bool) -> dict[str, s
 
 
 def _embedded(stack: ExitStack, *, kafka: bool, postgres: bool) -> dict[str, str]:
+    """No test kills these, so they need not wait for the disk."""
     folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="fleetbill-tests-")))
-    # No test kills these, so they need not wait for the disk.
     wanted = Backends(
-        Kafka(
-            folder / "kafka",
-            properties={"log.flush.interval.messages": str(2**63 - 1), "metadata.max.idle.interval.ms": "0"},
-        )
-        if kafka
-        else None,
+        Kafka(folder / "kafka", properties=LIGHT_BROKER) if kafka else None,
         Postgres(folder / "postgres", settings={"fsync": "off"}) if postgres else None,
     )
     for server in filter(None, (wanted.kafka, wanted.postgres)):
