@@ -33,6 +33,7 @@ _RANKS: Final = {
 _MOST_TITLE_ROWS: Final = 4  # above the heading of a single column, where they look like ids
 _MAX_UNPACKED_BYTES: Final = 64 * 2**20
 _COMMAND_ADVICE: Final = re.compile(r"(?<=\.) [^.]* --[a-z].*", re.DOTALL)
+_PLACEHOLDER: Final = re.compile(r"[-–—=_]+|(?i:n/a|totals?:?)")
 _ESCAPED_FORMULA: Final = re.compile(r"^'(?=[=+\-@])")  # as our own CSV files write such an id
 
 
@@ -118,6 +119,8 @@ def _without_header(table: Table, meter: str) -> Iterator[Line]:
 
 def _id(cell: str, meter: str) -> str:
     name = read_id(cell if cell == cell.strip() else cell.strip()).strip()
+    if _PLACEHOLDER.fullmatch(name):
+        raise BadValueError(f'"{name}" is not an id. Delete that row.')
     if meter == "sims":
         name = read_iccid(name)[0]
         if ZEROED_ICCID.fullmatch(name) and read_iccid(name)[1]:
@@ -144,7 +147,8 @@ def _ids_in(table: Table, place: str, meter: str) -> SubjectList:
                 repeats += name in ids
                 ids[name] = None
         except BadValueError as error:
-            raise RefusedError(f"{place}, row {line.number}: {error}") from None
+            cause = "".join(letter if letter.isprintable() else "\ufffd" for letter in str(error))
+            raise RefusedError(f"{place}, row {line.number}: {cause}") from None
         if len(ids) > MAX_SUBJECTS:
             raise RefusedError(
                 f"{place}: it has more than {MAX_SUBJECTS:,} ids. Split it into several lists."

@@ -60,6 +60,7 @@ def test_the_portals_own_csv_can_be_uploaded():
         ("a\nb\nc,d", "row 3: it has several values"),
         ("state,iccid\nActive,a\nActive,", "row 3: there is nothing under 'iccid'"),
         ("iccid\n", "no ids"),
+        ("iccid,data\n-,MB\na,5", 'row 2: "-" is not an id'),
         ("a\nb\nc\nd\ne\nsim\nf", "row 6: 'sim' could be a heading or an id"),
         ("x" * 257, "longer than 256"),
         ('["a", "b"]', "JSON"),
