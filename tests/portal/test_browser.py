@@ -89,26 +89,21 @@ def test_an_operator_makes_a_prepay_account_whose_first_plan_needs_credits(porta
     page.keyboard.press("Enter")
     page.get_by_label("Payment").select_option("prepay")
     page.get_by_label("City").fill("Graz")
-    page.get_by_label("Prices").fill('{"plans": {"lite": 4.10}}')
     page.get_by_role("button", name="Configure").click()
     page.get_by_role("link", name="Settings").click()
     page.get_by_label("Name").fill("By form")
     page.get_by_role("button", name="Configure").click()
     expect(page.get_by_role("status")).to_contain_text("Done.")
     account = read(operator, "/v1/accounts/by%2Fform")
-    assert (account["name"], account["settings"]["address"], account["plans"]["lite"]) == (
-        "By form",
-        {"city": "Graz"},
-        "4.10",
-    )
+    assert (account["name"], account["settings"]["address"]) == ("By form", {"city": "Graz"})
     page.goto(f"{portal.url}/accounts/by%2Fform/do/devices/d/plan/activate?plan=lite")
     page.get_by_role("button", name="Activate a plan").click()
     page.get_by_role("alert").get_by_role("link", name="Buy credits").click()
     page.get_by_label("Credits").fill("2")
     page.get_by_role("button", name="Buy credits").click()
-    expect(page.locator("#quote")).to_contain_text("+8.20")
+    expect(page.locator("#quote")).to_contain_text("+10.00")
     page.get_by_role("button", name="Confirm").click()
-    expect(page.locator("#movements")).to_contain_text("8.20")
+    expect(page.locator("#movements")).to_contain_text("10.00")
 
 
 def test_a_customer_activates_an_uploaded_list_of_sims_and_cancels_the_ticked(portal, new_account, signed_in):

@@ -26,7 +26,9 @@ CAUSES: Final = {
     "credits": CauseKind("quantity", "More credits bought", "Fewer credits bought"),
     "sims": CauseKind("quantity", "SIMs added", "Fewer active SIMs"),
     "sim_days": CauseKind("quantity", "SIMs that were active for part of a month"),
-    "sim_fees": CauseKind("quantity", "More changes of SIMs' states", "Fewer changes of SIMs' states"),
+    "sim_fees": CauseKind(
+        "quantity", "More SIM fees, as for activation", "Fewer SIM fees, as for activation"
+    ),
     "data": CauseKind("quantity", "More data billed", "Less data billed"),
     "users": CauseKind("quantity", "More users billed", "Fewer users billed"),
     "licences": CauseKind("quantity", "More licences", "Fewer licences"),

@@ -29,7 +29,6 @@ _HINTS: Final = {
     "order_reference": "The buyer's purchase order.",
     "endpoint": "The buyer's Peppol id, such as 0208:0123456749.",
     "einvoice": "The rules that its UBL follows. Left empty, it is en16931.",
-    "prices": 'The account\'s own, as JSON, such as {"plans": {"lite": "4.50"}}.',
 }
 
 
@@ -38,7 +37,7 @@ class Field(NamedTuple):
     label: str
     hint: str = ""
     required: bool = False
-    kind: str = "text"  # or number, date, checkbox or json
+    kind: str = "text"  # or number, date or checkbox
     choices: Collection[str] | None = None
 
 
@@ -47,6 +46,8 @@ def fields_of(action: Action, account: Account | None) -> list[Field]:
     titles = {info.alias or name: info.title for name, info in action.body.model_fields.items()}
     fields = []
     for name, about in schema["properties"].items():
+        if name == "prices":  # They have a form of their own.
+            continue
         if name == "address":
             fields += [Field(path, _label(part)) for path, part in ADDRESS_PARTS.items()]
             continue
@@ -57,9 +58,7 @@ def fields_of(action: Action, account: Account | None) -> list[Field]:
                 label=titles[name] or _label(name),
                 hint=about.get("description") or _HINTS.get(name, ""),
                 required=name in schema.get("required", ()),
-                kind="json"
-                if name == "prices"
-                else _KINDS.get(str(form.get("format") or form.get("type")), "text"),
+                kind=_KINDS.get(str(form.get("format") or form.get("type")), "text"),
                 choices=listed.get(name, form.get("enum")),
             )
         )
@@ -85,7 +84,6 @@ def body_of(action: Action, fields: list[Field], form: Mapping[str, str]) -> dic
         else:
             try:
                 body[field.name] = exact_json.loads(text.encode())
-            except ValueError as error:
-                cause = "must be a whole number" if field.kind == "number" else str(error)
-                raise invalid([((field.name,), cause)]) from None
+            except ValueError:
+                raise invalid([((field.name,), "must be a whole number")]) from None
     return body

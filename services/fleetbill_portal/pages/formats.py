@@ -47,6 +47,12 @@ def signed(number: object) -> str:
     return ("+" if number is not None and exact(str(number)) > 0 else "") + figure(number)
 
 
+def rough(number: str, decimals: int = 2) -> str:
+    """With fewer decimals, unless that would leave little of it."""
+    is_long = len(number.partition(".")[2]) > decimals and abs(exact(number)) * 10**decimals >= 10
+    return number_text(exact(number), decimals) if is_long else number
+
+
 def size(amount: int | None, unit: int = 1) -> str:
     if amount is None:
         return NOTHING
@@ -162,7 +168,7 @@ FILTERS: Final[dict[str, Callable[..., Any]]] = {
     "negated": lambda amount: str(-Decimal(amount)),
     "added": lambda amounts: str(sum(map(Decimal, amounts))),
     "details": details,
-    "rough": lambda quantity: number_text(exact(quantity), 2) if abs(exact(quantity)) >= 1 else quantity,
+    "rough": rough,
     "with_code": with_code,
     "labelled": labelled,
 }
