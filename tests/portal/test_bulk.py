@@ -21,7 +21,7 @@ OFFER = {
 
 
 @pytest.fixture
-def customer(portal, operator, new_account):
+def customer(operator, new_account):
     """The catalog's later version drops the rate plan `old`."""
     with_old = {"rate_plans": [*OFFER["sims"]["rate_plans"], {"name": "old"}]}
     versions = [
@@ -37,6 +37,7 @@ def customer(portal, operator, new_account):
             for kind, subject, data in events
         ]
         assert not sent or operator.post("/v1/events", json=sent).status_code == 202
+        eventually(lambda: operator.get(f"/v1/accounts/{client.account}").json().get("plans"))
         return client
 
     return make

@@ -16,7 +16,7 @@ FAULTS = {
 }
 PAGES = [route for router in routers.ROUTERS for route in router.routes if "GET" in route.methods]
 # Other tests write to the accounts that are not named here, and some names hold markup on purpose.
-ACCOUNTS = ("kestrel", "polder", "linden", "dealer")
+ACCOUNTS = ("kestrel", "polder", "dealer", "unconfigured")
 
 
 def text_of(page):
@@ -25,30 +25,38 @@ def text_of(page):
     return html.unescape(re.sub(r"<[^>]+>", " ", visible))
 
 
+def without_others(page):
+    """A list of all accounts, tokens or catalogs also has rows with whatever other tests have sent."""
+    ours = re.compile("|".join((*ACCOUNTS, "<th", "/catalogs/default", "/lines/")))
+    return re.sub(r"(?s)<(tr|li|option)\b.*?</\1>", lambda row: row[0] if ours.search(row[0]) else "", page)
+
+
 def crawl(client, start):
-    """Each kind of page that links lead to, once for each account."""
+    """These pages, and one of each other kind that links lead to."""
     seen, waiting, pages = set(), list(start), {}
     while waiting:
         fresh = []
-        for link in waiting:
+        for link in dict.fromkeys(waiting):
             path = urlsplit(link).path
             route = next((route for route in PAGES if route.path_regex.match(path)), None)
-            account = route and route.path_regex.match(path).groupdict().get("account")
-            kind = route and (route.path, account if route.path.endswith(("}", "/events")) else None)
-            if route and account in (None, *ACCOUNTS) and kind not in seen:
-                seen.add(kind)
+            names = route.path_regex.match(path).groupdict() if route else {}
+            is_ours = (
+                names.get("account", "kestrel") in ACCOUNTS and names.get("catalog", "default") == "default"
+            )
+            if route and is_ours and (route.path not in seen or link in start) and link not in pages:
+                seen.add(route.path)
                 fresh.append(link)
         waiting = []
         for link, response in zip(fresh, ask_all(client, [("GET", link) for link in fresh]), strict=True):
             assert response.status_code in (200, 303), link
-            pages[link] = response.text
-            waiting += map(html.unescape, re.findall(r'<a [^>]*href="(/[^"]*)"', response.text))
+            pages[link] = response.text if link.startswith("/accounts/") else without_others(response.text)
+            waiting += map(html.unescape, re.findall(r'<a [^>]*href="(/[^"]*)"', pages[link]))
     return pages
 
 
 def test_no_page_shows_raw_json_an_internal_word_or_so_far(operator):
     [invoice] = read(operator, "/v1/invoices", account="kestrel", period=SECOND)
-    accounts = [f"/accounts/{account}" for account in ACCOUNTS]
+    accounts = [f"/accounts/{account}{page}" for account in ACCOUNTS for page in ("", "/events")]
     pages = crawl(
         operator, ["/", f"/invoices/{invoice['number']}", "/accounts/polder/do/configure", *accounts]
     )
@@ -59,7 +67,7 @@ def test_no_page_shows_raw_json_an_internal_word_or_so_far(operator):
         for fault, pattern in FAULTS.items()
         if (match := re.search(pattern, text := text_of(page)))
     ]
-    assert found == []
+    assert not found, "\n".join(map(str, found))
 
 
 def test_a_quantity_of_usage_has_its_unit(operator):
