@@ -8,6 +8,8 @@ from fleetbill_portal.pages import routers
 from fleetbill_portal.pages.formats import as_text, details
 from tests.portal.client import ask_all, read
 from tests.portal.world import FIRST, SECOND, THIS_MONTH
+from tests.support.events import event
+from tests.support.installation import eventually
 
 FAULTS = {
     "raw JSON or Python": r"""[{\[]\s*["'][^"']*["']\s*[:,\]]|\{\}|\[\]|\b(None|True|False|null)\b(?![:.,]| [a-z])""",
@@ -68,6 +70,17 @@ def test_no_page_shows_raw_json_an_internal_word_or_so_far(operator):
         if (match := re.search(pattern, text := text_of(page)))
     ]
     assert not found, "\n".join(map(str, found))
+
+
+def test_a_hold_for_a_missing_payment_setting_is_put_in_words(operator, new_account):
+    account = new_account().account
+    operator.post(
+        "/v1/events", json=event("plan.activated", f"{SECOND}-02", "d", account=account, plan="lite")
+    )
+    eventually(lambda: "prepay_auto" in operator.get(f"/v1/accounts/{account}/preview").text)
+    for page in ("", "/comparison", "/plans", f"/preview/{THIS_MONTH}"):
+        text = operator.get(f"/accounts/{account}{page}", headers={"Accept": "text/html"}).text
+        assert "no payment setting" in text and "prepay_auto" not in text, page
 
 
 def test_a_quantity_of_usage_has_its_unit(operator):

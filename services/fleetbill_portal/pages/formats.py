@@ -82,6 +82,11 @@ def plain(value: object, field: str = "") -> str:
     return as_text(value)
 
 
+def in_words(reason: str) -> str:
+    """A refusal is written for programs too, and may name the values of a setting."""
+    return reason.replace("; set it to prepay, prepay_auto or postpay", "")
+
+
 def as_text(value: object) -> str:
     """Any JSON value as a phrase. What is nested goes in brackets."""
     if isinstance(value, dict):
@@ -165,6 +170,7 @@ FILTERS: Final[dict[str, Callable[..., Any]]] = {
     "event_name": event_name,
     "as_text": as_text,
     "plain": plain,
+    "in_words": in_words,
     "negated": lambda amount: str(-Decimal(amount)),
     "added": lambda amounts: str(sum(map(Decimal, amounts))),
     "details": details,

@@ -23,7 +23,7 @@ from fleetbill_documents import wording
 from fleetbill_portal.actions.table import ACTIONS
 from fleetbill_portal.addresses import address
 from fleetbill_portal.explaining import UNTRACED
-from fleetbill_portal.pages.formats import FILTERS
+from fleetbill_portal.pages.formats import FILTERS, in_words
 from fleetbill_portal.problems import invalid
 from fleetbill_portal.visits import Visit
 
@@ -106,4 +106,4 @@ async def or_reason(asking: Awaitable[_Found]) -> _Found | str:
     except BadQuestionError:
         raise
     except RefusedError as refusal:
-        return str(refusal)
+        return in_words(str(refusal))
