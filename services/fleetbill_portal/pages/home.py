@@ -7,7 +7,6 @@ from functools import partial
 from typing import Annotated, Any, Final, NamedTuple
 
 from fastapi import Query, Response
-from fastapi.responses import RedirectResponse
 
 from fleetbill_contracts.views import month_end
 from fleetbill_contracts.views.asking import Page, Paging, Question
@@ -15,11 +14,10 @@ from fleetbill_contracts.views.month_end import AccountRevenueSearch, Revenue, R
 from fleetbill_contracts.views.receivables import AsOf
 from fleetbill_core.calendar import month_of, month_text
 from fleetbill_portal import by_token, deliveries, drafts, joined, receivables
-from fleetbill_portal.addresses import address
 from fleetbill_portal.drafts import Sums
 from fleetbill_portal.guard import guarded_router
 from fleetbill_portal.kept import Keeper, Kept
-from fleetbill_portal.pages import attention
+from fleetbill_portal.pages import accounts, attention
 from fleetbill_portal.pages.charts import revenue_chart
 from fleetbill_portal.pages.rendering import or_reason, render
 from fleetbill_portal.receivables import AgeingTotal
@@ -97,7 +95,7 @@ def _attention(run: Kept[drafts.DryRun], checked: Sequence[Kept[Any]]) -> dict[s
 @router.get("/")
 async def home(visit: Visiting, currency: Annotated[str, Query(pattern="^([A-Z]{3})?$")] = "") -> Response:
     if not visit.token.operator:
-        return RedirectResponse(address("accounts", visit.account), 303)
+        return await accounts.home(visit)
     answer, running = await _revenue(visit), month_of(visit.replica.clock())
     revenue = (
         Revenue(rows=[], closed_through=None, accounts=0, edition="") if isinstance(answer, str) else answer
