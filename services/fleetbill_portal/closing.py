@@ -8,12 +8,13 @@ from pydantic import Field
 from fleetbill_contracts.events import Event
 from fleetbill_contracts.fields import Period, Signed
 from fleetbill_contracts.views import accounts
-from fleetbill_contracts.views.month_end import START_CLOSE, CloseOrder
+from fleetbill_contracts.views.month_end import START_CLOSE, WAITING_REISSUES, CloseOrder
 from fleetbill_contracts.views.operations import CloseState
 from fleetbill_portal import kept
 from fleetbill_portal.actions.action import Action
 from fleetbill_portal.actions.bodies import Body
 from fleetbill_portal.actions.performing import perform
+from fleetbill_portal.drafts import running_period
 from fleetbill_portal.visits import Visit
 
 
@@ -47,4 +48,9 @@ async def approve(visit: Visit, given: object, key: str | None) -> Event:
     event = await perform(visit, APPROVE, given, key)
     await visit.ask(accounts.ACCOUNT, fresh=True)
     kept.forget(visit.replica)
+    # By itself, a reissue that has waited for long is tried again only every ten minutes.
+    if any(row.account == event.account for row in (await visit.ask(WAITING_REISSUES)).items):
+        await visit.ask(
+            START_CLOSE, CloseOrder(close=uuid.uuid4().hex, period=running_period(visit), issue=False)
+        )
     return event

@@ -80,6 +80,9 @@ class WaitingReissue(Published):
 class CloseOrder(Question):
     close: Name
     period: Period
+    issue: bool = Field(
+        default=True, description="If false, the services only catch up, and decide reissues."
+    )
 
 
 REVENUE: Final = View("revenue", RevenueSearch, Revenue, "invoicing")

@@ -33,16 +33,18 @@ async def waiting_reissues(at: Reading, _: Question) -> Page[WaitingReissue]:
 async def close_now(at: Reading, order: CloseOrder) -> CloseState:
     """Returns once the request is stored, with a cut that has everything published so far."""
     replica, month = at.replica, parse_month(order.period)
-    check_ended(month, at.now)
+    if order.issue:
+        check_ended(month, at.now)
     if not await at.connection.fetchval(closes.SQL.last_round, order.close):
         if reason := await stop_reason(replica.store, replica.cluster):
             raise RefusedError(reason)
-        request = await closes.new_request(replica.cluster, month)
+        request = await closes.new_request(replica.cluster, month, issue=order.issue)
         request.close = order.close
         await start_close(replica, request)
-        replica.log.info("closing", period=request.period)
+        replica.log.info("closing" if order.issue else "catching up", period=request.period)
     return CloseState(
-        **dict(order),
+        close=order.close,
+        period=order.period,
         round=1,
         automatic=False,
         requested_at=instant_text(at.now // 1000 * 1000),

@@ -73,8 +73,18 @@ def _serve(path: str, find: Callable[[Visit], Awaitable[Invoice]]) -> None:
     async def whole(visit: Visiting, invoice: Annotated[Invoice, requested]) -> Response:
         frame, payment = await gather(_frame(visit, invoice), _payment(visit, [invoice]))
         reissue = await visit.ask(accounts.REISSUE, subject=invoice.number) if invoice.number else None
+        # An operator sees a reissue go through.
+        waiting = reissue and reissue.waiting and visit.token.operator
+        reload = {"Refresh": "3"} if waiting else None
         return render(
-            visit.request, "invoice", groups=by_account(invoice), reissue=reissue, **frame, **payment
+            visit.request,
+            "invoice",
+            200,
+            reload,
+            groups=by_account(invoice),
+            reissue=reissue,
+            **frame,
+            **payment,
         )
 
     @router.get(f"{path}/lines/{{line}}")
