@@ -60,7 +60,8 @@ async def _measure(client: httpx.AsyncClient, accounts: int) -> Figures:
     tiles = dict(re.findall(r"<span>(\w+)[^<]*</span><b>(.*?)</b>", page.text, re.DOTALL))
     for name, amount in (("Invoiced", invoiced), ("Forecast", forecast), ("Open", invoiced)):
         expect(f"whether the tile {name} shows {amount}", figure(amount) in tiles[name], True)
-    expect("whether every check was made", "Nothing needs attention" in page.text, True)
+    # The benchmark's catalog has a rate plan with free traffic.
+    expect("what needs attention", re.findall(r"</i>([^<]*)</h3>", page.text), ["1 warning"])
     rows = (await client.get("/v1/revenue", params={"period": month_text(MONTH)})).json()
     expect("the revenue", [(row["section"], row["amount"]) for row in rows], [("devices", invoiced)])
     return {

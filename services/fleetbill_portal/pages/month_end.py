@@ -13,7 +13,7 @@ from fleetbill_contracts.views.asking import MonthPaging, OfMonth, Page, Paging,
 from fleetbill_contracts.views.month_end import AccountRevenueSearch, Draft, Revenue
 from fleetbill_core.calendar import month_name, month_of, month_text, parse_month
 from fleetbill_core.errors import RefusedError
-from fleetbill_portal import closing, drafts, joined
+from fleetbill_portal import closing, drafts, joined, kept
 from fleetbill_portal.addresses import address
 from fleetbill_portal.guard import OPERATORS, form_of, guarded_router
 from fleetbill_portal.kept import Keeper, Kept
@@ -31,6 +31,7 @@ router: Final = guarded_router("/month-end", OPERATORS, described=False)
 
 class Listing(MonthPaging):
     order: Literal["amount", "change"] = "change"
+    again: bool = False  # Work the dry run out again, though the last one is recent.
 
 
 def _period(visit: Visit, question: OfMonth) -> str:
@@ -75,6 +76,9 @@ async def _in_order(rows: Sequence[Draft], question: Listing) -> Page[Draft]:
 @router.get("")
 async def overview(visit: Visiting, question: Annotated[Listing, Query()]) -> Response:
     period = _period(visit, question)
+    if question.again:
+        kept.forget(visit.replica)
+        return RedirectResponse(address("month-end", period=period), 303)
     revenue, shown = await _situation(visit, period)
     run: drafts.DryRun = shown["run"].value or drafts.DryRun()
     blocked, ready = [*run.by_state["review"], *run.by_state["held"]], run.by_state["ready"]
