@@ -13,11 +13,11 @@ from fleetbill_runtime.replica import Replica
 
 MANY_ACCOUNTS: Final = 500  # With fewer, a page works everything out again, and waits for it.
 _WAIT_FOR_FEW_S: Final = 5
-_WAIT_FOR_MANY_S: Final = 0.25
+_WAIT_FOR_MANY_S: Final = 0.15
 _KEEP_TIMES_COST: Final = 10  # So people who reload a page take at most a tenth of a service's time.
 _KEEP_MOST_S: Final = 300
 _OLD_S: Final = 60
-_MOST_ANSWERS: Final = 12
+_MOST_ANSWERS: Final = 16
 
 _Value = TypeVar("_Value")
 
@@ -46,6 +46,11 @@ class _Slot:
 
 
 _slots: Final[dict[UUID, dict[str, _Slot]]] = {}
+
+
+def last_value(replica: Replica, name: str) -> Any:
+    slot = _slots.get(replica.id, {}).get(name)
+    return slot.answer.value if slot else None
 
 
 def forget(replica: Replica) -> None:

@@ -10,16 +10,16 @@ from fastapi import Query, Response
 
 from fleetbill_contracts.views import month_end
 from fleetbill_contracts.views.asking import Page, Paging, Question
-from fleetbill_contracts.views.month_end import AccountRevenueSearch, Revenue, RevenueRow
+from fleetbill_contracts.views.month_end import AccountMonth, AccountRevenueSearch, Revenue, RevenueRow
 from fleetbill_contracts.views.receivables import AsOf
 from fleetbill_core.calendar import month_of, month_text
 from fleetbill_portal import by_token, deliveries, drafts, joined, receivables
 from fleetbill_portal.drafts import Sums
 from fleetbill_portal.guard import guarded_router
-from fleetbill_portal.kept import Keeper, Kept
+from fleetbill_portal.kept import Keeper, Kept, last_value
 from fleetbill_portal.pages import accounts, attention
 from fleetbill_portal.pages.charts import revenue_chart
-from fleetbill_portal.pages.rendering import or_reason, render
+from fleetbill_portal.pages.rendering import render
 from fleetbill_portal.receivables import AgeingTotal
 from fleetbill_portal.visits import Visit, Visiting
 
@@ -27,7 +27,7 @@ RELOAD: Final = {"Refresh": "2"}
 _MONTHS_SHOWN: Final = 12
 _ACCOUNTS_SHOWN: Final = 5
 _COUNTED: Final = Paging(limit=100)
-_REVENUE_TIMEOUT_S: Final = 5
+_NO_REVENUE: Final = Revenue(rows=[], closed_through=None, accounts=0, edition="")
 
 router: Final = guarded_router("", described=False)
 
@@ -51,12 +51,10 @@ def totals_of(rows: Iterable[RevenueRow], period: str | None) -> dict[str, str]:
     return Sums((row.currency, row.amount) for row in rows if row.period == period).by_currency()
 
 
-async def _revenue(visit: Visit) -> Revenue | str:
-    try:
-        async with asyncio.timeout(_REVENUE_TIMEOUT_S):
-            return await or_reason(visit.ask(month_end.REVENUE))
-    except TimeoutError:
-        return "The invoicing service is slow to answer. Try again in a moment."
+async def _revenue(visit: Visit) -> Kept[Revenue]:
+    """It is quick, unless invoicing is busy. The last answer says how many accounts there are."""
+    last: Revenue = last_value(visit.replica, "revenue") or _NO_REVENUE
+    return await Keeper(visit.replica, last.accounts, "").get("revenue", lambda: visit.ask(month_end.REVENUE))
 
 
 async def _owed(visit: Visit) -> list[AgeingTotal]:
@@ -65,13 +63,13 @@ async def _owed(visit: Visit) -> list[AgeingTotal]:
     return [row for row in (await receivables.ageing_totals(visit, AsOf())).items if row.currency]
 
 
-async def _leaders(visit: Visit, currency: str) -> dict[str, Page[month_end.AccountMonth] | str]:
+async def _leaders(visit: Visit, currency: str) -> tuple[Page[AccountMonth], Page[AccountMonth]]:
+    """The largest accounts, and the largest changes."""
     asked = AccountRevenueSearch(currency=currency, limit=_ACCOUNTS_SHOWN)
-    largest, changes = await asyncio.gather(
-        or_reason(visit.ask(month_end.ACCOUNT_REVENUE, asked)),
-        or_reason(visit.ask(month_end.ACCOUNT_REVENUE, asked.model_copy(update={"order": "change"}))),
+    return await asyncio.gather(
+        visit.ask(month_end.ACCOUNT_REVENUE, asked),
+        visit.ask(month_end.ACCOUNT_REVENUE, asked.model_copy(update={"order": "change"})),
     )
-    return {"largest": largest, "changes": changes}
 
 
 def _currencies(rows: Iterable[RevenueRow]) -> list[str]:
@@ -97,14 +95,15 @@ async def home(visit: Visiting, currency: Annotated[str, Query(pattern="^([A-Z]{
     if not visit.token.operator:
         return await accounts.home(visit)
     answer, running = await _revenue(visit), month_of(visit.replica.clock())
-    revenue = (
-        Revenue(rows=[], closed_through=None, accounts=0, edition="") if isinstance(answer, str) else answer
-    )
-    invoiced = _currencies(revenue.rows)
+    revenue = answer.value or _NO_REVENUE
+    keeper, invoiced = Keeper(visit.replica, revenue.accounts, revenue.edition), _currencies(revenue.rows)
     currency = currency or next(iter(invoiced), "")
-    # Before the work on all accounts starts, which slows the service's other answers.
-    leaders = await _leaders(visit, currency) if currency in invoiced else {"largest": None}
-    keeper = Keeper(visit.replica, revenue.accounts, revenue.edition)
+    parts: list[Kept[Any]] = [answer]
+    leaders = None
+    if currency in invoiced:  # Before the work on all accounts starts, which slows invoicing's other answers.
+        parts.append(
+            leaders := await keeper.get(f"leaders in {currency}", partial(_leaders, visit, currency))
+        )
     run, owed, checked = await asyncio.gather(
         drafts.kept_dry_run(visit, keeper, month_text(running)),
         keeper.get("owed", partial(_owed, visit)),
@@ -115,14 +114,14 @@ async def home(visit: Visiting, currency: Annotated[str, Query(pattern="^([A-Z]{
     forecast = [row for row in (run.value.revenue if run.value else ()) if row.period > begun]
     currencies = list(dict.fromkeys([*invoiced, *_currencies(forecast)]))
     currency = currency or next(iter(currencies), "")
-    parts: list[Kept[Any]] = [run, owed, *checked]
+    parts += [run, owed, *checked]
     ended = month_text(running - 1)
     return render(
         visit.request,
         "home",
         200,
         RELOAD if any(part.outdated for part in parts) else None,
-        trouble=answer if isinstance(answer, str) else None,
+        trouble=None if answer.value else answer.reason or "The invoicing service is slow to answer.",
         revenue=revenue,
         running=month_text(running),
         to_close=ended if any(row.period <= ended for row in forecast) else None,
@@ -135,6 +134,6 @@ async def home(visit: Visiting, currency: Annotated[str, Query(pattern="^([A-Z]{
         currencies=currencies,
         chart=revenue_chart(currency, revenue.rows, forecast, _MONTHS_SHOWN),
         worked_out_at=min((part.at for part in parts if part.at), default=None),
-        **leaders,
+        leaders=leaders,
         **_attention(run, checked),
     )
