@@ -86,7 +86,7 @@ def cells(page, table, name):
 
 def test_an_operator_reviews_approves_closes_downloads_and_reissues(portal, signed_in):  # noqa: F811
     installation, operator = portal.installation, portal.client()
-    assert "Get started" in operator.get("/").text
+    eventually(lambda: "Get started" in operator.get("/").text)
     assert "has not ended" in refusal(operator.post("/v1/closes", json={"period": THIS_MONTH}))
     for bad in ({}, {"period": "April"}, {"period": FIRST, "force": True}, [FIRST]):
         refusal(operator.post("/v1/closes", json=bad), 422)
@@ -126,7 +126,7 @@ def test_an_operator_reviews_approves_closes_downloads_and_reissues(portal, sign
     expect(page.locator(".facts")).to_contain_text("111.00 EUR 900 JPY")
     page.get_by_role("button", name="Close and issue").click()
     expect(page.locator("#progress")).to_contain_text("Waiting for sims")
-    assert "The sims service is not answering" in operator.get("/").text
+    eventually(lambda: "The sims service is not answering" in operator.get("/").text)
     installation.start("sims")
     expect(page.get_by_role("heading", level=1)).to_have_text("Month end Closed", timeout=120_000)
 
