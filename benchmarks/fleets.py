@@ -53,12 +53,12 @@ def sim_name(number: int) -> str:
     return f"89000000000{number:08}"
 
 
-def sim_fleet(accounts: int, sims: int) -> Iterator[Outgoing]:
+def sim_fleet(accounts: int, sims: int, since: int = MONTH) -> Iterator[Outgoing]:
     yield catalog()
     yield from (configured(f"a{number}") for number in range(accounts))
     for number in range(sims):
         yield event(
-            "sim.activated", f"a{number % accounts}", sim_name(number), start_of(MONTH), rate_plan="iot"
+            "sim.activated", f"a{number % accounts}", sim_name(number), start_of(since), rate_plan="iot"
         )
 
 

@@ -1,0 +1,87 @@
+"""Whether intake is as fast after a year of packed traffic as in a new installation."""
+
+import asyncio
+import time
+from collections import Counter
+from collections.abc import Iterator
+from statistics import median
+from typing import Final
+
+from benchmarks import fleets
+from benchmarks.fleets import MONTH
+from benchmarks.measures import Figures, NewRig, Target, expect
+from benchmarks.rig import REQUIRED_SERVICES, Rig
+from benchmarks.scenarios.pipeline import ACCOUNTS, SIMS, check_traffic
+from fleetbill_runtime.event_store.packing import pack_through, reclaim_space
+from fleetbill_runtime.ingest.positions import stored_positions
+from fleetbill_runtime.postgres.store import Store
+
+_MONTHS: Final = 12
+_TURNS: Final = 5
+_NOW: Final = MONTH + _MONTHS
+
+
+async def _live_a_year(rig: Rig, records: int) -> list[float]:
+    """Returns the MB of the events table, indexes included, after each month was packed."""
+    sizes = []
+    async with Store(rig.settings, "sims") as store:
+        for month in range(MONTH, _NOW):
+            await rig.publish(fleets.traffic(ACCOUNTS, SIMS, records, Counter(), month))
+            rig.move_clock_past(month)
+            await rig.close(month)
+            expect("the records packed", await pack_through(store, month), records)
+            await reclaim_space(store, shrink=False)
+            sizes.append(round(await store.value("SELECT pg_total_relation_size('events')") / 2**20, 1))
+    return sizes
+
+
+async def _rate(rig: Rig, records: int, sent: Counter[str]) -> int:
+    """Records a second of a backlog, from the first batch that is stored until all has reached invoicing."""
+    rig.stop_last()
+    await rig.publish(fleets.traffic(ACCOUNTS, SIMS, records, sent, _NOW))
+    await rig.checkpoint()
+    async with Store(rig.settings, "sims") as store:
+
+        async def traffic_read() -> int:
+            positions = await stored_positions(store)
+            return sum(offset for (topic, _), offset in positions.items() if topic == "sim-traffic")
+
+        before = await traffic_read()
+        rig.start(["sims"])
+        while await traffic_read() == before:
+            await asyncio.sleep(0.02)
+    began = time.monotonic()
+    await rig.close(_NOW, issue=False)
+    return round(records / (time.monotonic() - began))
+
+
+async def age(new_rig: NewRig, scale: float) -> Figures:
+    """The two installations take turns, so that the machine's variation falls on both."""
+    records = int(100_000 * scale)
+    services = sorted(REQUIRED_SERVICES, key=lambda name: name == "sims")
+    async with new_rig() as old, new_rig() as new:
+        await old.publish(fleets.sim_fleet(ACCOUNTS, SIMS))
+        old.start(services)
+        sizes = await _live_a_year(old, records)
+        await new.publish(fleets.sim_fleet(ACCOUNTS, SIMS, _NOW))
+        new.start(services)
+        await new.close(_NOW, issue=False)
+        rigs = {"old": old, "new": new}
+        rates, sent = {name: list[int]() for name in rigs}, {name: Counter[str]() for name in rigs}
+        for _ in range(_TURNS):
+            for name, rig in rigs.items():
+                rates[name].append(await _rate(rig, records, sent[name]))
+        for name, rig in rigs.items():
+            rig.move_clock_past(_NOW)
+            await rig.close(_NOW)
+            check_traffic(await rig.invoices(_NOW), sent[name])
+        return {"records_a_month": records, "events_mb": sizes, "per_s": rates, "peak_mb": old.peak_mb()}
+
+
+SCENARIOS: Final = {"age": age}
+
+
+def targets(results: dict[str, Figures]) -> Iterator[Target]:
+    if figures := results.get("age"):
+        ratio = median(figures["per_s"]["old"]) / median(figures["per_s"]["new"])
+        yield "Intake after a packed year, times the rate of a new installation", ratio, "at least", 0.9
