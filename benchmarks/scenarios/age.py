@@ -1,4 +1,4 @@
-"""Whether intake is as fast after a year of packed traffic as in a new installation."""
+"""Whether intake is as fast after three years of packed traffic as in a new installation."""
 
 import asyncio
 import time
@@ -16,12 +16,12 @@ from fleetbill_runtime.event_store.packing import pack_through, reclaim_space
 from fleetbill_runtime.ingest.positions import stored_positions
 from fleetbill_runtime.postgres.store import Store
 
-_MONTHS: Final = 12
-_TURNS: Final = 5
+_MONTHS: Final = 36
+_TURNS: Final = 7
 _NOW: Final = MONTH + _MONTHS
 
 
-async def _live_a_year(rig: Rig, records: int) -> list[float]:
+async def _grow_old(rig: Rig, records: int) -> list[float]:
     """Returns the MB of the events table, indexes included, after each month was packed."""
     sizes = []
     async with Store(rig.settings, "sims") as store:
@@ -62,7 +62,7 @@ async def age(new_rig: NewRig, scale: float) -> Figures:
     async with new_rig() as old, new_rig() as new:
         await old.publish(fleets.sim_fleet(ACCOUNTS, SIMS))
         old.start(services)
-        sizes = await _live_a_year(old, records)
+        sizes = await _grow_old(old, records // 3)
         await new.publish(fleets.sim_fleet(ACCOUNTS, SIMS, _NOW))
         new.start(services)
         await new.close(_NOW, issue=False)
@@ -75,7 +75,12 @@ async def age(new_rig: NewRig, scale: float) -> Figures:
             rig.move_clock_past(_NOW)
             await rig.close(_NOW)
             check_traffic(await rig.invoices(_NOW), sent[name])
-        return {"records_a_month": records, "events_mb": sizes, "per_s": rates, "peak_mb": old.peak_mb()}
+        return {
+            "packed": records // 3 * _MONTHS,
+            "events_mb": sizes,
+            "per_s": rates,
+            "peak_mb": old.peak_mb(),
+        }
 
 
 SCENARIOS: Final = {"age": age}
@@ -84,4 +89,4 @@ SCENARIOS: Final = {"age": age}
 def targets(results: dict[str, Figures]) -> Iterator[Target]:
     if figures := results.get("age"):
         ratio = median(figures["per_s"]["old"]) / median(figures["per_s"]["new"])
-        yield "Intake after a packed year, times the rate of a new installation", ratio, "at least", 0.9
+        yield "Intake after three packed years, times the rate of a new installation", ratio, "at least", 0.9

@@ -44,6 +44,23 @@ async def stored_folds(source: Store | Connection, units: Iterable[Unit]) -> dic
     return {Unit(*row[:3]): StoredFold(*row[3:]) for row in rows}
 
 
+def with_more(stored: str, more: Tally) -> str:
+    """Adds to a stored tally without decoding it, so that a record costs no more when its subject is years old."""
+    for entry, number in more.items():
+        # Quotes inside text are escaped, so this can match only the start of that entry.
+        opening = f"[{to_json(entry)},"
+        start = stored.rfind(opening)
+        if start < 0:
+            stored = f"{stored[:-1]}{'' if stored == '[]' else ','}{opening}{number}]]"
+            continue
+        end = stored.index("]", start + len(opening))
+        if total := int(stored[start + len(opening) : end]) + number:
+            stored = f"{stored[:start]}{opening}{total}{stored[end:]}"
+        else:
+            stored = to_json([kept for kept in read_entries(stored) if kept[0] != entry])
+    return stored
+
+
 class Folds:
     """The folds that one round reads and writes."""
 
@@ -88,11 +105,8 @@ class Folds:
     def add(self, unit: Unit, more: Tally, memory: Any) -> None:
         """In place of `put`, for a stored fold of which only the tally and the memory change."""
         old = self._stored.pop(unit)
-        tally = Tally(read_entries(old.tally))
-        tally.merge(more.items())
-        self._replaced.append(
-            (*unit, *old._replace(tally=to_json(list(tally.items())), memory=to_json(memory)))
-        )
+        tally = with_more(old.tally, more)
+        self._replaced.append((*unit, old.status, tally, old.causes, old.ignored, to_json(memory)))
         self.differences[unit.account].merge(more.items())
 
     def change_causes(self, account: str, old: Iterable[Cause], new: Iterable[Cause]) -> None:

@@ -14,5 +14,8 @@ ALTER TABLE work ADD resend boolean NOT NULL DEFAULT false;
 -- Its event is a summed record, and the packs have not been searched for it yet.
 ALTER TABLE open_voids ADD may_be_packed boolean NOT NULL DEFAULT false;
 
+-- A fold grows with its subject's age. Postgres would compress it at every update once it passed 2 KB.
+ALTER TABLE folds SET (toast_tuple_target = 8160);
+
 -- Every round begins by deleting from this table.
 CREATE TRIGGER refuse_older_rules BEFORE DELETE ON work EXECUTE FUNCTION refuse_older_rules();
