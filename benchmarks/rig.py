@@ -13,6 +13,7 @@ from typing import Final
 
 import asyncpg
 import psutil
+from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from benchmarks.fleets import MONTH
 from benchmarks.service import ShiftedClock
@@ -22,6 +23,7 @@ from fleetbill_contracts.services import ALL_SERVICES, BILLING_SERVICES, OPTIONA
 from fleetbill_core.calendar import DAY, Month, start_of
 from fleetbill_invoicing.store.invoices import issued
 from fleetbill_runtime.config.settings import Settings
+from fleetbill_runtime.kafka.cluster import Cluster
 from fleetbill_runtime.kafka.sending import Outgoing
 from fleetbill_runtime.meters.notices import SQL as NOTICES
 from fleetbill_runtime.postgres.queries import COMMON
@@ -81,6 +83,20 @@ class Rig:
     async def invoices(self, month: Month) -> list[Invoice]:
         async with Store(self.settings, "invoicing") as store:
             return [invoice async for invoice in issued(store, month=month)]
+
+    async def written(self, topic: str, since: list[int]) -> tuple[int, int]:
+        """The messages after those offsets, and their bytes before compression."""
+        async with Cluster(self.settings) as cluster:
+            messages = sum((await cluster.ends([topic]))[topic]) - sum(since)
+        starts = {TopicPartition(self.settings.topic(topic), n): offset for n, offset in enumerate(since)}
+        sizes: list[int] = []
+        async with AIOKafkaConsumer(bootstrap_servers=self.settings.kafka) as consumer:
+            consumer.assign(list(starts))
+            for partition, offset in starts.items():
+                consumer.seek(partition, offset)
+            while len(sizes) < messages:
+                sizes.append(len((await consumer.getone()).value))
+        return messages, sum(sizes)
 
     def peak_mb(self) -> dict[str, int]:
         """By service, the kernel's high-water mark of resident memory."""

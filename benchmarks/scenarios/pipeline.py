@@ -17,6 +17,7 @@ from benchmarks.measures import Figures, NewRig, Target, expect
 from benchmarks.rig import REQUIRED_SERVICES, Rig
 from fleetbill_contracts.invoices import Invoice
 from fleetbill_contracts.records import read_record
+from fleetbill_contracts.topics import CHARGES, USAGE
 from fleetbill_core.calendar import Month, days_in, month_text
 from fleetbill_invoicing.store.reading import preview
 from fleetbill_runtime.kafka.cluster import Cluster
@@ -198,11 +199,20 @@ async def freshness(new_rig: NewRig, scale: float) -> Figures:
     async with new_rig() as rig, Store(rig.settings, "invoicing") as store:
         await rig.publish(fleets.sim_fleet(ACCOUNTS, SIMS))
         await _drain(rig)
+        async with Cluster(rig.settings) as cluster:
+            ends = await cluster.ends([USAGE, CHARGES])
         await asyncio.gather(send(rig), *(watch(store, account) for account in watched))
+        written = {topic: await rig.written(topic, since) for topic, since in ends.items()}
         peak_mb = rig.peak_mb()
     delays.sort()
     shown = {f"p{share}_s": round(delays[len(delays) * share // 100], 2) for share in (50, 99)}
-    return {"events": events, "timed": len(delays), **shown, "peak_mb": peak_mb}
+    return {
+        "events": events,
+        "timed": len(delays),
+        **shown,
+        "messages_and_bytes": written,
+        "peak_mb": peak_mb,
+    }
 
 
 async def simulate(new_rig: NewRig, scale: float) -> Figures:
