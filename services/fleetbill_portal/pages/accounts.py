@@ -17,6 +17,7 @@ from fleetbill_portal.addresses import address
 from fleetbill_portal.api.accounts import KnownAccount
 from fleetbill_portal.guard import guarded_router
 from fleetbill_portal.pages.charts import spend_chart
+from fleetbill_portal.pages.prices import scheduled
 from fleetbill_portal.pages.rendering import or_reason, render, side_paging
 from fleetbill_portal.visits import Visit, Visiting
 
@@ -52,6 +53,7 @@ async def _contract(visit: Visit, account: accounts.Account) -> dict[str, Any]:
         "billed": billed,
         "payouts": payouts,
         "commitment": commitment,
+        "scheduled": await scheduled(visit, account),
     }
 
 
