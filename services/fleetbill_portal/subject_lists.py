@@ -123,8 +123,6 @@ def _id(cell: str, meter: str) -> str:
         raise BadValueError(f'"{name}" is not an id. Delete that row.')
     if meter == "sims":
         name = read_iccid(name)[0]
-        if ZEROED_ICCID.fullmatch(name) and read_iccid(name)[1]:
-            raise BadValueError(LOST_DIGITS.format(name))
     return _ESCAPED_FORMULA.sub("", name)
 
 
@@ -155,6 +153,9 @@ def _ids_in(table: Table, place: str, meter: str) -> SubjectList:
             )
     if not ids:
         raise RefusedError(f"{place}: it has no ids.")
+    # One ICCID may end in zeros by chance, but a spreadsheet rounds them all.
+    if all(map(ZEROED_ICCID.fullmatch, ids)) and any(read_iccid(name)[1] for name in ids):
+        raise RefusedError(f"{place}: {LOST_DIGITS.format(next(iter(ids)))}")
     notes = []
     if column is not None:
         notes.append(f"Read from under the heading {table.header[column].strip()!r} on row {row}.")

@@ -9,7 +9,8 @@ import pytest
 from fleetbill_contracts.views.accounts import DiscountRow, PayerSpan
 from fleetbill_core.calendar import parse_month
 from fleetbill_portal.comparison.causes import CAUSES
-from fleetbill_portal.comparison.comparing import Contract, compare, only_for
+from fleetbill_portal.comparison.comparing import compare, only_for
+from fleetbill_portal.comparison.pairing import Contract
 from tests.support.billing import Books
 from tests.support.events import catalog, configured, event
 from tests.support.fleets import months_of, random_fleet, setup_of

@@ -48,6 +48,10 @@ def test_an_iccid_is_read_without_its_spacing_and_a_spreadsheets_quoting():
     assert ids(f'ICCID\n8944 1000 0000 0000 018\n="{SECOND}"\n\'{SECOND}\n', "sims") == [FIRST, SECOND]
 
 
+def test_one_iccid_that_ends_in_zeros_is_not_taken_for_a_rounded_one():
+    assert ids(f"{FIRST}\n8944100000000100000", "sims") == [FIRST, "8944100000000100000"]
+
+
 def test_the_portals_own_csv_can_be_uploaded():
     assert ids("user,email,status\n'=1+1,,Active\n") == ["=1+1"]
 
@@ -60,6 +64,7 @@ def test_the_portals_own_csv_can_be_uploaded():
         ("a\nb\nc,d", "row 3: it has several values"),
         ("state,iccid\nActive,a\nActive,", "row 3: there is nothing under 'iccid'"),
         ("iccid\n", "no ids"),
+        ("8944100012345670000\n8944100012345680000", "its last digits are lost"),
         ("iccid,data\n-,MB\na,5", 'row 2: "-" is not an id'),
         ("a\nb\nc\nd\ne\nsim\nf", "row 6: 'sim' could be a heading or an id"),
         ("x" * 257, "longer than 256"),

@@ -1,54 +1,18 @@
 """Pairs the lines of two months' invoices, and gives each difference its causes."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import NamedTuple
 
-from fleetbill_contracts.invoices import Invoice, Line
+from fleetbill_contracts.invoices import Invoice
 from fleetbill_contracts.sections import ITEMS
-from fleetbill_contracts.views.accounts import DiscountRow, PayerSpan
-from fleetbill_core.calendar import Month, month_text, parse_month
+from fleetbill_core.calendar import Month, month_text
 from fleetbill_core.money import exact, minor_digits, number_text, to_units, units_text
-from fleetbill_documents import wording
 from fleetbill_portal.comparison.causes import CAUSES, Bill, Cause, Comparison, LineChange
+from fleetbill_portal.comparison.pairing import Contract, Likeness, describe
 from fleetbill_portal.comparison.splitting import Side, split_usage
-
-
-class Contract(NamedTuple):
-    """What explains why a line is on only one of the invoices."""
-
-    discounts: Sequence[DiscountRow] = ()
-    payers: Sequence[PayerSpan] = ()
-    last_month: str | None = None
-
-    def has_payer(self, period: str) -> bool:
-        return any(span.first <= period <= (span.last or period) for span in self.payers)
-
-    def gives(self, discount: str, period: str) -> bool:
-        return any(
-            row.id == discount and row.first <= period <= (row.through or period) for row in self.discounts
-        )
-
-
-class _Thing(NamedTuple):
-    """What makes lines of two months alike."""
-
-    for_account: str | None
-    item: str
-    sku: str
-    variant: str | None
-    group: str | None
-    late: bool
-    ahead: int  # 1 for a line that is billed in advance
-
-    @classmethod
-    def of(cls, line: Line) -> "_Thing":
-        ahead = 0 if line.late else parse_month(line.period) - parse_month(line.month)
-        sku = "" if line.item == "device_days" else line.sku
-        return cls(line.for_account, line.item, sku, line.variant, line.group, line.late, ahead)
 
 
 def compare(month: Month, before: Invoice | None, after: Invoice | None, contract: Contract) -> Comparison:
@@ -92,18 +56,18 @@ class _Comparing:
         return old & new
 
     def result(self) -> Comparison:
-        pairs: defaultdict[_Thing, tuple[Side, Side]] = defaultdict(
+        pairs: defaultdict[Likeness, tuple[Side, Side]] = defaultdict(
             lambda: (Side(self.digits), Side(self.digits))
         )
         for position, invoice in enumerate((self.before, self.after)):
             for line in invoice.lines if invoice else ():
-                pairs[_Thing.of(line)][position].lines.append(line)
+                pairs[Likeness.of(line)][position].lines.append(line)
         totals, rows = self._tax(), []
         tax = totals.total()
-        for thing, sides in pairs.items():
-            if any((parts := self._split(thing, *sides)).values()):
+        for like, sides in pairs.items():
+            if any((parts := self._split(like, *sides)).values()):
                 totals.update(parts)
-                rows.append(self._row(thing, *sides, parts))
+                rows.append(self._row(like, *sides, parts))
         return Comparison(
             currency=self.currency,
             before=self._bill(self.month - 1, self.before),
@@ -114,34 +78,34 @@ class _Comparing:
             lines=sorted(rows, key=lambda row: -abs(exact(row.difference))),
         )
 
-    def _split(self, thing: _Thing, before: Side, after: Side) -> Counter[str]:
-        if thing.late:
+    def _split(self, like: Likeness, before: Side, after: Side) -> Counter[str]:
+        if like.late:
             return Counter(late=after.billed, earlier_late=-before.billed)
-        cause = self._contract_cause(thing, before, after)
+        cause = self._contract_cause(like, before, after)
         parts = Counter({cause: after.cost - before.cost}) if cause else split_usage(before, after)
         parts["reissue"] = (after.billed - after.cost) - (before.billed - before.cost)
         return parts
 
-    def _contract_cause(self, thing: _Thing, before: Side, after: Side) -> str | None:
+    def _contract_cause(self, like: Likeness, before: Side, after: Side) -> str | None:
         """The cause of the whole difference, where it is not one of quantity and price."""
         contract = self.contract
-        old, new = (month_text(month + thing.ahead) for month in (self.month - 1, self.month))
-        if thing.item == "one_off":
-            return thing.item
+        old, new = (month_text(month + like.ahead) for month in (self.month - 1, self.month))
+        if like.item == "one_off":
+            return like.item
         if not (before.lines and after.lines):
             if not after.lines and new > (contract.last_month or new):
                 return "billing_ended"
-            if thing.for_account is None and contract.has_payer(old) != contract.has_payer(new):
+            if like.for_account is None and contract.has_payer(old) != contract.has_payer(new):
                 return "payer"
-            if thing.for_account and thing.for_account not in self.accounts_in_both:
+            if like.for_account and like.for_account not in self.accounts_in_both:
                 return "billed_account"
-        if thing.item == "discount":
-            if not (after.lines or contract.gives(thing.sku, new)):
+        if like.item == "discount":
+            if not (after.lines or contract.gives(like.sku, new)):
                 return "discount_ended"
-            return "discount" if before.lines or contract.gives(thing.sku, old) else "discount_began"
-        if thing.item == "sim_access" and not thing.ahead:
+            return "discount" if before.lines or contract.gives(like.sku, old) else "discount_began"
+        if like.item == "sim_access" and not like.ahead:
             return "first_invoice"
-        return thing.item if thing.item == "commitment" else None
+        return like.item if like.item == "commitment" else None
 
     def _tax(self) -> Counter[str]:
         """A new rate explains what the earlier month's rate, on the difference, does not."""
@@ -157,24 +121,24 @@ class _Comparing:
         at_old_rate = to_units(subtotal * exact(first.tax_rate) / 100, 0)
         return Counter(tax=at_old_rate, tax_rate=change - at_old_rate)
 
-    def _row(self, thing: _Thing, before: Side, after: Side, parts: Counter[str]) -> LineChange:
+    def _row(self, like: Likeness, before: Side, after: Side, parts: Counter[str]) -> LineChange:
         model = (after.lines or before.lines)[0]
         skus = list(dict.fromkeys(line.sku for line in (*before.lines, *after.lines)))
-        counted = model.meter is not None and not thing.late
+        counted = model.meter is not None and not like.late
         effects = Counter[str]()
         for cause, units in parts.items():
             effects[CAUSES[cause].effect] += units
         return LineChange(
             section=model.section.name,
-            item=thing.item,
+            item=like.item,
             sku=", ".join(skus),
-            variant=thing.variant,
-            group=thing.group,
-            for_account=thing.for_account,
+            variant=like.variant,
+            group=like.group,
+            for_account=like.for_account,
             for_name=model.for_name,
-            late=thing.late,
-            description=_description(thing, model, skus),
-            unit=model.unit or ITEMS[thing.item].unit,
+            late=like.late,
+            description=describe(like, model, skus),
+            unit=model.unit or ITEMS[like.item].unit,
             quantity_before=number_text(before.quantity) if counted else None,
             quantity=number_text(after.quantity) if counted else None,
             unit_price_before=self._price(before.average) if counted else None,
@@ -219,10 +183,3 @@ class _Comparing:
 
     def _price(self, price: Fraction | None) -> str | None:
         return None if price is None else number_text(price, least=self.digits)
-
-
-def _description(thing: _Thing, model: Line, skus: Sequence[str]) -> str:
-    if len(skus) > 1:
-        return f"Active devices, {' and '.join(skus)} tiers"
-    text = wording.without_month(model)
-    return f"{text}, in advance" if thing.ahead and "in advance" not in text else text

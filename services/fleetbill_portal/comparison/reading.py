@@ -12,7 +12,8 @@ from fleetbill_contracts.views.asking import MAX_ROWS, NotFoundError, OfMonth, P
 from fleetbill_core.calendar import Month, month_text, parse_month
 from fleetbill_core.errors import RefusedError
 from fleetbill_portal.comparison.causes import Comparison
-from fleetbill_portal.comparison.comparing import Contract, compare, only_for
+from fleetbill_portal.comparison.comparing import compare, only_for
+from fleetbill_portal.comparison.pairing import Contract
 from fleetbill_portal.visits import Visit
 
 _NO_INVOICE: Final = "there was nothing to invoice."  # Unlike a hold, this refusal means a total of zero.
