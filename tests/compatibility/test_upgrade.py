@@ -56,6 +56,10 @@ def test_after_an_upgrade_corrections_come_as_late_lines_and_nothing_else_change
         late = {(line.item, line.period): line.amount for line in may.lines if line.late}
         assert late == {("plan_purchase", APRIL): "60.00", ("plan_purchase", MAY): "60.00"}
         assert not any(checks.sums_as_simulated([april, may], [*events, queued], MAY))
+        sums = installation.sql(
+            "invoicing", "SELECT sum(amount)::text FROM revenue GROUP BY month ORDER BY month"
+        )
+        assert [row[0] for row in sums] == [april.subtotal, may.subtotal]
         assert installation.json("dead-letters", "list") == []
         report = installation.json("verify")
         assert report["differences"] == report["unchecked"] == []
