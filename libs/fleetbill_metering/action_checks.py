@@ -4,7 +4,9 @@ A misfit is refused for every token. A loophole is refused for an account's toke
 stop the invoices, although the account gives up no service.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Final
+from weakref import WeakKeyDictionary
 
 from fleetbill_contracts.events import Event
 from fleetbill_contracts.topics import ACCOUNTS
@@ -14,6 +16,10 @@ from fleetbill_core.tally import Tally
 from fleetbill_metering.account_config import AccountConfig
 from fleetbill_metering.meter import Ignored, Meter
 from fleetbill_metering.months import walk
+
+_MOST_WALKS_KEPT: Final = 500
+# The subjects of a bulk action mostly have the same tally, and a config never changes.
+_walked: Final[WeakKeyDictionary[AccountConfig, dict[Hashable, dict[Month, str]]]] = WeakKeyDictionary()
 
 
 def reason_for(event: Event, ignored: Iterable[Ignored]) -> str | None:
@@ -40,8 +46,13 @@ def _holds(
     for history in histories:
         for folded in meter.fold_account({config.account: history}, config, through):
             tally.merge(folded.tally.items())
-    statements = walk(meter, config, tally.by_month(), through)
-    return {statement.month: statement.held for statement in statements if statement.held}
+    known, key = _walked.setdefault(config, {}), (meter.name, through, frozenset(tally.items()))
+    if key not in known:
+        if len(known) >= _MOST_WALKS_KEPT:
+            known.clear()
+        statements = walk(meter, config, tally.by_month(), through)
+        known[key] = {statement.month: statement.held for statement in statements if statement.held}
+    return known[key]
 
 
 def any_holds(
