@@ -33,11 +33,3 @@ ON CONFLICT (scope, key) DO UPDATE SET key = k.key RETURNING request, event;
 -- name: forget_expired
 WITH passes AS (DELETE FROM passes WHERE expires_at < now())
 DELETE FROM idempotency_keys WHERE created_at < now() - interval '30 days';
-
--- name: take_lease
-INSERT INTO action_leases AS l VALUES ($1, $2, now() + interval '1 minute')
-ON CONFLICT (key) DO UPDATE SET holder = $2, expires_at = excluded.expires_at WHERE l.expires_at < now()
-RETURNING true;
-
--- name: end_leases
-DELETE FROM action_leases WHERE holder = $1 OR expires_at < now();
