@@ -20,6 +20,9 @@ INVOICING: Final = (
     "invoicing"  # the section of what is not for customers: the seller, and the review of late lines
 )
 SECTION_TITLES: Final = {**{name: meter.heading for name, meter in METERS.items()}, INVOICING: "Invoicing"}
+LONG_TERMS: Final = frozenset(
+    {"Annual licence", "Access, per SIM and term"}
+)  # billed less often than monthly
 
 _ORDER: Final = "Order, lowest first"
 _COUNTED_AS: Final = {

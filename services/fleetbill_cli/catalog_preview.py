@@ -7,6 +7,7 @@ from fleetbill_cli.explanations import Stores
 from fleetbill_contracts.events import Event
 from fleetbill_contracts.services import meters_in_use
 from fleetbill_core.errors import RefusedError
+from fleetbill_core.money import exact
 from fleetbill_documents.price_lists import SECTION_TITLES
 from fleetbill_documents.price_wording import Worded
 from fleetbill_documents.wording import grouped, period_name
@@ -33,7 +34,7 @@ def _value(value: Value | None) -> str:
 
 
 def _signed(amount: str | None) -> str:
-    return "" if amount is None else grouped(amount) if amount[0] == "-" else f"+{grouped(amount)}"
+    return "" if amount is None else f"{'+' if exact(amount) > 0 else ''}{grouped(amount)}"
 
 
 def _invoices(shown: CatalogPreview, *, with_lines: bool) -> Iterator[tuple[str, ...]]:

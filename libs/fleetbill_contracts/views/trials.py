@@ -36,6 +36,7 @@ class TrialPlan(Published):
     since: int = Field(description="The first month whose usage is worked out again.")
     through: int
     groups: list[AccountGroup]
+    joining_later: int = Field(description="How many accounts begin to use the catalog after `through`.")
     behind: bool
 
 

@@ -49,6 +49,8 @@ async def _plan(at: Reading, draft: Event, published: list[Event]) -> TrialPlan:
     starts = [parse_month(version.first) for version in versions]
     is_earliest = all(start <= other for other in starts)
     through = start if running < start <= running + MAX_MONTHS_AHEAD else running
+    first_uses = await asyncio.to_thread(_first_uses, after.configs, draft.subject)
+    users = [after.configs[name] for name in first_uses]
     return TrialPlan(
         replaced=in_force(versions, start),
         last=next((month_text(other - 1) for other in starts if other > start), None),
@@ -64,20 +66,25 @@ async def _plan(at: Reading, draft: Event, published: list[Event]) -> TrialPlan:
         # The month before bills the first in advance. No charges are stored for months that have not begun.
         since=BEGINNING if is_earliest else min(start - 1, running),
         through=through,
-        groups=await asyncio.to_thread(_groups, after.configs, draft.subject, through),
+        groups=await asyncio.to_thread(_groups, after.configs, users),
+        joining_later=sum(month > through for month in first_uses.values()),
         behind=at.behind,
     )
 
 
-def _uses(config: AccountConfig, catalog: str, through: Month) -> bool:
-    months = (month for month in config.turning_months() if month <= through + 1)
-    return config.first < NEVER and any(config.settings(month).catalog == catalog for month in months)
+def _first_uses(everyone: Mapping[str, AccountConfig], catalog: str) -> dict[str, Month]:
+    """For each account that ever uses the catalog, the first month in which it does."""
+    firsts = {}
+    for name, config in everyone.items():
+        months = (month for month in config.turning_months() if config.settings(month).catalog == catalog)
+        if config.first < NEVER and (month := next(months, None)) is not None:
+            firsts[name] = max(month, config.first)
+    return firsts
 
 
-def _groups(everyone: Mapping[str, AccountConfig], catalog: str, through: Month) -> list[AccountGroup]:
+def _groups(everyone: Mapping[str, AccountConfig], users: list[AccountConfig]) -> list[AccountGroup]:
     """The accounts that use the catalog, with their environments, their payers and those that they pay for."""
     paid_for = accounts_paid_for(everyone)
-    users = [config for config in everyone.values() if _uses(config, catalog, through)]
     concerned = {name for config in users for name in config.family}
     concerned |= {payer for name in concerned for payer in ever_named(everyone[name], "billed_to")}
     concerned |= {other.account for config in users for other in paid_for.get(config.account, ())}

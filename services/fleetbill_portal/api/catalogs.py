@@ -27,7 +27,13 @@ from fleetbill_portal.problems import invalid
 from fleetbill_portal.visits import Visit, Visiting
 
 _TOML: Final = "application/toml"
-_TAKES_TOML: Final = {"requestBody": {"required": True, "content": {_TOML: {"schema": {"type": "string"}}}}}
+_TAKES_TOML: Final = {
+    "requestBody": {
+        "required": True,
+        "description": "The catalog as TOML, with any content type.",
+        "content": {"text/plain": {"schema": {"type": "string"}}},
+    }
+}
 _TAKES_PRICES: Final = {
     "requestBody": {
         "required": True,

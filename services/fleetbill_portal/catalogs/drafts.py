@@ -1,6 +1,7 @@
 """A catalog that someone pasted or uploaded, as its event; and a published one as TOML."""
 
 import io
+import re
 from collections.abc import Mapping
 from itertools import count
 from typing import Any, Final
@@ -19,6 +20,7 @@ from fleetbill_portal.problems import Flaw, ProblemError
 
 _MOST_FLAWS: Final = 100
 _PLACE: Final = "The catalog"
+_FENCED: Final = re.compile(r"(\s*+)```\w*(\n.*\n)```\s*", re.DOTALL)  # as copied from a chat or a wiki
 
 
 def text_of(raw: bytes, encoding: str | None = None) -> str:
@@ -32,7 +34,9 @@ def text_of(raw: bytes, encoding: str | None = None) -> str:
 
 def read_draft(text: str, now: Instant) -> Event:
     """Raises a 422 that names the line and field of each mistake."""
-    entries = list(toml_events(io.StringIO(text.removeprefix("\ufeff")), _PLACE, now, count(now)))
+    if fenced := _FENCED.fullmatch(text):
+        text = fenced[1] + fenced[2]  # Lines keep their numbers.
+    entries = list(toml_events(io.StringIO(text), _PLACE, now, count(now)))
     flaws = [entry for entry in entries if isinstance(entry, FileFlaw)]
     events = [entry.event for entry in entries if not isinstance(entry, FileFlaw)]
     if flaws:

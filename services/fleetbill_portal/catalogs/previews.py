@@ -16,7 +16,7 @@ from fleetbill_contracts.views.operations import WarningRow
 from fleetbill_contracts.views.trials import MAX_RECOUNTED, AccountEffect, Draft, InvoiceEffect, TrialPlan
 from fleetbill_core.calendar import Month, month_name, month_text, parse_month
 from fleetbill_core.money import amount_text, exact, minor_digits
-from fleetbill_documents.price_lists import whole_catalog
+from fleetbill_documents.price_lists import LONG_TERMS, whole_catalog
 from fleetbill_documents.price_wording import counted
 from fleetbill_portal.catalogs.price_lists import ChangeRow, PriceRow, change_rows, price_rows
 from fleetbill_portal.catalogs.trials import Trial
@@ -70,6 +70,12 @@ async def preview(
     accounts = [effect async for effect in trial.effects()]
     accounts.sort(key=lambda effect: (-_largest_change(effect), effect.account))
     behind = sorted(trial.behind | ({"invoicing"} if plan.behind else set()))
+    changes = change_rows(plan.replaced.data, draft.data) if plan.replaced else []
+    notes = list(_notes(plan, parse_month(draft.data["from"]), behind, accounts))
+    if any(row.term in LONG_TERMS for row in changes):
+        notes.append(
+            f"SIM terms and annual licences that renew after {month_name(plan.through)} are not included."
+        )
     return CatalogPreview(
         catalog=draft.subject,
         first=draft.data["from"],
@@ -77,9 +83,9 @@ async def preview(
         compared_with=plan.replaced and plan.replaced.first,
         basis=plan.basis,
         prices=price_rows(whole_catalog(Catalog.model_validate(draft.data))),
-        changes=change_rows(plan.replaced.data, draft.data) if plan.replaced else [],
+        changes=changes,
         warnings=plan.warnings,
-        notes=list(_notes(plan, parse_month(draft.data["from"]), behind, accounts)),
+        notes=notes,
         through=month_text(plan.through),
         totals=_totals(invoice for effect in accounts for invoice in effect.invoices),
         accounts=accounts,
@@ -97,6 +103,9 @@ def _notes(plan: TrialPlan, start: Month, behind: list[str], accounts: list[Acco
         yield f"These services have not caught up, so the newest events may be missing: {', '.join(behind)}."
     if missing := sum(effect.not_worked_out is not None for effect in accounts):
         yield f"The totals leave out {counted(missing, 'account')} whose invoices could not be worked out."
+    if plan.joining_later:
+        later = counted(plan.joining_later, "account")
+        yield f"The figures end with {month_name(plan.through)}, before {later} will begin to use this catalog."
     if start > plan.through:
         yield f"{month_name(start)} is too far ahead to work out, so its invoices are not included."
     elif start > plan.running:

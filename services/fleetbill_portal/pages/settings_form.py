@@ -3,7 +3,6 @@
 It would otherwise repeat every setting with today's date, and undo what someone else changed meanwhile.
 """
 
-import json
 from collections.abc import Mapping
 from hashlib import sha256
 from typing import Any, Final
@@ -15,13 +14,8 @@ _SHOWN: Final = "shown."  # starts the name of a hidden field with the digest of
 
 
 def settings_as_form(settings: Mapping[str, Any]) -> dict[str, str]:
-    own_prices = {section: prices for section, prices in settings.get("prices", {}).items() if prices}
     address = {path: settings.get("address", {}).get(part, "") for path, part in ADDRESS_PARTS.items()}
-    return (
-        {name: str(value) for name, value in settings.items()}
-        | address
-        | {"prices": json.dumps(own_prices) if own_prices else ""}
-    )
+    return {name: str(value) for name, value in settings.items()} | address
 
 
 def _digest(text: str) -> str:
