@@ -16,7 +16,8 @@ if TYPE_CHECKING:
     from starlette.types import ASGIApp, Receive, Scope, Send
 
 _REPEAT_S: Final = 6 * 3600  # The topic may have been given a retention.
-# It opens this process's views. They only read, except that delivery's can retry or dismiss what has failed.
+# It opens this process's views. They only read, except that delivery's can retry or dismiss what has failed,
+# and invoicing's can close a month that has ended.
 # Whoever can read it in Kafka can read every event there too.
 _OWN_KEY: Final = secrets.token_urlsafe(32)
 
