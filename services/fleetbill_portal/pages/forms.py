@@ -138,7 +138,7 @@ async def _until_reissued(visit: Visit, number: str) -> None:
     """If it takes longer, the invoice's page says what the request waits for."""
     for _ in range(_REISSUE_LOOKS):
         state = await or_reason(visit.ask(accounts.REISSUE, subject=number))
-        if isinstance(state, str) or not state.waiting:
+        if isinstance(state, str) or not state.waiting or state.to_approve:
             return
         await asyncio.sleep(_REISSUE_LOOK_EVERY_S)
 
