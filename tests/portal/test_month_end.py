@@ -164,3 +164,14 @@ def test_an_operator_reviews_approves_closes_downloads_and_reissues(portal, sign
         for query in ({}, {"account": "acme"}):
             assert [one["kind"] for one in read(operator, "/v1/invoices", status=status, **query)] == [kind]
     assert "never run" in refusal(operator.get("/v1/invoices?status=overdue"))
+
+    # The account that the close left out is invoiced once it is fixed.
+    fixed = [configured(f"{SECOND}-01", account="stray"), *staff("stray", SECOND, "ana")]
+    assert operator.post("/v1/events", json=fixed).status_code == 202
+    eventually(lambda: "Issue the rest" in operator.get("/month-end").text)
+    page.get_by_role("link", name="Month end").click()
+    page.get_by_role("link", name="Issue the rest").click()
+    page.get_by_role("button", name="Close and issue").click()
+    expect(cells(page, "#accounts", "stray")).to_have_text(
+        ["stray EUR", "–", "10.00", "New", "–"], timeout=120_000
+    )
