@@ -11,6 +11,7 @@ from tests.portal.client import read, refusal
 from tests.portal.test_browser import signed_in  # noqa: F401
 from tests.portal.world import FIRST, RUNNING, SECOND, THIS_MONTH
 from tests.support.events import catalog, event
+from tests.support.installation import eventually
 
 NEXT, LATER = month_text(RUNNING + 1), month_text(RUNNING + 3)
 
@@ -54,7 +55,7 @@ def test_a_version_is_corrected_previewed_and_published_and_prices_are_set_and_t
     page.get_by_role("button", name="Publish").click()
     expect(page.get_by_role("status")).to_contain_text("Published")
     expect(page.locator("h1")).to_contain_text(name)
-    assert price_of(client, "/prices", "staff") == ("12", None)
+    eventually(lambda: price_of(client, "/prices", "staff") == ("12", None))
 
     page.goto(f"{portal.url}/accounts/{client.account}/do/prices")
     page.get_by_label("From", exact=True).select_option(LATER)

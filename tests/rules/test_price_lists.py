@@ -157,8 +157,11 @@ def test_a_change_is_scheduled_until_the_month_that_first_has_it():
         configured("2026-04-11", id="next month", commitment="50", email="a@example.com"),
         configured("2026-06-15", id="later", tax_rate="19"),
         event("account.tier_changed", "2026-06-20", id="tier", tier="pro"),
+        event("discount.granted", "2026-04-02", "begun", percent="5", **{"from": "2026-04"}),
+        event("discount.granted", "2026-04-02", "autumn", id="discount", percent="5", **{"from": "2026-09"}),
     )
     assert [(change.id, change.starts[:10], change.begun) for change in scheduled_changes(config, NOW)] == [
+        ("discount", "2026-09-01", []),
         ("next month", "2026-05-01", ["email"]),
         ("later", "2026-07-01", []),
         ("tier", "2026-06-20", []),

@@ -57,6 +57,7 @@ class ScheduledChange(Published):
 
     starts: str = Field(description="The instant from which all of it applies.")
     type: str
+    subject: str
     source: str
     id: str
     data: dict[str, Any]

@@ -1,5 +1,6 @@
 """When an account's settings take effect: what is still to come, and how to set prices from a month on."""
 
+from collections import Counter
 from collections.abc import Iterator
 from typing import Final
 
@@ -16,12 +17,14 @@ from fleetbill_core.calendar import (
     month_name,
     month_of,
     month_text,
+    parse_month,
     start_of,
 )
 from fleetbill_core.errors import RefusedError
 from fleetbill_metering.account_config import AccountConfig
 
 _CONFIGURED: Final = "account.configured"
+_GRANTED: Final = "discount.granted"
 # A month has these as they were at its first instant. The others apply at once.
 _BY_MONTH: Final = frozenset(
     {
@@ -45,6 +48,7 @@ def _first_month_with(config: AccountConfig, event: Event) -> Month:
 def scheduled_changes(config: AccountConfig, now: Instant) -> Iterator[ScheduledChange]:
     """The event that starts the account's billing is no change."""
     first = next(config.of_type(_CONFIGURED), None)
+    grants = Counter(grant.subject for grant in config.of_type(_GRANTED))
     for event in config.events:
         starts, begun = event.time, []
         if event.type == _CONFIGURED:
@@ -55,11 +59,14 @@ def scheduled_changes(config: AccountConfig, now: Instant) -> Iterator[Scheduled
                 event.data.keys() - _BY_MONTH if event.time <= now else event.data.keys() & {"last_month"}
             )
             begun = sorted(at_once)
-        # A discount goes by its months, not by its event's time.
-        if starts > now and event is not first and event.type != "discount.granted":
+        elif event.type == _GRANTED:
+            # A discount goes by its months. Voiding one of several grants would bring another back.
+            starts = start_of(parse_month(event.data["from"])) if grants[event.subject] == 1 else now
+        if starts > now and event is not first:
             yield ScheduledChange(
                 starts=instant_text(starts),
                 type=TYPE_PREFIX + event.type,
+                subject=event.subject,
                 source=event.source,
                 id=event.id,
                 data=event.data,

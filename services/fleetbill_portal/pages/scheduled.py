@@ -31,7 +31,8 @@ _LABELS: Final = {
 
 
 def described(change: ScheduledChange, currency: str | None) -> list[str]:
-    lines = [] if change.type == f"{TYPE_PREFIX}account.configured" else [event_name(change.type)]
+    what = ": ".join(filter(None, (event_name(change.type), change.subject)))
+    lines = [] if change.type == f"{TYPE_PREFIX}account.configured" else [what]
     for field, value in change.data.items():
         if field == "prices":
             lines += list(_prices(value or {}, currency)) or ["The catalog's prices, with none of its own"]
@@ -57,6 +58,6 @@ def _value(field: str, value: Any, currency: str | None) -> str:
         return ", ".join(map(str, value.values()))
     if field in ("commitment", "amount", "late_total") and currency:
         return money(value, currency)
-    if field in ("last_month", "period"):
+    if field in ("last_month", "period", "from", "through"):
         return period_name(value)
-    return f"{value}%" if field == "tax_rate" else plain(value, field)
+    return f"{value}%" if field in ("tax_rate", "percent") else plain(value, field)
