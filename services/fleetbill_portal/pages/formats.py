@@ -83,8 +83,10 @@ def plain(value: object, field: str = "") -> str:
 
 
 def in_words(reason: str) -> str:
-    """A refusal is written for programs too, and may name the values of a setting."""
-    return reason.replace("; set it to prepay, prepay_auto or postpay", "")
+    """A refusal is written for programs too, and may name a field or its values."""
+    return reason.replace("; set it to prepay, prepay_auto or postpay", "").replace(
+        " a rate_plan", " a rate plan"
+    )
 
 
 def as_text(value: object) -> str:
