@@ -122,7 +122,12 @@ class World:
             else:
                 assert real[0] == real[1], (account, month)
         for row in shown["totals"]:
-            assert Decimal(row["after"]) - Decimal(row["before"]) == Decimal(row["change"])
+            compared = [
+                (before[key][1], after[key][1])
+                for key in ((account, row["period"]) for account in effects)
+                if before[key] and after[key]
+            ]
+            assert [Decimal(row["before"]), Decimal(row["after"])] == [*map(sum, zip(*compared, strict=True))]
         return effects
 
 

@@ -34,6 +34,7 @@ class MonthTotal(Published):
     before: str
     after: str
     change: str
+    late_change: str = Field(description="How much of the change corrects closed months, before tax.")
 
 
 class CatalogPreview(Published):
@@ -116,14 +117,15 @@ def _notes(plan: TrialPlan, start: Month, behind: list[str], accounts: list[Acco
 
 
 def _totals(invoices: Iterable[InvoiceEffect]) -> list[MonthTotal]:
-    sums: dict[tuple[str, str], list[tuple[Fraction, Fraction, bool]]] = {}
+    sums: dict[tuple[str, str], list[tuple[Fraction, Fraction, Fraction, bool]]] = {}
     for invoice in invoices:
         if invoice.before and invoice.after and invoice.change is not None:
-            amounts = exact(invoice.before.total), exact(invoice.after.total), invoice.changed
+            corrected = exact(invoice.after.late) - exact(invoice.before.late)
+            amounts = exact(invoice.before.total), exact(invoice.after.total), corrected, invoice.changed
             sums.setdefault((invoice.period, invoice.after.currency), []).append(amounts)
     totals = []
     for (period, currency), rows in sorted(sums.items()):
-        before, after, changed = map(sum, zip(*rows, strict=True))
+        before, after, late, changed = map(sum, zip(*rows, strict=True))
         digits = minor_digits(currency)
         totals.append(
             MonthTotal(
@@ -134,6 +136,7 @@ def _totals(invoices: Iterable[InvoiceEffect]) -> list[MonthTotal]:
                 before=amount_text(before, digits),
                 after=amount_text(after, digits),
                 change=amount_text(after - before, digits),
+                late_change=amount_text(late, digits),
             )
         )
     return totals
