@@ -15,7 +15,7 @@ from fleetbill_portal import joined
 from fleetbill_portal.kept import Keeper, Kept
 from fleetbill_portal.visits import Visit
 
-_REASON_CHARACTERS: Final = 200  # A question to a service may have 1 MiB.
+_REASON_CHARACTERS: Final = 200  # The faults are sent again with every batch.
 
 
 class Sums:

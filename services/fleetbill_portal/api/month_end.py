@@ -2,10 +2,8 @@
 
 from typing import Annotated, Any, Final
 
-from fastapi import Request
 from pydantic import BaseModel, Field, ValidationError
 
-from fleetbill_contracts import exact_json
 from fleetbill_contracts.fields import Period, mistakes
 from fleetbill_contracts.views import month_end
 from fleetbill_contracts.views.asking import Page, Question, Words
@@ -13,7 +11,7 @@ from fleetbill_contracts.views.month_end import Draft, RevenueRow, RevenueSearch
 from fleetbill_contracts.views.operations import CloseState
 from fleetbill_core.calendar import month_of, month_text
 from fleetbill_portal import closing, drafts, joined
-from fleetbill_portal.api.actions import Done, IdempotencyKey
+from fleetbill_portal.api.actions import Done, IdempotencyKey, json_body
 from fleetbill_portal.api.lists import serve_list, serve_view
 from fleetbill_portal.closing import APPROVE, Closing
 from fleetbill_portal.guard import OPERATORS, guarded_router
@@ -63,13 +61,6 @@ def _takes(body: type[BaseModel]) -> dict[str, Any]:
     return {"requestBody": {"required": True, "content": content}}
 
 
-async def _given(request: Request) -> object:
-    try:
-        return exact_json.loads(await request.body() or b"{}")
-    except ValueError as error:
-        raise invalid([((), str(error))]) from None
-
-
 @router.post(
     "/closes",
     status_code=202,
@@ -80,7 +71,7 @@ async def _given(request: Request) -> object:
 )
 async def close(visit: Visiting) -> CloseState:
     try:
-        body = Closing.model_validate(await _given(visit.request))
+        body = Closing.model_validate(await json_body(visit))
     except ValidationError as error:
         raise invalid(mistakes(error, list(Closing.model_fields))) from None
     return await closing.start_close(visit, body)
@@ -96,5 +87,5 @@ async def close(visit: Visiting) -> CloseState:
     openapi_extra=_takes(APPROVE.body),
 )
 async def approve(visit: Visiting, idempotency_key: IdempotencyKey = None) -> Done:
-    event = await closing.approve(visit, await _given(visit.request), idempotency_key)
+    event = await closing.approve(visit, await json_body(visit), idempotency_key)
     return Done(event=event.as_cloudevent())
