@@ -24,6 +24,7 @@ def test_an_operator_sees_failed_webhooks_and_retries_or_dismisses_them(portal, 
     session = portal.session(portal.token())
     page = session.get("/operations").text
     assert ids[SCRIPT] in page and "410" in page and SCRIPT not in page
+    eventually(lambda: "deliveries have failed" in session.get("/").text)
     assert ids[SCRIPT] not in portal.client(read_only=True).get("/operations").text
     for body in ({}, {"ids": ["x"], "all": True}, {"id": "x"}):
         refusal(operator.post(f"{DELIVERIES}/retry", json=body), 422)
