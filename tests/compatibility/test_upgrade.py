@@ -7,7 +7,8 @@ from tests.faults import checks
 from tests.guarantees.small import APRIL, MAY, MB, device, prices, settings, sim, traffic
 from tests.support import released
 from tests.support.events import bands, event
-from tests.support.installation import COMMAND, Installation, eventually
+from tests.support.forked import COMMAND
+from tests.support.installation import Installation, eventually
 
 RELEASED_SERVICES = ("devices", "plans", "sims", "users", "rating", "invoicing")
 

@@ -16,7 +16,8 @@ from tests.documents.judges import balances, broken_rules, pages, transactions
 from tests.documents.samples import with_parties
 from tests.support.cases import CASES
 from tests.support.events import configured, event
-from tests.support.installation import COMMAND, Installation
+from tests.support.forked import COMMAND
+from tests.support.installation import Installation
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "accounting_consumer.py"
 DAY = "2026-04-02"

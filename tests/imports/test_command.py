@@ -3,7 +3,7 @@ import os
 import subprocess
 import sys
 
-from tests.support.installation import COMMAND
+from tests.support.forked import COMMAND
 
 MIXED = "device,enrolled\nd1,2026-04-01 10:00\nd2,soon\x1b[2J\nd3,2026-04-03\n"
 PRINT = "--account", "acme", "--print"

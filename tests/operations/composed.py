@@ -17,7 +17,7 @@ from fleetbill_embedded.kafka import Kafka
 from fleetbill_embedded.ports import claim_ports
 from fleetbill_embedded.postgres import Postgres
 from tests.operations.probing import DEPLOY, ROOT, tool
-from tests.support.installation import COMMAND
+from tests.support.forked import COMMAND
 
 COMPOSE = yaml.safe_load((ROOT / "docker-compose.yml").read_text())
 CONTAINERS = COMPOSE["services"]

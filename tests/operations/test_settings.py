@@ -10,7 +10,7 @@ from fleetbill_core.errors import RefusedError
 from fleetbill_runtime.config.environment import load_settings
 from fleetbill_runtime.config.settings import SECRETS, Settings
 from tests.operations.probing import ROOT
-from tests.support.installation import COMMAND
+from tests.support.forked import COMMAND
 
 URL = "postgresql://billing:s3cr3t-word@127.0.0.1:1/billing"
 

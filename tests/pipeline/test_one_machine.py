@@ -7,7 +7,8 @@ from pathlib import Path
 
 import psutil
 
-from tests.support.installation import COMMAND, eventually
+from tests.support.forked import COMMAND
+from tests.support.installation import eventually
 from tests.support.one_machine import bare, up
 
 EXAMPLES = Path(__file__).parents[2] / "examples"

@@ -8,7 +8,8 @@ from fractions import Fraction
 from tests.portal.client import Portal, read, refusal
 from tests.portal.world import FIRST, ODD, SCRIPT, SECOND
 from tests.support.events import configured
-from tests.support.installation import COMMAND, eventually
+from tests.support.forked import COMMAND
+from tests.support.installation import eventually
 
 
 def test_explain_prints_what_the_portal_shows_from_the_stores_or_through_it(portal, operator):
@@ -47,7 +48,9 @@ def test_up_prints_a_link_that_signs_in_and_writes_a_token(unstarted, tmp_path):
     link = eventually(lambda: re.search(r"http://127\.0\.0\.1:\d+/sign-in\?code=\S+", log.read_text()))[0]
     env = dict(line.split("=", 1) for line in (tmp_path / "env").read_text().splitlines())
     with Portal(unstarted, env["FLEETBILL_URL"]) as portal:
-        assert "No accounts yet" in portal.anonymous(follow_redirects=True).get(link).text
+        browser = portal.anonymous(follow_redirects=True)
+        assert "Sign out" in browser.get(link).text
+        eventually(lambda: "Get started" in browser.get("/").text)
         assert portal.anonymous().get(link + "x").status_code == 401
         assert (
             read(

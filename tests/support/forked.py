@@ -11,12 +11,15 @@ import sys
 import tempfile
 from contextlib import suppress
 from pathlib import Path
-from subprocess import CompletedProcess, TimeoutExpired
+from subprocess import CompletedProcess, Popen, TimeoutExpired
 
 from fleetbill_cli.main import COMMANDS, main
 from fleetbill_contracts.services import ALL_SERVICES
 from fleetbill_runtime.views import serving
 
+COMMAND = [sys.executable, "-m", "fleetbill_cli"]
+
+_NO_INPUT = Path(os.devnull)
 _FORKING = multiprocessing.get_context("forkserver")
 _FORKING.set_forkserver_preload(
     [
@@ -41,16 +44,13 @@ def _become_fleetbill(arguments, env, cwd, stdin, stdout, stderr):
     main()
 
 
-class Forked:
-    """As much of `subprocess.Popen` as the tests use. Its streams are paths."""
+class _Forked:
+    """As much of `subprocess.Popen` as the tests use."""
 
-    def __init__(self, arguments, *, stdout, stderr, stdin=os.devnull, env=None, cwd=None):
-        self.args = [*map(str, arguments)]
-        for path in (stdout, stderr):
-            path.write_text("")
-        place = dict(os.environ if env is None else env), cwd or Path.cwd()
+    def __init__(self, arguments, env, cwd, *streams):
+        self.args = arguments
         self._process = _FORKING.Process(
-            target=_become_fleetbill, args=(self.args, *place, stdin, stdout, stderr), daemon=True
+            target=_become_fleetbill, args=(arguments, env, cwd, *streams), daemon=True
         )
         self._process.start()
         self.pid = self._process.pid
@@ -78,12 +78,21 @@ class Forked:
         self.send_signal(signal.SIGKILL)
 
 
+def start(arguments, *, stdout, stderr, stdin=_NO_INPUT, env=None, cwd=None, command=COMMAND):
+    """The streams are paths. A fork would not run another command, or the code on another PYTHONPATH."""
+    arguments, env = [*map(str, arguments)], dict(os.environ if env is None else env)
+    with stdin.open() as source, stdout.open("a") as out, stderr.open("a") as err:
+        if command == COMMAND and env.get("PYTHONPATH") == os.environ.get("PYTHONPATH"):
+            return _Forked(arguments, env, cwd or Path.cwd(), stdin, stdout, stderr)
+        return Popen([*command, *arguments], stdin=source, stdout=out, stderr=err, env=env, cwd=cwd)
+
+
 def fleetbill(*arguments, input=None, env=None, cwd=None):
     """Runs a command to its end."""
     with tempfile.TemporaryDirectory(prefix="fleetbill-command-") as folder:
         stdin, stdout, stderr = (Path(folder, name) for name in ("stdin", "stdout", "stderr"))
         stdin.write_text(input or "")
-        process = Forked(arguments, stdin=stdin, stdout=stdout, stderr=stderr, env=env, cwd=cwd)
+        process = start(arguments, stdin=stdin, stdout=stdout, stderr=stderr, env=env, cwd=cwd)
         try:
             status = process.wait(300)
         finally:

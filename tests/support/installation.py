@@ -5,7 +5,6 @@ import json
 import os
 import re
 import subprocess
-import sys
 import time
 
 import asyncpg
@@ -21,9 +20,7 @@ from fleetbill_runtime.config.settings import Settings
 from fleetbill_runtime.kafka.cluster import Cluster
 from fleetbill_runtime.kafka.sending import Outgoing
 from fleetbill_runtime.postgres.store import Store
-from tests.support.forked import Forked, fleetbill
-
-COMMAND = [sys.executable, "-m", "fleetbill_cli"]
+from tests.support.forked import COMMAND, fleetbill, start
 
 
 def eventually(look, timeout=60):
@@ -57,17 +54,12 @@ class Installation:
         own = {name[10:].lower(): value for name, value in self.env.items() if name.startswith("FLEETBILL_")}
         return Settings(**own)
 
-    def start(self, *services, env=None, command=None, wait=True):
+    def start(self, *services, env=None, command=COMMAND, wait=True):
         """Starts `fleetbill run`. The process gains `log`, a path, and once it is ready, `url`."""
         log = self.folder / f"run-{len(self.processes)}.log"
-        if "PYTHONPATH" in (env or {}):
-            command = command or COMMAND  # A fork would not run the code that it names.
-        arguments, env = ["run", *(services or BILLING_SERVICES), "--port", "0"], {**self.env, **(env or {})}
-        if command is None:
-            process = Forked(arguments, env=env, stdout=log, stderr=log)
-        else:
-            with log.open("w") as file:
-                process = subprocess.Popen([*command, *arguments], env=env, stdout=file, stderr=file)
+        arguments = ["run", *(services or BILLING_SERVICES), "--port", "0"]
+        log.write_text("")
+        process = start(arguments, env={**self.env, **(env or {})}, stdout=log, stderr=log, command=command)
         process.log = log
         self.processes.append(process)
         if wait:

@@ -6,7 +6,8 @@ from contextlib import contextmanager
 
 import psutil
 
-from tests.support.installation import COMMAND, eventually
+from tests.support.forked import COMMAND
+from tests.support.installation import eventually
 
 
 def bare(folder, **more):
