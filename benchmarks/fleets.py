@@ -45,8 +45,8 @@ def catalog() -> Outgoing:
     return event("catalog.published", "", "default", start_of(MONTH), **sections)
 
 
-def configured(account: str) -> Outgoing:
-    return event("account.configured", account, account, start_of(MONTH), payment="prepay_auto")
+def configured(account: str, since: int = MONTH) -> Outgoing:
+    return event("account.configured", account, account, start_of(since), payment="prepay_auto")
 
 
 def sim_name(number: int) -> str:
@@ -55,7 +55,7 @@ def sim_name(number: int) -> str:
 
 def sim_fleet(accounts: int, sims: int, since: int = MONTH) -> Iterator[Outgoing]:
     yield catalog()
-    yield from (configured(f"a{number}") for number in range(accounts))
+    yield from (configured(f"a{number}", since) for number in range(accounts))
     for number in range(sims):
         yield event(
             "sim.activated", f"a{number % accounts}", sim_name(number), start_of(since), rate_plan="iot"
