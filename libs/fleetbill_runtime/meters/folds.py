@@ -45,7 +45,7 @@ async def stored_folds(source: Store | Connection, units: Iterable[Unit]) -> dic
 
 
 def with_more(stored: str, more: Tally) -> str:
-    """Adds to a stored tally without decoding it, so that a record costs no more when its subject is years old."""
+    """Adds to a stored tally without decoding the entries of its other months."""
     for entry, number in more.items():
         # Quotes inside text are escaped, so this can match only the start of that entry.
         opening = f"[{to_json(entry)},"
