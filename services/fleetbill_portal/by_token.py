@@ -14,7 +14,7 @@ from fleetbill_contracts.views.accounts import AccountRow
 from fleetbill_contracts.views.asking import OfMonth, Page, Paging
 from fleetbill_contracts.views.devices import DeviceDay
 from fleetbill_contracts.views.operations import WarningRow
-from fleetbill_core.calendar import month_of, month_text
+from fleetbill_core.calendar import month_text
 from fleetbill_portal import joined
 from fleetbill_portal.payers import PaidMonths
 from fleetbill_portal.visits import Visit
@@ -70,7 +70,7 @@ async def account_list(visit: Visit, paging: Paging) -> Page[AccountRow]:
     billed = await visit.ask(accounts.BILLED_ACCOUNTS, rest)
     if not room:
         return Page(items=rows, next=_BILLED if billed.items or billed.next else None)
-    running = month_text(month_of(visit.replica.clock()))
+    running = month_text(visit.running_month)
     hidden = dict.fromkeys(("payment", "environment_of", "held", "currency", "last_period", "last_total"))
     rows += [
         AccountRow(

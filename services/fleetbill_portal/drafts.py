@@ -9,7 +9,7 @@ from typing import Final
 from fleetbill_contracts.sections import SECTIONS
 from fleetbill_contracts.views.asking import MAX_ROWS, Page
 from fleetbill_contracts.views.month_end import DRY_RUN, Draft, DryRunSearch, RevenueRow
-from fleetbill_core.calendar import month_of, month_text
+from fleetbill_core.calendar import month_text
 from fleetbill_core.money import exact, minor_digits, to_units, units_text
 from fleetbill_portal import joined
 from fleetbill_portal.kept import Keeper, Kept
@@ -71,7 +71,7 @@ class DryRun:
 
 
 def running_period(visit: Visit) -> str:
-    return month_text(month_of(visit.replica.clock()))
+    return month_text(visit.running_month)
 
 
 async def draft_batch(visit: Visit, period: str, after: str, faults: dict[str, str]) -> Page[Draft]:

@@ -38,7 +38,7 @@ from fleetbill_contracts.views.operations import (
     RejectedRecord,
     ServiceState,
 )
-from fleetbill_core.calendar import month_of, month_text
+from fleetbill_core.calendar import month_text
 from fleetbill_core.money import exact, minor_digits, number_text
 from fleetbill_portal.links import UnavailableError
 from fleetbill_portal.visits import Visit
@@ -103,7 +103,7 @@ async def if_in_use(view: View[Asked, Page[Row]], visit: Visit, question: Asked)
 
 
 async def consumption_records(visit: Visit, question: MonthPaging) -> Page[StoredEvent]:
-    month = question.period or month_text(month_of(visit.replica.clock()))
+    month = question.period or month_text(visit.running_month)
     search = EventSearch(**question.model_dump(exclude={"period"}), through=month, traffic="last month")
     return await if_in_use(events.EVENTS.of("consumption"), visit, search)
 

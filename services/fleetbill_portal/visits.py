@@ -9,6 +9,7 @@ from fastapi import Depends, Request
 
 from fleetbill_contracts.views import accounts
 from fleetbill_contracts.views.asking import About, Answer, Asked, NotFoundError, Question, View
+from fleetbill_core.calendar import Month, month_of
 from fleetbill_portal.addresses import id_in
 from fleetbill_portal.links import Links, links_of
 from fleetbill_portal.payers import PaidMonths
@@ -56,6 +57,10 @@ class Visit:
     @property
     def csrf(self) -> str:
         return hmac.digest((self.session or "").encode(), b"csrf", "sha256").hex()
+
+    @property
+    def running_month(self) -> Month:
+        return month_of(self.replica.clock())
 
     def named(self, name: str) -> str:
         return id_in(self.request.path_params[name]) if name in self.request.path_params else ""

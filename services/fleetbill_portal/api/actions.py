@@ -37,12 +37,17 @@ async def json_body(visit: Visit) -> object:
         raise invalid([((), str(error))]) from None
 
 
+def takes_json(schema: dict[str, Any], *, required: bool = True) -> dict[str, Any]:
+    """Describes to OpenAPI a body that `json_body` reads."""
+    return {"requestBody": {"required": required, "content": {"application/json": {"schema": schema}}}}
+
+
 def _serve(action: Action) -> None:
     async def act(visit: Visiting, idempotency_key: IdempotencyKey = None) -> Done:
         event = await perform(visit, action, await json_body(visit), idempotency_key)
         return Done(event=event.as_cloudevent(), related=[half.as_cloudevent() for half in other_half(event)])
 
-    content = {"application/json": {"schema": {"$ref": f"#/components/schemas/{action.body.__name__}Body"}}}
+    schema = {"$ref": f"#/components/schemas/{action.body.__name__}Body"}
     required = any(field.is_required() for field in action.body.model_fields.values())
     (_closed if action.operators_only else _open).post(
         f"/{action.path}",
@@ -51,9 +56,7 @@ def _serve(action: Action) -> None:
         summary=action.title,
         description=action.effect,
         operation_id=action.name,
-        openapi_extra={}
-        if action.body is Body
-        else {"requestBody": {"required": required, "content": content}},
+        openapi_extra={} if action.body is Body else takes_json(schema, required=required),
     )(act)
 
 

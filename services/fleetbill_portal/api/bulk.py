@@ -18,7 +18,7 @@ from fleetbill_portal.actions.bulk import (
 )
 from fleetbill_portal.actions.performing import checked, prepared
 from fleetbill_portal.actions.quotes import Quote, meters_of, quote
-from fleetbill_portal.api.actions import IdempotencyKey, json_body
+from fleetbill_portal.api.actions import IdempotencyKey, json_body, takes_json
 from fleetbill_portal.guard import guarded_router
 from fleetbill_portal.problems import ProblemError, invalid
 from fleetbill_portal.visits import Visiting
@@ -47,7 +47,7 @@ def _described(actions: Iterable[str], *required: str) -> dict[str, Any]:
         "required": ["action", *required],
         "examples": [{"action": "sims/activate", "subjects": ["8944100000000000018"], "rate_plan": "iot-10"}],
     }
-    return {"requestBody": {"required": True, "content": {"application/json": {"schema": schema}}}}
+    return takes_json(schema)
 
 
 @router.post(

@@ -5,7 +5,6 @@ from typing import Annotated, Any, Final
 from fastapi import Query, Response
 from pydantic import BaseModel, Field, ValidationError
 
-from fleetbill_contracts import exact_json
 from fleetbill_contracts.events import Event
 from fleetbill_contracts.fields import Period, mistakes
 from fleetbill_contracts.settings import OwnPrices
@@ -15,7 +14,7 @@ from fleetbill_core.calendar import parse_month
 from fleetbill_documents.csv_rows import csv_text
 from fleetbill_portal.actions.bodies import Body
 from fleetbill_portal.api.accounts import KnownAccount
-from fleetbill_portal.api.actions import IdempotencyKey
+from fleetbill_portal.api.actions import IdempotencyKey, json_body, takes_json
 from fleetbill_portal.api.lists import CSV, attachment, serve_view
 from fleetbill_portal.catalogs import previews
 from fleetbill_portal.catalogs.drafts import as_toml, read_draft, text_of
@@ -32,12 +31,6 @@ _TAKES_TOML: Final = {
         "required": True,
         "description": "The catalog as TOML, with any content type.",
         "content": {"text/plain": {"schema": {"type": "string"}}},
-    }
-}
-_TAKES_PRICES: Final = {
-    "requestBody": {
-        "required": True,
-        "content": {"application/json": {"schema": {"$ref": "#/components/schemas/NewPrices"}}},
     }
 }
 
@@ -166,15 +159,13 @@ async def scheduled_changes(visit: Visiting, _: KnownAccount) -> list[catalogs.S
     summary="Set the account's own prices from a month on",
     description="They replace all its own prices. A closed month is corrected on the next invoice.",
     operation_id="prices_set",
-    openapi_extra=_TAKES_PRICES,
+    openapi_extra=takes_json({"$ref": "#/components/schemas/NewPrices"}),
 )
 async def set_own_prices(visit: Visiting, idempotency_key: IdempotencyKey = None) -> PricesSet:
     try:
-        body = NewPrices.model_validate(exact_json.loads(await visit.request.body() or b"{}"))
+        body = NewPrices.model_validate(await json_body(visit))
     except ValidationError as error:
         raise invalid(mistakes(error, ["from", "prices", *OwnPrices.model_fields])) from None
-    except ValueError as error:
-        raise invalid([((), str(error))]) from None
     own = {part: by_name for part, by_name in body.prices.model_dump(exclude_none=True).items() if by_name}
     event, change = await set_prices(visit, body.first, own, idempotency_key)
     return PricesSet(event=event.as_cloudevent(), last=change.last)

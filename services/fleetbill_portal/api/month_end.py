@@ -1,17 +1,17 @@
 """Revenue, the forecast, and closing a month."""
 
-from typing import Annotated, Any, Final
+from typing import Annotated, Final
 
-from pydantic import BaseModel, Field, ValidationError
+from pydantic import Field, ValidationError
 
 from fleetbill_contracts.fields import Period, mistakes
 from fleetbill_contracts.views import month_end
 from fleetbill_contracts.views.asking import Page, Question, Words
 from fleetbill_contracts.views.month_end import Draft, RevenueRow, RevenueSearch
 from fleetbill_contracts.views.operations import CloseState
-from fleetbill_core.calendar import month_of, month_text
+from fleetbill_core.calendar import month_text
 from fleetbill_portal import closing, drafts, joined
-from fleetbill_portal.api.actions import Done, IdempotencyKey, json_body
+from fleetbill_portal.api.actions import Done, IdempotencyKey, json_body, takes_json
 from fleetbill_portal.api.lists import serve_list, serve_view
 from fleetbill_portal.closing import APPROVE, Closing
 from fleetbill_portal.guard import OPERATORS, guarded_router
@@ -35,7 +35,7 @@ async def _forecast(visit: Visit, _: Question) -> Page[RevenueRow]:
 
 
 async def _dry_run(visit: Visit, question: DryRunPaging) -> Page[Draft]:
-    period = question.period or month_text(month_of(visit.replica.clock()) - 1)
+    period = question.period or month_text(visit.running_month - 1)
     return await drafts.draft_batch(visit, period, question.after, await joined.meter_faults(visit))
 
 
@@ -56,18 +56,13 @@ serve_list(
 serve_list(router, "/closes/dry-run", "What a close would issue and hold", DryRunPaging, Draft, _dry_run)
 
 
-def _takes(body: type[BaseModel]) -> dict[str, Any]:
-    content = {"application/json": {"schema": body.model_json_schema()}}
-    return {"requestBody": {"required": True, "content": content}}
-
-
 @router.post(
     "/closes",
     status_code=202,
     summary="Close a month",
     description="It counts everything published so far, and is safe to repeat. `/v1/operations/closes` shows how far it is.",
     operation_id="close",
-    openapi_extra=_takes(Closing),
+    openapi_extra=takes_json(Closing.model_json_schema()),
 )
 async def close(visit: Visiting) -> CloseState:
     try:
@@ -84,7 +79,7 @@ async def close(visit: Visiting) -> CloseState:
     summary=APPROVE.title,
     description=APPROVE.effect,
     operation_id=APPROVE.name,
-    openapi_extra=_takes(APPROVE.body),
+    openapi_extra=takes_json(APPROVE.body.model_json_schema()),
 )
 async def approve(visit: Visiting, idempotency_key: IdempotencyKey = None) -> Done:
     event = await closing.approve(visit, await json_body(visit), idempotency_key)

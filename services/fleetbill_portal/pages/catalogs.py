@@ -11,7 +11,7 @@ from starlette.datastructures import UploadFile
 from fleetbill_contracts.events import Event
 from fleetbill_contracts.views import catalogs
 from fleetbill_contracts.views.asking import OfMonth, Paging, Words
-from fleetbill_core.calendar import Month, month_of, month_text, parse_month
+from fleetbill_core.calendar import month_text, parse_month
 from fleetbill_core.money import amount_text, exact
 from fleetbill_documents.price_lists import SECTION_TITLES
 from fleetbill_portal.addresses import address
@@ -32,13 +32,14 @@ _ACCOUNTS_SHOWN: Final = 100
 router = guarded_router("/catalogs", OPERATORS, described=False)
 
 
-def _running(visit: Visit) -> Month:
-    return month_of(visit.replica.clock())
-
-
 def _render(visit: Visit, template: str, status: int = 200, **shown: Any) -> Response:
     return render(
-        visit.request, template, status, running=month_text(_running(visit)), TITLES=SECTION_TITLES, **shown
+        visit.request,
+        template,
+        status,
+        running=month_text(visit.running_month),
+        TITLES=SECTION_TITLES,
+        **shown,
     )
 
 
@@ -63,7 +64,7 @@ async def new_version(visit: Visiting, month: Annotated[OfMonth, Query()]) -> Re
     if not (catalog := visit.request.query_params.get("catalog", "")[:256].replace("\0", "")):
         return _editor(visit, "")
     copied = await catalog_prices(visit, catalog, month)
-    start = max(_running(visit), parse_month(copied.versions[-1].first)) + 1
+    start = max(visit.running_month, parse_month(copied.versions[-1].first)) + 1
     return _editor(visit, as_toml(catalog, copied.data | {"from": month_text(start)}))
 
 
@@ -86,7 +87,7 @@ async def preview_or_publish(visit: Visiting) -> Response:
         draft = read_draft(text, visit.replica.clock())
         if step == "publish" and "basis" in form:
             return await _published(visit, draft, text, form)
-        as_from = month_text(_running(visit) - 1) if step in ("past", "past-csv") else None
+        as_from = month_text(visit.running_month - 1) if step in ("past", "past-csv") else None
         shown = await preview_for(visit, starting_in(draft, as_from))
     except ProblemError as problem:
         return _editor(visit, text, problem)

@@ -12,7 +12,7 @@ from fleetbill_contracts.views import month_end
 from fleetbill_contracts.views.asking import Page, Paging, Question
 from fleetbill_contracts.views.month_end import AccountMonth, AccountRevenueSearch, Revenue, RevenueRow
 from fleetbill_contracts.views.receivables import AsOf
-from fleetbill_core.calendar import month_of, month_text
+from fleetbill_core.calendar import month_text
 from fleetbill_portal import by_token, deliveries, drafts, joined, receivables
 from fleetbill_portal.drafts import Sums
 from fleetbill_portal.guard import guarded_router
@@ -94,7 +94,7 @@ def _attention(run: Kept[drafts.DryRun], checked: Sequence[Kept[Any]]) -> dict[s
 async def home(visit: Visiting, currency: Annotated[str, Query(pattern="^([A-Z]{3})?$")] = "") -> Response:
     if not visit.token.operator:
         return await accounts.home(visit)
-    answer, running = await _revenue(visit), month_of(visit.replica.clock())
+    answer, running = await _revenue(visit), visit.running_month
     revenue = answer.value or _NO_REVENUE
     keeper, invoiced = Keeper(visit.replica, revenue.accounts, revenue.edition), _currencies(revenue.rows)
     currency = currency or next(iter(invoiced), "")

@@ -11,7 +11,7 @@ from fleetbill_contracts.fields import mistakes
 from fleetbill_contracts.views import month_end, operations
 from fleetbill_contracts.views.asking import MonthPaging, OfMonth, Page, Paging, Question
 from fleetbill_contracts.views.month_end import AccountRevenueSearch, Draft, Revenue
-from fleetbill_core.calendar import month_name, month_of, month_text, parse_month
+from fleetbill_core.calendar import month_name, month_text, parse_month
 from fleetbill_core.errors import RefusedError
 from fleetbill_portal import closing, drafts, joined, kept
 from fleetbill_portal.addresses import address
@@ -35,7 +35,7 @@ class Listing(MonthPaging):
 
 
 def _period(visit: Visit, question: OfMonth) -> str:
-    running = month_of(visit.replica.clock())
+    running = visit.running_month
     month = parse_month(question.period) if question.period else running - 1
     if month > running:
         raise RefusedError(f"{month_name(month)} has not begun yet.")
